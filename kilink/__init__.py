@@ -1,0 +1,1 @@
+"""Link asteroid tracklets with Keplerian integrals and least squares."""

@@ -1,0 +1,1 @@
+"""From files of astrometry to one columnar table of tracklets."""

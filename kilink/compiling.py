@@ -1,0 +1,54 @@
+"""The decorators that compile kernels, cache them on disk and let threads run them side by side."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE_PARENT = Path(__file__).parent.parent
+_OWN_IMPORT = re.compile(rb"^from (kilink[\w.]*) import", re.MULTILINE)
+# Reordering and fusing let loops use vector instructions. NaN and infinity keep their meaning.
+_FAST_MATH = {"contract", "arcp", "nsz"}
+
+
+@cache
+def _source_digest(module: str) -> bytes:
+    """Hash of a module's source and of all of kilink that it imports."""
+    path = _PACKAGE_PARENT.joinpath(*module.split(".")).with_suffix(".py")
+    source = path.read_bytes() if path.is_file() else b""
+    imported = (_source_digest(name.decode()) for name in _OWN_IMPORT.findall(source))
+    return hashlib.sha256(source + b"".join(imported)).digest()
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable cache directory: compile on every run
+        return cast(Function, numba.njit(**options)(function))
+    # numba checks only the kernel's own file, and would serve stale code after a callee changes.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None and function.__module__.startswith("kilink."):
+        index._source_stamp = _source_digest(function.__module__)
+    return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that cannot allocate. It counts no references, so threads do not contend."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel that is always merged into its caller, so that a loop around it can be vectorised."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that creates arrays. Keep these outside inner loops."""
+    return _compile(function, _nrt=True)

@@ -1,0 +1,1 @@
+"""Candidate search, pair verdicts and the growth of pairs into links."""

@@ -1,0 +1,1 @@
+"""Two-body and perturbed motion, compiled, on plain numbers."""

@@ -1,0 +1,12 @@
+"""Physical constants in astronomical units, days and radians."""
+
+import math
+
+GM_SUN_AU3_DAY2 = 2.9591220828411956e-4
+AU_KM = 149_597_870.7
+SECONDS_PER_DAY = 86_400.0
+DAYS_PER_YEAR = 365.25
+LIGHT_SPEED_AU_DAY = 299_792.458 * SECONDS_PER_DAY / AU_KM
+ARCSEC_RAD = math.pi / 648_000.0
+OBLIQUITY_J2000_RAD = 84_381.448 * ARCSEC_RAD
+TWO_PI = 2.0 * math.pi

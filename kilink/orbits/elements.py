@@ -1,0 +1,92 @@
+"""Keplerian elements (heliocentric, ecliptic J2000) to and from equatorial states."""
+
+import math
+from typing import NamedTuple
+
+from kilink.compiling import inlined, kernel
+from kilink.orbits.attributable import State
+from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.orbits.constants import OBLIQUITY_J2000_RAD
+from kilink.orbits.kepler import propagate
+from kilink.orbits.vectors import Vector, cross, dot, norm
+
+_COS_TILT, _SIN_TILT = math.cos(OBLIQUITY_J2000_RAD), math.sin(OBLIQUITY_J2000_RAD)
+ECLIPTIC_POLE = Vector(0.0, -_SIN_TILT, _COS_TILT)
+
+
+class Elements(NamedTuple):
+    """A hyperbola has a < 0 and the hyperbolic mean anomaly, which is not wrapped."""
+
+    a_au: float
+    e: float
+    i_deg: float
+    node_deg: float
+    peri_deg: float
+    mean_anomaly_deg: float
+
+
+@inlined
+def to_ecliptic(a: Vector) -> Vector:
+    return Vector(a.x, _COS_TILT * a.y + _SIN_TILT * a.z, _COS_TILT * a.z - _SIN_TILT * a.y)
+
+
+@inlined
+def to_equatorial(a: Vector) -> Vector:
+    return Vector(a.x, _COS_TILT * a.y - _SIN_TILT * a.z, _COS_TILT * a.z + _SIN_TILT * a.y)
+
+
+@inlined
+def inverse_axis(r: Vector, v: Vector) -> float:
+    """1/a in 1/au: positive for a bound orbit."""
+    return 2.0 / norm(r) - dot(v, v) / GM
+
+
+@inlined
+def eccentricity_vector(r: Vector, v: Vector) -> Vector:
+    """The Laplace-Lenz vector."""
+    return cross(v, cross(r, v)) / GM - r / norm(r)
+
+
+@kernel
+def _mean_anomaly(true_anomaly: float, e: float) -> float:
+    sine, cosine = math.sin(true_anomaly), math.cos(true_anomaly)
+    if e < 1.0:
+        eccentric = math.atan2(math.sqrt(1.0 - e * e) * sine, e + cosine)
+        return (eccentric - e * math.sin(eccentric)) % (2.0 * math.pi)
+    sinh = math.sqrt(e * e - 1.0) * sine / (1.0 + e * cosine)
+    return e * sinh - math.asinh(sinh)
+
+
+@kernel
+def elements_of(state: State) -> Elements:
+    r, v = to_ecliptic(state.r), to_ecliptic(state.v)
+    momentum, lenz = cross(r, v), eccentricity_vector(r, v)
+    node = math.atan2(momentum.x, -momentum.y)
+    to_node = Vector(math.cos(node), math.sin(node), 0.0)
+    ahead = cross(momentum, to_node) / norm(momentum)
+    peri = math.atan2(dot(lenz, ahead), dot(lenz, to_node))
+    true_anomaly = math.atan2(dot(r, ahead), dot(r, to_node)) - peri
+    return Elements(
+        1.0 / inverse_axis(r, v),
+        norm(lenz),
+        math.degrees(math.atan2(math.hypot(momentum.x, momentum.y), momentum.z)),
+        math.degrees(node) % 360.0,
+        math.degrees(peri) % 360.0,
+        math.degrees(_mean_anomaly(true_anomaly, norm(lenz))),
+    )
+
+
+@kernel
+def state_of(elements: Elements, epoch_mjd_tdb: float) -> State:
+    a, e = elements.a_au, elements.e
+    tilt, node = math.radians(elements.i_deg), math.radians(elements.node_deg)
+    peri = math.radians(elements.peri_deg)
+    to_node = Vector(math.cos(node), math.sin(node), 0.0)
+    pole = Vector(math.sin(tilt) * to_node.y, -math.sin(tilt) * to_node.x, math.cos(tilt))
+    to_perihelion = math.cos(peri) * to_node + math.sin(peri) * cross(pole, to_node)
+    q_au = a * (1.0 - e)
+    velocity = math.sqrt(GM * (1.0 + e) / q_au) * cross(pole, to_perihelion)
+    since_days = math.radians(elements.mean_anomaly_deg) * math.sqrt(abs(a) ** 3 / GM)
+    at_perihelion = State(0.0, to_equatorial(q_au * to_perihelion), to_equatorial(velocity))
+    now = propagate(at_perihelion, since_days)
+    return State(epoch_mjd_tdb, now.r, now.v)
