@@ -1,0 +1,6 @@
+"""`python -m kilink`."""
+
+from kilink.cli.main import main
+
+if __name__ == "__main__":
+    main()

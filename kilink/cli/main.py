@@ -1,0 +1,91 @@
+"""The `kilink` program: finds the command, and turns failures into messages and exit statuses."""
+
+import importlib
+import os
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+from kilink.cli.ending import end_now, end_promptly_on_signals
+from kilink.errors import KilinkError
+from kilink.reports.text import printable
+
+EXIT_ERROR = 2
+_SIGPIPE = 13
+
+# Each is the click command of the same name in kilink.cli.NAME, imported only when it is asked for.
+COMMANDS = ("pair", "batch", "link", "tracklets", "stations", "fetch")
+_COMMANDS_WITH_KERNELS = {"pair", "batch", "link", "tracklets"}
+_BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class _Failure(click.ClickException):
+    exit_code = EXIT_ERROR
+
+    def show(self, file: Any = None) -> None:
+        lines = map(printable, self.message.split("\n"))
+        click.echo("kilink: error: " + "\n".join(lines), file=file, err=True)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"kilink.cli.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KilinkError as error:
+            raise _Failure(str(error)) from error
+        except BrokenPipeError:
+            end_now(_SIGPIPE)
+        except OSError as error:
+            cause = error.strerror or str(error)
+            raise _Failure(f"{error.filename}: {cause}" if error.filename else cause) from error
+        except MemoryError as error:
+            raise _Failure("out of memory; try fewer --jobs, a shorter --max-gap or less input") from error
+
+
+@click.group("kilink", cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="kilink", prog_name="kilink", message="%(prog)s %(version)s")
+@click.pass_context
+def cli(ctx: click.Context) -> None:
+    """Link asteroid tracklets with Keplerian integrals and least squares.
+
+    Reads MPC 80-column and ADES astrometry. `kilink COMMAND --help` tells more.
+    """
+    wants_help = not set(ctx.help_option_names).isdisjoint(sys.argv)
+    if ctx.invoked_subcommand in _COMMANDS_WITH_KERNELS and not wants_help:
+        from kilink.cli.compile_notice import compile_notice
+
+        ctx.with_resource(compile_notice())
+
+
+def main() -> None:
+    # kilink runs its own threads, and its matrices are tiny.
+    os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
+    end_promptly_on_signals()
+    try:
+        cli(prog_name="kilink")
+    except SystemExit as ending:
+        if ending.code == EXIT_ERROR:
+            _exit_with_error()
+        raise
+    except Exception:  # a bug. Python's own status, 1, would read as "no pair accepted"
+        traceback.print_exc()
+        _exit_with_error()
+
+
+def _exit_with_error() -> NoReturn:
+    """Leave without waiting for threads whose results nobody will read."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, AttributeError):
+            stream.flush()
+    os._exit(EXIT_ERROR)

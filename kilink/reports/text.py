@@ -1,0 +1,25 @@
+"""Keeps text from users' files harmless in a terminal and in a spreadsheet."""
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def printable(text: str) -> str:
+    """Control characters become visible escapes."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def csv_text(text: str) -> str:
+    """A CSV cell that a spreadsheet will not run as a formula."""
+    text = printable(text)
+    if text.lstrip().startswith(_FORMULA_STARTS):
+        text = "'" + text
+    if any(mark in text for mark in ',;"'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 pair" and "2,048 pairs"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
