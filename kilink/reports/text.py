@@ -1,5 +1,7 @@
 """Keeps text from users' files harmless in a terminal and in a spreadsheet."""
 
+import math
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -23,3 +25,14 @@ def csv_text(text: str) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 pair" and "2,048 pairs"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def figure(value: float | None, width: int, decimals: int) -> str:
+    """A number right-aligned in `width` columns, giving up decimals if it must; "-" if it is missing."""
+    if value is None or not math.isfinite(value):
+        return "-".rjust(width)
+    for places in range(decimals, -1, -1):
+        text = f"{value:{width}.{places}f}"
+        if len(text) <= width:
+            return text
+    return f"{value:.0e}".replace("e+0", "e").replace("e+", "e").rjust(width)

@@ -1,0 +1,107 @@
+"""Options that several commands share. Loads no numerical library, so that --help is quick."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+import click
+
+from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
+from kilink.linking.settings import Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+WRITTEN_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True)
+_MAX_JOBS = 4096
+
+
+class FiniteRange(click.FloatRange):
+    """click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def settings_from(options: dict[str, Any]) -> Settings:
+    """Takes out of `options` those that are named like a field of Settings."""
+    return Settings(
+        **{field.name: options.pop(field.name) for field in fields(Settings) if field.name in options}
+    )
+
+
+def format_option(*extra_formats: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--format",
+        "format_name",
+        type=click.Choice(["table", "jsonl", "csv", *extra_formats]),
+        default="table",
+        show_default=True,
+        help="How to write the results.",
+    )
+
+
+output_option = click.option(
+    "-o", "--output", type=WRITTEN_FILE, help="Write the results here. The file appears whole or not at all."
+)
+
+jobs_option = click.option(
+    "-j", "--jobs", type=click.IntRange(1, _MAX_JOBS), metavar="N", help="Threads.  [default: one a core]"
+)
+
+max_gap_option = click.option(
+    "--max-gap",
+    "max_gap_days",
+    type=FiniteRange(min=0.0, min_open=True),
+    default=Settings.max_gap_days,
+    show_default=True,
+    metavar="DAYS",
+    help="The longest gap between two tracklets to bridge.",
+)
+
+verdict_options = _together(
+    click.option(
+        "--decide",
+        type=click.Choice(["fit", "gcd", "p9"]),
+        default=Settings.decide,
+        show_default=True,
+        help="What gives the verdict: the least-squares fit, or a bound orbit from the ε-gcd or from p9.",
+    ),
+    click.option(
+        "--gcd-method",
+        type=click.Choice(GCD_METHODS),
+        help=f"How to compute the ε-gcd.  [default: {DEFAULT_GCD_METHOD}]",
+    ),
+    click.option(
+        "--epsilon",
+        type=FiniteRange(0.0, 1.0, min_open=True, max_open=True),
+        help="The ε-gcd's tolerance.  [default: "
+        + ", ".join(f"{epsilon:g} for {method}" for method, epsilon in DEFAULT_EPSILON.items())
+        + "]",
+    ),
+)
+
+long_run_options = _together(
+    jobs_option,
+    click.option(
+        "--work-dir",
+        type=click.Path(file_okay=False),
+        metavar="DIR",
+        help="Keep finished work here, so that the same command resumes an interrupted run.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
+)
