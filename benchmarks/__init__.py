@@ -1,0 +1,1 @@
+"""Measurements of kilink. Run one with `python -m benchmarks.NAME --help`."""

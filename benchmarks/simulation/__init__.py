@@ -1,0 +1,9 @@
+"""Simulated tracklets with known answers. Shares no code with kilink, so that each checks the other."""
+
+from benchmarks.simulation.observing import Noise
+from benchmarks.simulation.pairs import simulate_pairs
+from benchmarks.simulation.populations import CLASSES
+from benchmarks.simulation.records import Simulation
+from benchmarks.simulation.survey import lunations, simulate_survey
+
+__all__ = ["CLASSES", "Noise", "Simulation", "lunations", "simulate_pairs", "simulate_survey"]

@@ -1,0 +1,63 @@
+"""Makes the simulated tracklets in this folder. From the checkout: python -m examples.make_examples"""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.simulation import Noise, Simulation, lunations, observing, simulate_survey
+from benchmarks.simulation.nbody import propagate
+
+# 2005 TF181, the "known" orbit in Test 1 of Grassi and Gronchi's paper.
+TF181 = [3.063, 0.135, 10.759, 27.618, 58.215, 185.612]
+TF181_EPOCH_MJD = 60800.0
+# A made-up body that passes a degree from it on the second night.
+STRANGER = [2.828, 0.135, 16.615, 38.251, 226.296, 39.817]
+
+
+def tracklet_of(elements: list[float], name: str, station: str, mjd_utc: float, seed: int) -> Simulation:
+    plan = observing.plan_tracklets(np.array([mjd_utc]), station)
+    plan["name"], plan["object"], plan["absolute_magnitude"] = name, name, 16.8
+    plan["exposures"], plan["span_days"] = 4, 3 * 0.0115
+    states = propagate(np.array([elements]), TF181_EPOCH_MJD, np.array([0]), plan["mjd_tdb"], planets=False)
+    # No noise but the rounding to 80 columns, so that the polynomials' roots fall near the true ranges.
+    return observing.observe(np.random.default_rng(seed), plan, states, Noise(0.0), planets=False)
+
+
+def examples() -> dict[str, Simulation]:
+    return {
+        "a.obs": tracklet_of(TF181, "simA", "F52", 60416.45, seed=1),
+        "b.obs": tracklet_of(TF181, "simB", "F51", 60456.33, seed=2),
+        "other.obs": tracklet_of(STRANGER, "simC", "F51", 60456.33, seed=3),
+        "itf.txt": simulate_survey(
+            40,
+            nights=(60570, 60573, 60577, 60580, 60583),
+            stations=("F51", "G96", "F52"),
+            mix={"mba": 0.7, "neo": 0.1, "trojan": 0.1, "tno": 0.1},
+            detection=0.45,
+            spurious=0.15,
+            planets=True,
+            seed=4,
+        ),
+        "years.txt": simulate_survey(
+            4,
+            nights=lunations(72),
+            stations=("F51", "F52"),
+            mix={"mba": 1},
+            min_elongation_deg=150,
+            detection=0.8,
+            planets=True,
+            seed=5,
+        ),
+    }
+
+
+def write_examples(folder: Path) -> None:
+    for name, simulation in examples().items():
+        header = "COM Simulated by examples/make_examples.py. These are not real observations.\n"
+        (folder / name).write_text(header + simulation.text())
+        if name.endswith(".txt"):
+            simulation.write_truth((folder / name).with_suffix(".truth.csv"))
+
+
+if __name__ == "__main__":
+    write_examples(Path(__file__).parent)
