@@ -16,6 +16,7 @@ class Outcome(IntEnum):
     NO_GAP = 6
     DEGENERATE = 7
     NO_MOTION = 8
+    SAME_NIGHT = 9
 
 
 OUTCOME_TEXT = {
@@ -28,6 +29,7 @@ OUTCOME_TEXT = {
     Outcome.NO_GAP: "the singular values have no gap at ε",
     Outcome.DEGENERATE: "degenerate geometry",
     Outcome.NO_MOTION: "a tracklet shows no motion",
+    Outcome.SAME_NIGHT: "degenerate geometry: under 12 hours apart",
 }
 
 SOLUTION = np.dtype(
@@ -38,7 +40,7 @@ SOLUTION = np.dtype(
         ("rho2_dot_au_day", "f8"),
         ("epoch_mjd_tdb", "f8"),  # the second tracklet's, less the light time
         ("elements", "f8", 6),  # in the order of Elements
-        ("chi4", "f8"),  # NaN except for p9, and there too if the orbit at the first epoch is unbound
+        ("chi4", "f8"),  # for p9 alone; NaN otherwise, and where it cannot be computed
         ("bound", "?"),
     ],
     align=True,

@@ -1,0 +1,163 @@
+"""p9, p18 and their ε-gcd for many pairs of attributables, each with its roots, orbits and outcome."""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from kilink.compiling import inlined, kernel
+from kilink.errors import KilinkError
+from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
+from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
+from kilink.integrals.conic import compiled_pair_of, planes_coincide
+from kilink.integrals.elimination import Coefficients, ReducedXi
+from kilink.integrals.euclid import gcd_rho1, sylvester_degree, truncated_euclid
+from kilink.integrals.laws import Pair
+from kilink.integrals.p9 import p9_polynomials, p9_rho1
+from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients, p18_rho1
+from kilink.integrals.results import ALGEBRA, Outcome
+from kilink.integrals.roots import STACK_SHAPE, positive_roots
+from kilink.integrals.solutions import fill_solution, outcome_of
+from kilink.integrals.sylvester import MATRIX_SHAPE
+from kilink.orbits.attributable import sighting_of
+from kilink.orbits.vectors import dot
+
+
+class _Scratch(NamedTuple):
+    stack: np.ndarray
+    samples: np.ndarray
+    matrix: np.ndarray
+    system: np.ndarray
+
+
+def solve_pairs(
+    attributables: np.ndarray,
+    first_rows: np.ndarray,
+    second_rows: np.ndarray,
+    epsilon: float | None = None,
+    gcd_method: str | None = None,
+) -> np.ndarray:
+    """One ALGEBRA record for each pair of rows. The first row of a pair is the earlier tracklet."""
+    gcd_method, epsilon = resolve_gcd_choice(gcd_method, epsilon)
+    firsts, seconds = attributables.take(first_rows), attributables.take(second_rows)
+    if firsts.shape != seconds.shape:
+        raise ValueError("first_rows and second_rows differ in length")
+    algebra = np.zeros(len(firsts), ALGEBRA)
+    scratch = _Scratch(*map(np.empty, (STACK_SHAPE, SAMPLES_SIZE, MATRIX_SHAPE, SYSTEM_SHAPE)))
+    _solve_all(firsts, seconds, epsilon, scratch, algebra)
+    return algebra
+
+
+def resolve_gcd_choice(gcd_method: str | None, epsilon: float | None) -> tuple[str, float]:
+    """The method and ε, with defaults in place of None."""
+    gcd_method = DEFAULT_GCD_METHOD if gcd_method is None else gcd_method
+    if gcd_method not in GCD_METHODS:
+        raise KilinkError(f"unknown ε-gcd method {gcd_method!r}: choose from {', '.join(GCD_METHODS)}")
+    if epsilon is not None and not 0.0 < epsilon < math.inf:
+        raise KilinkError(f"ε must be a positive number, not {epsilon}")
+    return gcd_method, DEFAULT_EPSILON[gcd_method] if epsilon is None else float(epsilon)
+
+
+def has_bound_orbit(algebra: np.ndarray, method: Literal["p9", "p18", "gcd"]) -> np.ndarray:
+    return algebra[method]["outcome"] == Outcome.BOUND_ORBIT
+
+
+def is_degenerate(algebra: np.ndarray) -> np.ndarray:
+    """Where the polynomials do not exist, and so say nothing about the pair."""
+    return np.isin(algebra["p9"]["outcome"], (Outcome.DEGENERATE, Outcome.NO_MOTION, Outcome.SAME_NIGHT))
+
+
+@inlined
+def _moves(attributable: Any) -> bool:
+    e_dot = sighting_of(attributable).e_dot
+    return dot(e_dot, e_dot) > 0.0 and attributable.rate_cov_rad2_day2[0] < math.inf
+
+
+@inlined
+def _usable(coefficients: Coefficients) -> bool:
+    size = 0.0
+    for term in coefficients:
+        size += term * term
+    return 0.0 < size < math.inf
+
+
+@inlined
+def _give_up(outcome: Outcome, result: Any) -> None:
+    result.p9.outcome = result.p18.outcome = result.gcd.outcome = outcome.value
+    result.gcd_degree = -1
+
+
+@inlined
+def _add_solution(pair: Pair, rho1: float, rho2: float, method: Any) -> None:
+    method.solution_count += fill_solution(pair, rho1, rho2, method.solutions[method.solution_count])
+
+
+@inlined
+def _conclude(method: Any) -> None:
+    solutions = method.solutions[: method.solution_count]
+    method.outcome = outcome_of(method.root_count, method.spurious_count, solutions).value
+
+
+@kernel
+def _solve_p9(pair: Pair, p9: Coefficients, xi: ReducedXi, scratch: _Scratch, method: Any) -> None:
+    method.root_count = positive_roots(p9, scratch.stack, method.roots[:])
+    for rho2 in method.roots[: method.root_count]:
+        _add_solution(pair, p9_rho1(pair, xi, rho2), rho2, method)
+    _conclude(method)
+
+
+@kernel
+def _solve_p18(pair: Pair, p18: Coefficients, scratch: _Scratch, method: Any) -> None:
+    method.root_count = positive_roots(p18, scratch.stack, method.roots[:])
+    for rho2 in method.roots[: method.root_count]:
+        rho1, spurious = p18_rho1(pair, rho2)
+        method.spurious_count += spurious
+        if not spurious:
+            _add_solution(pair, rho1, rho2, method)
+    _conclude(method)
+
+
+@kernel
+def _solve_gcd(
+    pair: Pair,
+    p9: Coefficients,
+    p18: Coefficients,
+    xi: ReducedXi,
+    epsilon: float,
+    scratch: _Scratch,
+    result: Any,
+) -> None:
+    method, degree = result.gcd, sylvester_degree(p9, p18, epsilon, scratch.matrix)
+    result.gcd_degree = degree
+    if degree <= 0:
+        method.outcome = Outcome.COPRIME.value if degree == 0 else Outcome.NO_GAP.value
+        return
+    divisor = truncated_euclid(p9, p18, degree, scratch.matrix)
+    method.root_count = positive_roots(divisor, scratch.stack, method.roots[:])
+    for rho2 in method.roots[: method.root_count]:
+        _add_solution(pair, gcd_rho1(pair, xi, rho2), rho2, method)
+    _conclude(method)
+
+
+@kernel
+def _solve_all(
+    firsts: np.ndarray, seconds: np.ndarray, epsilon: float, scratch: _Scratch, algebra: np.ndarray
+) -> None:
+    for k in range(len(algebra)):
+        first, second, result = firsts[k], seconds[k], algebra[k]
+        if not (_moves(first) and _moves(second)):
+            _give_up(Outcome.NO_MOTION, result)
+            continue
+        if abs(second.mjd_tdb - first.mjd_tdb) < 0.5:
+            _give_up(Outcome.SAME_NIGHT, result)
+            continue
+        pair = compiled_pair_of(sighting_of(first), sighting_of(second))
+        (p9, xi), p18 = p9_polynomials(pair), p18_coefficients(pair, scratch.samples)
+        if planes_coincide(pair.first, pair.second) or not (_usable(p9) and _usable(p18)):
+            _give_up(Outcome.DEGENERATE, result)
+            continue
+        _solve_p9(pair, p9, xi, scratch, result.p9)
+        for j in range(result.p9.solution_count):
+            result.p9.solutions[j].chi4 = chi4(first, second, result.p9.solutions[j], scratch.system)
+        _solve_p18(pair, p18, scratch, result.p18)
+        _solve_gcd(pair, p9, p18, xi, epsilon, scratch, result)

@@ -1,0 +1,123 @@
+"""All real positive roots of a polynomial, without looking for the complex ones.
+
+With t = ρ / (1 + ρ), the coefficients over binomials are those of a Bernstein form on 0 < t < 1, whose sign
+changes bound the number of roots (Descartes' rule). Intervals are halved until each holds one root or none.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numba.cpython.unsafe.tuple import tuple_setitem
+
+from kilink.compiling import inlined, kernel
+from kilink.integrals.elimination import Coefficients
+from kilink.integrals.polynomials import Number
+from kilink.integrals.unrolling import unrolled
+
+# Roots closer than 2^-40 in t count as one.
+_MAX_DEPTH = 40
+_MAX_DEGREE = 18
+# Intervals that wait their turn, one a row: the Bernstein coefficients, then the start and width in t.
+STACK_SHAPE = (_MAX_DEPTH + 1, _MAX_DEGREE + 3)
+_START, _WIDTH = _MAX_DEGREE + 1, _MAX_DEGREE + 2
+
+
+@unrolled
+def _bernstein_form(coefficients: Coefficients) -> Coefficients:
+    degree = len(coefficients) - 1
+    return tuple(term * (1 / math.comb(degree, k)) for k, term in enumerate(coefficients))
+
+
+@unrolled
+def _halves(form: Coefficients) -> tuple[Coefficients, Coefficients]:
+    """De Casteljau's subdivision."""
+    left, right = [], []
+    for level in range(len(form)):
+        left.append(form[0] * 0.5**level)
+        right.append(form[-1] * 0.5**level)
+        form = tuple(a + b for a, b in pairwise(form))
+    return tuple(left), tuple(reversed(right))
+
+
+@unrolled
+def _taylor_terms(coefficients: Coefficients, x: Number) -> tuple[Number, Number, Number]:
+    """p, p′ and p″/2."""
+    value, slope, bend = coefficients[-1], 0, 0
+    for coefficient in reversed(coefficients[:-1]):
+        value, slope, bend = value * x + coefficient, slope * x + value, bend * x + slope
+    return value, slope, bend
+
+
+@inlined
+def _sign_changes(form: Coefficients) -> int:
+    changes = 0
+    for k in range(1, len(form)):
+        changes += (form[k - 1] < 0.0) != (form[k] < 0.0)
+    return changes
+
+
+@inlined
+def _polygon_crossing(form: Coefficients) -> float:
+    """Where, from 0 to 1, the control polygon first changes sign."""
+    for k in range(1, len(form)):
+        if (form[k - 1] < 0.0) != (form[k] < 0.0):
+            return (k - 1 + form[k - 1] / (form[k - 1] - form[k])) / (len(form) - 1)
+    return 0.5
+
+
+@inlined
+def _refine(coefficients: Coefficients, low: float, high: float, t: float, rising: bool) -> float:
+    """Halley's method for the one root with low < t < high, with bisection where a step leaves."""
+    rho = t / (1.0 - t)
+    for _ in range(80):
+        value, slope, bend = _taylor_terms(coefficients, rho)
+        step = value * slope / (slope * slope - value * bend)
+        if abs(step) <= 1e-6 * rho and abs(value * bend) <= 1e-4 * slope * slope:
+            return rho - step
+        low, high = (t, high) if (value < 0.0) == rising else (low, t)
+        rho -= step
+        t = rho / (1.0 + rho)
+        if not low < t < high:
+            t = 0.5 * (low + high)
+            rho = t / (1.0 - t)
+    return rho
+
+
+@inlined
+def _push(stack: np.ndarray, row: int, form: Coefficients, start: float, width: float) -> None:
+    for k in range(len(form)):
+        stack[row, k] = form[k]
+    stack[row, _START], stack[row, _WIDTH] = start, width
+
+
+@inlined
+def coefficients_like(model: Coefficients, values: np.ndarray) -> Coefficients:
+    """The first len(model) values, as a tuple."""
+    for k in range(len(model)):
+        model = tuple_setitem(model, k, values[k])
+    return model
+
+
+@kernel
+def positive_roots(coefficients: Coefficients, stack: np.ndarray, roots: np.ndarray) -> int:
+    """Write the roots in ascending order and return their number. `stack` has STACK_SHAPE."""
+    form, start, width = _bernstein_form(coefficients), 0.0, 1.0
+    count = waiting = 0
+    while True:
+        changes = _sign_changes(form)
+        if changes > 1 and width > 0.5**_MAX_DEPTH:
+            form, right = _halves(form)
+            width *= 0.5
+            _push(stack, waiting, right, start + width, width)
+            waiting += _sign_changes(right) > 0
+            continue
+        if changes > 0 and count < len(roots):
+            t = start + width * _polygon_crossing(form)
+            roots[count] = _refine(coefficients, start, start + width, t, form[0] < 0.0)
+            count += 0.0 < roots[count] < math.inf
+        if waiting == 0:
+            return count
+        waiting -= 1
+        form = coefficients_like(form, stack[waiting])
+        start, width = stack[waiting, _START], stack[waiting, _WIDTH]
