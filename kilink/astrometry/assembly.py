@@ -1,0 +1,93 @@
+"""Builds the table of tracklets from grouped detections."""
+
+import numpy as np
+
+from kilink.astrometry import limits
+from kilink.astrometry.attributables import fit_attributable, rough_rate
+from kilink.astrometry.detections import Detections
+from kilink.astrometry.grouping import Groups
+from kilink.astrometry.observers import earth_days
+from kilink.astrometry.polynomial import POINT
+from kilink.astrometry.records import Records
+from kilink.astrometry.reduction import place, weigh
+from kilink.astrometry.table import FIT, OBSERVATION, Tracklets
+from kilink.compiling import kernel
+from kilink.orbits.attributable import ATTRIBUTABLE
+from kilink.orbits.vectors import store
+from kilink.progress import Progress
+
+_TRACKLETS_PER_BLOCK = 50_000
+
+
+def assemble(
+    detections: Detections, groups: Groups, sites: np.ndarray, site_of_label: np.ndarray, progress: Progress
+) -> Tracklets:
+    """Reduce and fit the tracklets, and put them in order of their epochs."""
+    rows, count = detections.rows, len(groups.nights)
+    progress.begin("fitting tracklets", count, "tracklets")
+    days, day_of_mjd, first_mjd = _earth_table(rows["mjd_utc"])
+    # Epochs are known only after the fit. Sorting the observations then would need a second copy of them,
+    # so each tracklet is fitted once for its epoch alone, and again in its final place.
+    firsts = groups.members[groups.offsets[:-1]]
+    label = rows["label"][firsts]
+    site = site_of_label[label]
+    scratch = np.empty(limits.OBSERVATIONS_PER_TRACKLET, POINT)
+    observations = np.empty(len(groups.members), OBSERVATION)
+    attributables, fits = np.zeros(count, ATTRIBUTABLE), np.zeros(count, FIT)
+    for start in range(0, count, _TRACKLETS_PER_BLOCK):
+        block = slice(start, start + _TRACKLETS_PER_BLOCK)
+        offsets = groups.offsets[start : block.stop + 1]
+        _fill(
+            rows, detections.extras, groups.members, offsets, sites[site[block]], days, day_of_mjd, first_mjd,
+            scratch, observations, attributables[block], fits[block],
+        )  # fmt: skip
+        progress.advance(len(offsets) - 1)
+    attributables["night"] = groups.nights
+    first = observations[["mjd_utc", "mjd_tdb"]][groups.offsets[:-1]]
+    mjd_utc = attributables["mjd_tdb"] + (first["mjd_utc"] - first["mjd_tdb"])
+    order = np.argsort(attributables["mjd_tdb"], kind="stable")
+    sizes = np.diff(groups.offsets)[order]
+    offsets = np.append(0, np.cumsum(sizes))
+    moved = np.repeat(groups.offsets[order] - offsets[:-1], sizes) + np.arange(offsets[-1])
+    labels, label = detections.labels, label[order]
+    records = Records(detections.records, detections.second_lines, groups.members[moved])
+    return Tracklets(
+        labels.names[label], labels.stations[label], mjd_utc[order], attributables.take(order), offsets,
+        observations.take(moved), labels.submitted[label], labels.designated[label],
+        detections.file_of(firsts[order]), fits[order], records if detections.keep_records else None,
+    )  # fmt: skip
+
+
+def _earth_table(mjd_utc: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+    """The days in use, the row of each day since the first, and that first MJD."""
+    first_mjd = int(np.floor(mjd_utc.min()))
+    used = np.bincount(np.floor(mjd_utc).astype(np.int32) - first_mjd) > 0
+    return earth_days(np.flatnonzero(used) + float(first_mjd)), np.cumsum(used) - 1, first_mjd
+
+
+@kernel
+def _fill(
+    rows: np.ndarray,
+    extras: np.ndarray,
+    members: np.ndarray,
+    offsets: np.ndarray,
+    sites: np.ndarray,
+    days: np.ndarray,
+    day_of_mjd: np.ndarray,
+    first_mjd: int,
+    scratch: np.ndarray,
+    observations: np.ndarray,
+    attributables: np.ndarray,
+    fits: np.ndarray,
+) -> None:
+    for k in range(len(attributables)):
+        own = observations[offsets[k] : offsets[k + 1]]
+        for j in range(len(own)):
+            row = rows[members[offsets[k] + j]]
+            day = days[day_of_mjd[int(np.floor(row.mjd_utc)) - first_mjd]]
+            store(place(row, extras[row.extra], sites[k], day, own[j]), attributables[k].observer_au_day)
+        rate = rough_rate(own)
+        for j in range(len(own)):
+            row = rows[members[offsets[k] + j]]
+            weigh(row, extras[row.extra], sites[k], rate, own[j])
+        fit_attributable(own, scratch, attributables[k], fits[k])

@@ -1,0 +1,29 @@
+"""Every reason for which a line is set aside."""
+
+from kilink.astrometry.report import Cause
+
+RADAR = Cause("radar record", faulty=False)
+OFFSET = Cause("offset from another body", faulty=False)
+DELETED = Cause("deleted or replaced observation", faulty=False)
+DUPLICATE = Cause("duplicate of another observation", faulty=False)
+
+NOT_A_RECORD = Cause("not an 80-column record")
+MISALIGNED = Cause("fields are not in their columns (spacing collapsed or changed; copy it as plain text)")
+CUT_SHORT = Cause("record ends before the station code in columns 78-80")
+TOO_WIDE = Cause("text after column 80")
+ODD_CHARACTER = Cause("control or non-ASCII character in a record")
+NO_NAME = Cause("no designation or tracklet name")
+BAD_DATE = Cause("date is not a valid YYYY MM DD.ddddd between 1600 and 2199")
+BAD_RA = Cause("right ascension is malformed or out of range")
+BAD_DEC = Cause("declination is malformed, out of range or has no sign")
+BAD_MAGNITUDE = Cause("magnitude is not a number")
+BAD_STATION = Cause("station code is missing or malformed")
+NO_SECOND_LINE = Cause("satellite or roving observation without its second line")
+NO_FIRST_LINE = Cause("second line of a satellite or roving observation without its first")
+BAD_OBSERVER = Cause("observer position is malformed")
+NO_OBSERVER = Cause("station is a spacecraft or roving observer, and the record gives no position")
+
+
+def unknown_station(codes: list[str]) -> Cause:
+    listed = ", ".join(codes[:10]) + (f" and {len(codes) - 10} more" if len(codes) > 10 else "")
+    return Cause(f"unknown station {listed} (run `kilink stations --update`, or give --obscodes FILE)")

@@ -1,0 +1,126 @@
+"""Observations as every reader delivers them: columns in the order of the input, not yet grouped."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from kilink.astrometry.report import FileLog
+
+DETECTION = np.dtype(
+    [
+        ("mjd_utc", "f8"),
+        ("ra_rad", "f8"),
+        ("dec_rad", "f8"),
+        ("label", "i4"),  # row of Labels
+        ("extra", "i4"),  # row of the EXTRA table; row 0 states nothing
+        ("line", "u4"),
+        ("magnitude", "f4"),  # brought to V
+        ("time_step", "u1"),  # these three: the unit of the last digit, as an index into STEPS
+        ("ra_step", "u1"),
+        ("dec_step", "u1"),
+        ("flags", "u1"),
+    ]
+)
+NOT_DIGITAL, IN_LEAP_SECOND, NEEDS_SECOND_LINE = 1, 2, 4
+
+# STEPS[STEPS_PER_BASE * sexagesimal places + decimals], in days, hours or degrees. The last is "exact".
+STEPS_PER_BASE = 16
+STEPS = np.append(np.outer(60.0 ** -np.arange(3), 10.0 ** -np.arange(STEPS_PER_BASE)), 0.0)
+EXACT = len(STEPS) - 1
+
+# What few records state. An rms of 0 is not stated.
+EXTRA = np.dtype(
+    [
+        ("position_au", "f8", 3),
+        ("rms_east_arcsec", "f4"),
+        ("rms_north_arcsec", "f4"),
+        ("correlation", "f4"),
+        ("rms_time_s", "f4"),
+        ("frame", "u1"),
+    ],
+    align=True,
+)
+AT_STATION, EARTH_FIXED, GEOCENTRIC, HELIOCENTRIC = range(4)
+
+
+class Labels(NamedTuple):
+    """Who saw what. A run of lines with the same name and station shares one row."""
+
+    names: np.ndarray  # as shown
+    submitted: np.ndarray
+    designated: np.ndarray
+    track_ids: np.ndarray  # ADES trkID
+    stations: np.ndarray
+
+
+@dataclass
+class Detections:
+    """Grows file by file. Byte arrays grow in place, where joining blocks would double the memory."""
+
+    keep_records: bool
+    logs: list[FileLog] = field(default_factory=list)
+    first_rows: list[int] = field(default_factory=list)  # of each file
+    second_lines: dict[int, bytes] = field(default_factory=dict)  # by row
+    _rows: bytearray = field(default_factory=bytearray)
+    _records: bytearray = field(default_factory=bytearray)
+    _extras: bytearray = field(default_factory=lambda: bytearray(EXTRA.itemsize))
+    _labels: list[Labels] = field(default_factory=list)
+    _label_count: int = 0
+
+    def __len__(self) -> int:
+        return len(self._rows) // DETECTION.itemsize
+
+    def begin_file(self, log: FileLog) -> None:
+        self.logs.append(log)
+        self.first_rows.append(len(self))
+
+    def add(self, rows: np.ndarray, labels: Labels, records: np.ndarray) -> None:
+        """Append rows whose `label` counts within `labels`, and their text as a (rows, 80) byte matrix."""
+        rows["label"] += self._label_count
+        self._rows += rows.view(np.uint8).data
+        self._labels.append(labels)
+        self._label_count += len(labels.names)
+        if self.keep_records:
+            self._records += records.reshape(-1).data
+
+    def add_extras(self, extras: np.ndarray) -> np.ndarray:
+        """Append to the EXTRA table and return the new row numbers."""
+        first = len(self._extras) // EXTRA.itemsize
+        self._extras += extras.view(np.uint8).data
+        return first + np.arange(len(extras))
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.frombuffer(self._rows, DETECTION)
+
+    @property
+    def records(self) -> np.ndarray:
+        return np.frombuffer(self._records, "S80")
+
+    @property
+    def extras(self) -> np.ndarray:
+        return np.frombuffer(self._extras, EXTRA)
+
+    @property
+    def labels(self) -> Labels:
+        if len(self._labels) > 1:
+            self._labels = [Labels(*map(np.concatenate, zip(*self._labels, strict=True)))]
+        return self._labels[0]
+
+    def file_of(self, rows: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.first_rows, rows, side="right") - 1
+
+
+def run_starts(*columns: np.ndarray) -> np.ndarray:
+    """True where any column differs from the row before."""
+    starts = np.zeros(len(columns[0]), bool)
+    starts[:1] = True
+    for column in columns:
+        starts[1:] |= column[1:] != column[:-1]
+    return starts
+
+
+def narrowed(strings: np.ndarray) -> np.ndarray:
+    """The same byte strings in the narrowest type that holds them."""
+    return strings.astype(f"S{np.strings.str_len(strings).max(initial=1)}")

@@ -1,0 +1,160 @@
+"""Sorts detections into tracklets: one name, station and local night each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kilink.astrometry import causes, limits
+from kilink.astrometry.detections import (
+    EARTH_FIXED,
+    NEEDS_SECOND_LINE,
+    Detections,
+    run_starts,
+)
+from kilink.astrometry.report import Cause, printable
+from kilink.compiling import inlined, kernel
+
+_NIGHT_BITS = 18  # holds the nights between the first and the last year allowed
+_FIRST_NIGHT = -100_000
+
+
+class Groups(NamedTuple):
+    """Tracklet k is the detections members[offsets[k]:offsets[k + 1]], in order of time."""
+
+    members: np.ndarray
+    offsets: np.ndarray
+    nights: np.ndarray
+
+
+def ranks(*columns: np.ndarray) -> np.ndarray:
+    """Number the distinct rows from 0 in sorted order. Strings are sorted eight bytes at a time, as integers."""
+    rank = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        if column.dtype.kind == "S":
+            words = -(-column.itemsize // 8)
+            column = column.astype(f"S{8 * words}").view(">u8").astype("u8").reshape(-1, words)
+        for word in column.reshape(len(rank), -1).T:
+            if (word != word[0]).any():
+                distinct, within = np.unique(word, return_inverse=True)
+                rank = (
+                    np.unique(rank * len(distinct) + within, return_inverse=True)[1] if rank.any() else within
+                )
+    return rank
+
+
+def set_aside(detections: Detections, rows: np.ndarray, cause: Cause) -> None:
+    """Enter rows, given in rising order, in the logs of their files."""
+    for log, own in zip(
+        detections.logs, np.split(rows, rows.searchsorted(detections.first_rows[1:])), strict=True
+    ):
+        log.skip_many(cause, len(own), lambda k, own=own: _example(detections, own[k]))  # type: ignore[misc]
+
+
+def _example(detections: Detections, row: int) -> tuple[int, str]:
+    line, label = detections.rows[row][["line", "label"]]
+    return (
+        line,
+        f"{detections.labels.names[label].decode()} from {detections.labels.stations[label].decode()}",
+    )
+
+
+def usable_rows(detections: Detections, sites: np.ndarray, site_of_label: np.ndarray) -> np.ndarray:
+    """True for the detections whose observer can be placed. The others are logged."""
+    rows = detections.rows
+    placed = (detections.extras["frame"] != 0)[rows["extra"]]
+    orphan = ~placed & (rows["flags"] & NEEDS_SECOND_LINE != 0)
+    adrift = np.flatnonzero(~placed & ~orphan & ~sites["fixed"][site_of_label][rows["label"]])
+    site = sites[site_of_label[rows["label"][adrift]]]
+    unknown_codes = [printable(code.decode()) for code in np.unique(site["code"][~site["known"]])]
+    set_aside(detections, np.flatnonzero(orphan), causes.NO_SECOND_LINE)
+    set_aside(detections, adrift[site["known"]], causes.NO_OBSERVER)
+    set_aside(detections, adrift[~site["known"]], causes.unknown_station(unknown_codes))
+    orphan[adrift] = True
+    return ~orphan
+
+
+def group(
+    detections: Detections,
+    usable: np.ndarray,
+    sites: np.ndarray,
+    site_of_label: np.ndarray,
+    separate_files: bool,
+) -> Groups:
+    """Tracklets in the order of name, station and night, which the order of the input does not change."""
+    rows, labels = detections.rows, detections.labels
+    identity = [labels.names, labels.designated, labels.track_ids, site_of_label]
+    if separate_files:
+        first_labels = [rows["label"][row] for row in detections.first_rows if row < len(rows)]
+        identity.append(np.searchsorted(first_labels, np.arange(len(site_of_label)), side="right"))
+    keys = np.empty(len(rows), np.int64)
+    _fill_keys(rows, detections.extras, ranks(*identity), sites["longitude_turns"][site_of_label], keys)
+    keys[~usable] = -1
+    members = np.argsort(keys, kind="stable")[len(keys) - np.count_nonzero(usable) :].astype(np.int32)
+    keys = keys[members]
+    offsets = np.append(np.flatnonzero(run_starts(keys)), len(keys))
+    nights = ((keys[offsets[:-1]] & ((1 << _NIGHT_BITS) - 1)) + _FIRST_NIGHT).astype(np.int32)
+    _refuse_oversized(detections, members, offsets)
+    repeated = np.zeros(len(members), bool)
+    _sort_by_time(rows, members, offsets, repeated)
+    if repeated.any():
+        set_aside(detections, np.sort(members[repeated]), causes.DUPLICATE)
+        members, offsets = members[~repeated], offsets - np.flatnonzero(repeated).searchsorted(offsets)
+    return Groups(members, offsets, nights)
+
+
+def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.ndarray) -> None:
+    for k in np.flatnonzero(np.diff(offsets) > limits.OBSERVATIONS_PER_TRACKLET):
+        row = members[offsets[k]]
+        line, name = _example(detections, row)
+        raise detections.logs[detections.file_of(row)].error(
+            f"{printable(name)} has {offsets[k + 1] - offsets[k]:,} observations in one night, over the limit "
+            f"of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name?",
+            line,
+        )
+
+
+@kernel
+def _fill_keys(
+    rows: np.ndarray,
+    extras: np.ndarray,
+    identities: np.ndarray,
+    longitudes_turns: np.ndarray,
+    keys: np.ndarray,
+) -> None:
+    for k in range(len(rows)):
+        row = rows[k]
+        extra, longitude_turns = extras[row.extra], longitudes_turns[row.label]
+        if extra.frame == EARTH_FIXED:
+            longitude_turns = np.arctan2(extra.position_au[1], extra.position_au[0]) / (2.0 * np.pi)
+        night = int(np.floor(row.mjd_utc + longitude_turns + 0.5))  # changes at local noon
+        keys[k] = (identities[row.label] << _NIGHT_BITS) + (night - _FIRST_NIGHT)
+
+
+@inlined
+def _same_measurement(a: Any, b: Any) -> bool:
+    return a.mjd_utc == b.mjd_utc and a.ra_rad == b.ra_rad and a.dec_rad == b.dec_rad
+
+
+@inlined
+def _precedes(a: Any, b: Any) -> bool:
+    """By time, then place. Of duplicates the one with a magnitude comes first, and is kept."""
+    if a.mjd_utc != b.mjd_utc:
+        return a.mjd_utc < b.mjd_utc
+    if a.ra_rad != b.ra_rad:
+        return a.ra_rad < b.ra_rad
+    if a.dec_rad != b.dec_rad:
+        return a.dec_rad < b.dec_rad
+    return a.magnitude < b.magnitude or (np.isnan(b.magnitude) and not np.isnan(a.magnitude))
+
+
+@kernel
+def _sort_by_time(rows: np.ndarray, members: np.ndarray, offsets: np.ndarray, repeated: np.ndarray) -> None:
+    for k in range(len(offsets) - 1):
+        for unsorted in range(offsets[k] + 1, offsets[k + 1]):
+            member, at = members[unsorted], unsorted
+            while at > offsets[k] and _precedes(rows[member], rows[members[at - 1]]):
+                members[at] = members[at - 1]
+                at -= 1
+            members[at] = member
+        for at in range(offsets[k] + 1, offsets[k + 1]):
+            repeated[at] = _same_measurement(rows[members[at]], rows[members[at - 1]])

@@ -1,0 +1,6 @@
+"""Sizes far beyond real files, at which reading stops with an error."""
+
+LINE_BYTES = 65_536
+OBSERVATIONS_PER_TRACKLET = 10_000
+NAME_BYTES = 64
+FIRST_YEAR, LAST_YEAR = 1600, 2199

@@ -1,0 +1,72 @@
+"""Reads files of astrometry into one table of tracklets."""
+
+import os
+from collections.abc import Iterable
+
+import numpy as np
+
+from kilink.astrometry.assembly import assemble
+from kilink.astrometry.detections import Detections
+from kilink.astrometry.grouping import group, ranks, usable_rows
+from kilink.astrometry.obs80 import read_obs80
+from kilink.astrometry.options import ReadOptions
+from kilink.astrometry.reduction import sites_of
+from kilink.astrometry.report import FileLog, ReadReport
+from kilink.astrometry.sources import Source, byte_blocks, line_blocks, name_of, size_of, utf8_blocks
+from kilink.astrometry.stations import load_stations
+from kilink.astrometry.table import Tracklets
+from kilink.errors import KilinkError
+from kilink.progress import Progress
+
+__all__ = ["ReadOptions", "ReadReport", "read_tracklets"]
+
+
+def read_tracklets(
+    paths: Source | Iterable[Source],
+    options: ReadOptions = ReadOptions(),  # noqa: B008
+    progress: Progress = Progress(),  # noqa: B008
+) -> tuple[Tracklets, ReadReport]:
+    """Read 80-column, ADES or CSV files ("-" is standard input). Raises KilinkError if nothing is usable."""
+    sources = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if [os.fspath(source) for source in sources].count("-") > 1:
+        raise KilinkError("standard input (-) can be read only once")
+    stations = load_stations(options.obscodes)
+    report, detections = (
+        ReadReport(files=[name_of(source) for source in sources]),
+        Detections(options.keep_records),
+    )
+    progress.begin("reading", size_of(sources), "bytes")
+    for source, name in zip(sources, report.files, strict=True):
+        log = FileLog(report, name, options.strict)
+        detections.begin_file(log)
+        read_obs80(
+            line_blocks(utf8_blocks(byte_blocks(source, log, progress.advance), log), log), log, detections
+        )
+    if len(detections) == 0:
+        raise _nothing_usable(report.files, report)
+
+    progress.begin("grouping", None, "observations")
+    site_of_label = ranks(detections.labels.stations)
+    codes = np.empty(site_of_label.max() + 1, "S4")
+    codes[site_of_label] = detections.labels.stations
+    sites = sites_of(codes, stations, options)
+    usable = usable_rows(detections, sites, site_of_label)
+    own_rows = np.split(usable, detections.first_rows[1:])
+    barren = [name for name, own in zip(report.files, own_rows, strict=True) if not own.any()]
+    if not usable.any() or (barren and options.separate_files):
+        raise _nothing_usable(barren, report)
+    groups = group(detections, usable, sites, site_of_label, options.separate_files)
+
+    tracklets = assemble(detections, groups, sites, site_of_label, progress)
+    report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
+    report.outliers = int(tracklets.fits["outliers"].sum())
+    return tracklets, report
+
+
+def _nothing_usable(files: list[str], report: ReadReport) -> KilinkError:
+    if not files:
+        return KilinkError("no input file was given")
+    heading = f"{', '.join(files)}: no usable observation"
+    if report.skipped:
+        return KilinkError("\n".join([heading, *report.warnings()]))
+    return KilinkError(f"{heading}: the input is empty, or holds only headers and comments")

@@ -1,0 +1,76 @@
+"""The options and the messages of every command that reads astrometry."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from kilink.astrometry.options import SIGMA_RANGE_ARCSEC, ReadOptions
+from kilink.progress import Progress
+
+if TYPE_CHECKING:
+    from kilink.astrometry.report import ReadReport
+    from kilink.astrometry.table import Tracklets
+
+INPUT_FILE = click.Path(allow_dash=True, readable=False)  # the reader says what is wrong with a path
+
+obscodes_option = click.option(
+    "--obscodes",
+    type=click.Path(exists=True, dir_okay=False),
+    metavar="FILE",
+    help="Further observatory codes, in the MPC's layout.",
+)
+
+
+class _Sigma(click.ParamType):
+    name = "sigma"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        station, equals, number = (part.strip() for part in value.rpartition("="))
+        low, high = SIGMA_RANGE_ARCSEC
+        if equals and not re.fullmatch(r"[0-9A-Za-z]{3,4}", station):
+            self.fail(f"{station!r} is not a station code; write it like F51=0.2", param, ctx)
+        try:
+            if low <= float(number) <= high:
+                return station.upper(), float(number)
+        except ValueError:
+            pass
+        self.fail(f"{number!r} is not a number of arcseconds between {low:g} and {high:g}", param, ctx)
+
+
+def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --sigma, --strict and --obscodes. The command receives them as `reading: ReadOptions`."""
+
+    @click.option(
+        "--sigma",
+        type=_Sigma(),
+        multiple=True,
+        metavar="[STATION=]ARCSEC",
+        help="Error of one exposure, for all stations or for one. May be repeated.",
+    )
+    @click.option("--strict", is_flag=True, help="Stop at the first unusable line.")
+    @obscodes_option
+    @functools.wraps(command)
+    def with_options(
+        *args: Any, sigma: Iterable[tuple[str, float]], strict: bool, obscodes: str | None, **kwargs: Any
+    ) -> Any:
+        sigmas = dict(sigma)
+        return command(*args, reading=ReadOptions(sigmas.pop("", None), sigmas, strict, obscodes), **kwargs)
+
+    return with_options
+
+
+def read_inputs(
+    paths: Iterable[str], options: ReadOptions, progress: Progress | None = None
+) -> tuple[Tracklets, ReadReport]:
+    """Read the files, and print one warning for each cause of skipped lines on standard error."""
+    from kilink.astrometry.reading import read_tracklets
+
+    tracklets, report = read_tracklets(paths, options, progress or Progress())
+    for warning in report.warnings():
+        click.echo(f"warning: {warning}", err=True)
+    return tracklets, report
