@@ -2,29 +2,78 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
+from threading import Event
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from kilink.execution.checkpoints import Checkpoints
 
 Arrays = dict[str, np.ndarray]
 Unit = Callable[[], Arrays]  # cuts out the unit's input, when and if it is needed
 Task = Callable[[Arrays], Arrays]  # a module-level function or a partial of one; deterministic
 
 
+def available_cores() -> int:
+    """Those this process may use, which under Slurm or taskset are fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
 class Runner:
     """Maps a task over units. Results come in the order of the units, however many threads there are."""
 
-    def __init__(self, jobs: int | None = None) -> None:
-        self.jobs = jobs or os.cpu_count() or 1
+    def __init__(self, jobs: int | None = None, checkpoints: "Checkpoints | None" = None) -> None:
+        self.jobs = jobs or available_cores()
+        self._checkpoints = checkpoints
+        self._pool = ThreadPoolExecutor(self.jobs, "kilink")  # shared, so that two maps together use `jobs`
 
-    def map(self, stage: str | None, task: Task, units: Iterable[Unit]) -> Iterator[Arrays]:
-        """`stage` names the results, once in a run, for a work directory; None means not worth keeping."""
-        with ThreadPoolExecutor(self.jobs) as pool:
-            running: deque[Future[Arrays]] = deque()
-            for unit in units:
-                running.append(pool.submit(lambda unit=unit: task(unit())))
-                if len(running) > 2 * self.jobs:
-                    yield running.popleft().result()
+    def map(self, stage: str | None, task: Task, units: Iterable[Unit]) -> Generator[Arrays, None, None]:
+        """`stage` names the results for a work directory; None means not worth keeping.
+
+        Units are drawn and cut ahead of the results, by an amount that varies. So a unit may depend on the
+        results of other maps, but not on anything that changes as this map's results are consumed.
+        """
+        kept = self._checkpoints.stage(stage, task) if self._checkpoints and stage is not None else None
+        abandoned = Event()
+        running: deque[Future[Arrays]] = deque()
+
+        def compute(arrays: Arrays) -> Arrays:
+            return self._compute(task, arrays, abandoned)
+
+        def run(unit: Unit) -> Arrays:
+            return compute(unit())
+
+        def next_result() -> Arrays:
+            result = running[0].result()
+            running.popleft()
+            if kept:
+                kept.hand_over()
+            return result
+
+        try:
+            for job in kept.jobs(units, compute) if kept else (partial(run, unit) for unit in units):
+                running.append(self._pool.submit(job))
+                while len(running) >= self._units_ahead():
+                    yield next_result()
             while running:
-                yield running.popleft().result()
+                yield next_result()
+        finally:
+            abandoned.set()
+            # Once the caller goes on, what a unit is cut from may change.
+            wait([future for future in running if not future.cancel()])
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def _units_ahead(self) -> int:
+        """Enough that one slow unit does not leave the other threads idle."""
+        return 4 * self.jobs
+
+    def _compute(self, task: Task, arrays: Arrays, abandoned: Event) -> Arrays:
+        return task(arrays)

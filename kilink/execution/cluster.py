@@ -1,0 +1,160 @@
+"""Runs units on the workers of a dask.distributed scheduler."""
+
+import logging
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from threading import Event, Lock
+from typing import TYPE_CHECKING
+
+import dask
+from distributed import Client, KilledWorker
+from distributed.comm import CommClosedError
+
+from kilink.errors import KilinkError
+from kilink.execution.digests import release
+from kilink.execution.packing import pack, unpack
+from kilink.execution.runner import Arrays, Runner, Task
+from kilink.progress import Progress
+
+if TYPE_CHECKING:
+    from kilink.execution.checkpoints import Checkpoints
+
+CONNECT_SECONDS = 5.0
+FIRST_WORKER_SECONDS = 10.0
+REPLACEMENT_SECONDS = 120.0  # how long a run that has lost every worker waits for a new one
+CENSUS_SECONDS = 2.0
+UNITS_PER_THREAD = 3  # one running, one on its way, and slack for units of uneven cost
+MAX_UNITS_IN_FLIGHT = 1024
+
+_DASK_SETTINGS = {
+    "distributed.admin.large-graph-warning-threshold": "1 TB",  # a unit's data travels with it by design
+    "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
+}
+
+
+def _mismatch(found: str, wanted: str) -> KilinkError:
+    return KilinkError(
+        f"a Dask worker has kilink {found}, but this is kilink {wanted}; install the same on all"
+    )
+
+
+def _run_on_worker(wanted_release: str, task: Task, packed: bytes) -> bytes:
+    if release() != wanted_release:  # it may have joined after the first check
+        raise _mismatch(release(), wanted_release)
+    return b"".join(pack(task(unpack(bytearray(packed)))))
+
+
+class ClusterRunner(Runner):
+    """Each unit in flight has a thread here, which cuts it, sends it and waits.
+
+    The data goes inside the task, so the scheduler can give it to another worker when one dies.
+    """
+
+    def __init__(self, client: Client, address: str, checkpoints: "Checkpoints | None") -> None:
+        super().__init__(None, checkpoints)
+        self._pool = ThreadPoolExecutor(MAX_UNITS_IN_FLIGHT, "kilink")
+        self._client, self._address = client, address
+        self._closed, self._census_lock = Event(), Lock()
+        self._counted_at = self._staffed_at = time.monotonic()
+
+    def check_workers(self) -> int:
+        """Returns their number."""
+        try:
+            self._client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
+        except TimeoutError:
+            raise KilinkError(
+                f"the Dask scheduler at {self._address} has no workers; start some with `dask worker`"
+            ) from None
+        for found in self._client.run(release, on_error="return").values():
+            if isinstance(found, ImportError):
+                raise KilinkError(f"a Dask worker cannot import kilink ({found}); install it on every node")
+            if isinstance(found, str) and found != release():
+                raise _mismatch(found, release())
+        threads = self._client.nthreads()
+        self.jobs = max(1, sum(threads.values()))
+        return len(threads)
+
+    def close(self) -> None:
+        self._closed.set()
+        super().close()
+
+    def _units_ahead(self) -> int:
+        return min(UNITS_PER_THREAD * self.jobs, MAX_UNITS_IN_FLIGHT)
+
+    def _compute(self, task: Task, arrays: Arrays, abandoned: Event) -> Arrays:
+        work = partial(_run_on_worker, release(), task, b"".join(pack(arrays)))
+        finished = Event()
+        with self._explaining_failures():
+            future = self._client.submit(work, key=f"kilink-{uuid.uuid4().hex}")
+            try:
+                future.add_done_callback(lambda _: finished.set())
+                self._count_threads()
+                while not finished.wait(0.2):
+                    if abandoned.is_set() or self._closed.is_set():
+                        raise CancelledError
+                    self._count_threads()
+                return unpack(bytearray(future.result()))
+            finally:
+                future.release()
+
+    def _count_threads(self) -> None:
+        """Workers come and go, as they do in a batch queue."""
+        with self._census_lock:
+            now = time.monotonic()
+            if now - self._counted_at > CENSUS_SECONDS:
+                self._counted_at = now
+                if threads := sum(self._client.nthreads().values()):
+                    self.jobs, self._staffed_at = threads, now
+            if self._counted_at - self._staffed_at > REPLACEMENT_SECONDS:
+                raise KilinkError(f"the Dask scheduler at {self._address} has lost all its workers")
+
+    @contextmanager
+    def _explaining_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except KilledWorker as error:
+            raise KilinkError(
+                "one unit of work killed several Dask workers in turn; they may need more memory"
+            ) from error
+        except Exception as error:
+            if self._client.status != "running" or isinstance(error, CancelledError | CommClosedError):
+                raise KilinkError(f"lost the connection to the Dask scheduler at {self._address}") from error
+            raise
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each failure that is also raised, and explained, here."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def open_cluster(address: str, checkpoints: "Checkpoints | None", progress: Progress) -> Iterator[Runner]:
+    with (
+        dask.config.set(_DASK_SETTINGS),
+        _quiet("distributed"),
+        _quiet("distributed.client"),
+        ExitStack() as stack,
+    ):
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise KilinkError(
+                f"cannot reach a Dask scheduler at {address}: {error.__cause__ or error}"
+            ) from error
+        stack.callback(client.close)
+        runner = ClusterRunner(client, address, checkpoints)
+        stack.callback(runner.close)
+        workers = runner.check_workers()
+        progress.note(f"running on Dask at {address} (workers: {workers}, threads: {runner.jobs})")
+        yield runner
