@@ -1,11 +1,12 @@
 """The conic q = 0 in kernels: its points, their radial velocities, and when there is no conic."""
 
 import math
+from typing import Any
 
-from kilink.compiling import inlined
+from kilink.compiling import inlined, kernel
 from kilink.integrals.laws import Pair, Quadratic, pair_of, quadratic_at
 from kilink.integrals.unrolling import unrolled
-from kilink.orbits.attributable import Sighting
+from kilink.orbits.attributable import Sighting, sighting_of
 from kilink.orbits.vectors import cross, dot
 
 # Below this sine of the angle between D1 and D2, rounding errors swamp the radial velocities.
@@ -13,6 +14,12 @@ _MIN_SINE = 1e-7
 
 compiled_pair_of = unrolled(pair_of)
 _quadratic_at = unrolled(quadratic_at)
+
+
+@kernel
+def pair_of_records(first: Any, second: Any) -> Pair:
+    """For two ATTRIBUTABLE records."""
+    return compiled_pair_of(sighting_of(first), sighting_of(second))
 
 
 @inlined

@@ -19,7 +19,7 @@ def _g5_at(xi: ReducedXi, rho2: Number) -> Number:
 
 @inlined
 def sylvester_degree(p9: Coefficients, p18: Coefficients, epsilon: float, matrix: np.ndarray) -> int:
-    """The degree of the ε-gcd, or −1 if the singular values have no gap that a divisor of p9 could explain."""
+    """The degree of the ε-gcd, or −1 if the singular values have no gap that a divisor could explain."""
     fill_sylvester(p9, p18, matrix)
     degree = ORDER - epsilon_rank(matrix, epsilon)
     return degree if degree <= 9 else -1

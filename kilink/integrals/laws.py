@@ -87,28 +87,36 @@ def r_squared(body: Body) -> Number:
     return (rho + 2 * dot(q, e)) * rho + dot(q, q)
 
 
+def _w_squared(body: Body) -> Number:
+    """Of w = q̇ + ρ ė, the velocity without its term in ρ̇."""
+    (_, _, e_dot, _, q_dot), rho, _ = body
+    return (rho * dot(e_dot, e_dot) + 2 * dot(q_dot, e_dot)) * rho + dot(q_dot, q_dot)
+
+
+def _r_dot_w(body: Body) -> Number:
+    (_, e, e_dot, q, q_dot), rho, _ = body
+    return rho * (dot(e, q_dot) + dot(q, e_dot)) + dot(q, q_dot)
+
+
 def v_squared(body: Body) -> Number:
-    (_, e, e_dot, _, q_dot), rho, rho_dot = body
-    transverse = (rho * dot(e_dot, e_dot) + 2 * dot(q_dot, e_dot)) * rho + dot(q_dot, q_dot)
-    return (rho_dot + 2 * dot(q_dot, e)) * rho_dot + transverse
+    return (body.rho_dot + 2 * dot(body.seen.q_dot, body.seen.e)) * body.rho_dot + _w_squared(body)
 
 
 def r_dot_v(body: Body) -> Number:
-    (_, e, e_dot, q, q_dot), rho, rho_dot = body
-    return (rho + dot(q, e)) * rho_dot + (rho * (dot(e, q_dot) + dot(q, e_dot)) + dot(q, q_dot))
+    return (body.rho + dot(body.seen.q, body.seen.e)) * body.rho_dot + _r_dot_w(body)
 
 
 def r_along(body: Body, axis: Vector) -> Number:
     return body.rho * dot(body.seen.e, axis) + dot(body.seen.q, axis)
 
 
-def _v_across_sight(body: Body, axis: Vector) -> Number:
-    """v·axis, for an axis normal to the line of sight."""
+def _w_along(body: Body, axis: Vector) -> Number:
+    """w·axis, which is v·axis for an axis normal to the line of sight."""
     return body.rho * dot(body.seen.e_dot, axis) + dot(body.seen.q_dot, axis)
 
 
 def _v_along(body: Body, axis: Vector) -> Number:
-    return body.rho_dot * dot(body.seen.e, axis) + _v_across_sight(body, axis)
+    return body.rho_dot * dot(body.seen.e, axis) + _w_along(body, axis)
 
 
 def kinetic_excess(body: Body, other: Body) -> Number:
@@ -121,18 +129,25 @@ def xi_along_sight(body: Body, other: Body) -> Number:
     e = body.seen.e
     # (r − r_other) × e = offset + ρ_other × normal
     offset, normal = cross(body.seen.q - other.seen.q, e), cross(e, other.seen.e)
-    own_sweep = _v_across_sight(body, offset) + other.rho * _v_across_sight(body, normal)
-    other_sweep = _v_along(other, offset) + other.rho * _v_across_sight(other, normal)
+    own_sweep = _w_along(body, offset) + other.rho * _w_along(body, normal)
+    other_sweep = _v_along(other, offset) + other.rho * _w_along(other, normal)
     radial = r_dot_v(other) * other_sweep - r_dot_v(body) * own_sweep
     return kinetic_excess(body, other) * r_along(other, d_of(body.seen)) + 2 * radial
 
 
+def _v_cross_c_along(body: Body, axis: Vector) -> Number:
+    """(|v|² r − (r·v) v)·axis, by powers of ρ̇ so that the terms in ρ̇² ρ cancel exactly."""
+    (_, e, _, q, q_dot), rho, rho_dot = body
+    height, drift, radial = r_along(body, axis), _w_along(body, axis), _r_dot_w(body)
+    square = dot(q, axis) - dot(q, e) * dot(e, axis)
+    linear = height * (2 * dot(q_dot, e)) - (rho + dot(q, e)) * drift - radial * dot(e, axis)
+    return (rho_dot * square + linear) * rho_dot + (_w_squared(body) * height - radial * drift)
+
+
 def potential_from_lenz(body: Body, other: Body) -> tuple[Number, Number]:
-    """Numerator and denominator of the z = μ/|r| of `body` that conserves Laplace-Lenz along the other's D."""
+    """Numerator and denominator of the body's z = μ/|r| that conserves Laplace-Lenz along the other's D."""
     axis = d_of(other.seen)
-    height = r_along(body, axis)
-    radial = r_dot_v(other) * _v_across_sight(other, axis) - r_dot_v(body) * _v_along(body, axis)
-    return v_squared(body) * height + radial, height
+    return _v_cross_c_along(body, axis) + r_dot_v(other) * _w_along(other, axis), r_along(body, axis)
 
 
 def squared_lenz(body: Body, other: Body, mu: Number) -> Number:

@@ -12,9 +12,8 @@ import math
 import numpy as np
 
 from kilink.compiling import inlined, kernel
-from kilink.integrals.conic import rho1_roots
 from kilink.integrals.elimination import Coefficients
-from kilink.integrals.laws import Pair, bodies_at, potential_from_lenz, r_squared, rho_prime, squared_lenz
+from kilink.integrals.laws import Pair, bodies_at, rho_prime, squared_lenz
 from kilink.integrals.polynomials import Number
 from kilink.integrals.roots import coefficients_like
 from kilink.integrals.unrolling import unrolled
@@ -41,13 +40,6 @@ _rho_prime = unrolled(rho_prime)
 def _script_p(pair: Pair, rho1: Number, rho2: Number) -> Number:
     first, second = bodies_at(pair, rho1, rho2)
     return squared_lenz(second, first, GM)
-
-
-@unrolled
-def _potential_terms(pair: Pair, rho1: float, rho2: float) -> tuple[float, float]:
-    first, second = bodies_at(pair, rho1, rho2)
-    numerator, height = potential_from_lenz(second, first)
-    return numerator / height, r_squared(second)
 
 
 @inlined
@@ -100,20 +92,3 @@ def p18_coefficients(pair: Pair, samples: np.ndarray) -> Coefficients:
     for circle in range(len(_RADII_AU)):
         _invert_circle(samples, circle)
     return coefficients_like(_MODEL, samples[_BEST:])
-
-
-@inlined
-def _attraction(pair: Pair, rho1: float, rho2: float) -> float:
-    """z2 |r2| / μ: 1 at a true root, and −1 at one that squaring introduced."""
-    z2, r2_squared = _potential_terms(pair, rho1, rho2)
-    return z2 * math.sqrt(r2_squared) / GM
-
-
-@kernel
-def p18_rho1(pair: Pair, rho2: float) -> tuple[float, bool]:
-    """At a root of p18, the point of the conic where 𝒫 vanishes, and whether the root is spurious."""
-    one, other = rho1_roots(pair.conic, rho2)
-    at_one, at_other = _attraction(pair, one, rho2), _attraction(pair, other, rho2)
-    if abs(abs(at_one) - 1.0) < abs(abs(at_other) - 1.0):
-        return one, at_one < 0.0
-    return other, at_other < 0.0

@@ -9,17 +9,18 @@ from kilink.compiling import inlined, kernel
 from kilink.errors import KilinkError
 from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
-from kilink.integrals.conic import compiled_pair_of, planes_coincide
+from kilink.integrals.conic import pair_of_records, planes_coincide
 from kilink.integrals.elimination import Coefficients, ReducedXi
 from kilink.integrals.euclid import gcd_rho1, sylvester_degree, truncated_euclid
 from kilink.integrals.laws import Pair
-from kilink.integrals.p9 import p9_polynomials, p9_rho1
-from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients, p18_rho1
+from kilink.integrals.p9 import p9_polynomials, p9_rho1, p9_workspace
+from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
+from kilink.integrals.p18_roots import POINTS_SHAPE, p18_points
 from kilink.integrals.results import ALGEBRA, Outcome
-from kilink.integrals.roots import STACK_SHAPE, positive_roots
+from kilink.integrals.roots import positive_roots
 from kilink.integrals.solutions import fill_solution, outcome_of
 from kilink.integrals.sylvester import MATRIX_SHAPE
-from kilink.orbits.attributable import sighting_of
+from kilink.orbits.attributable import ATTRIBUTABLE, sighting_of
 from kilink.orbits.vectors import dot
 
 
@@ -28,6 +29,7 @@ class _Scratch(NamedTuple):
     samples: np.ndarray
     matrix: np.ndarray
     system: np.ndarray
+    points: np.ndarray
 
 
 def solve_pairs(
@@ -43,9 +45,20 @@ def solve_pairs(
     if firsts.shape != seconds.shape:
         raise ValueError("first_rows and second_rows differ in length")
     algebra = np.zeros(len(firsts), ALGEBRA)
-    scratch = _Scratch(*map(np.empty, (STACK_SHAPE, SAMPLES_SIZE, MATRIX_SHAPE, SYSTEM_SHAPE)))
+    scratch = _Scratch(
+        p9_workspace(), *map(np.empty, (SAMPLES_SIZE, MATRIX_SHAPE, SYSTEM_SHAPE, POINTS_SHAPE))
+    )
     _solve_all(firsts, seconds, epsilon, scratch, algebra)
     return algebra
+
+
+def solve_pair(
+    first: np.void, second: np.void, epsilon: float | None = None, gcd_method: str | None = None
+) -> Any:
+    """The ALGEBRA record of two ATTRIBUTABLE records, the earlier first."""
+    return solve_pairs(
+        np.array([first, second], ATTRIBUTABLE), np.array([0]), np.array([1]), epsilon, gcd_method
+    )[0]
 
 
 def resolve_gcd_choice(gcd_method: str | None, epsilon: float | None) -> tuple[str, float]:
@@ -108,12 +121,14 @@ def _solve_p9(pair: Pair, p9: Coefficients, xi: ReducedXi, scratch: _Scratch, me
 
 @kernel
 def _solve_p18(pair: Pair, p18: Coefficients, scratch: _Scratch, method: Any) -> None:
-    method.root_count = positive_roots(p18, scratch.stack, method.roots[:])
-    for rho2 in method.roots[: method.root_count]:
-        rho1, spurious = p18_rho1(pair, rho2)
-        method.spurious_count += spurious
-        if not spurious:
-            _add_solution(pair, rho1, rho2, method)
+    points = scratch.points
+    method.root_count = p18_points(pair, p18, scratch.stack, points)
+    for k in range(method.root_count):
+        method.roots[k] = points[k, 0]
+        if points[k, 2] > 0.0:
+            _add_solution(pair, points[k, 1], points[k, 0], method)
+        else:
+            method.spurious_count += 1
     _conclude(method)
 
 
@@ -151,7 +166,7 @@ def _solve_all(
         if abs(second.mjd_tdb - first.mjd_tdb) < 0.5:
             _give_up(Outcome.SAME_NIGHT, result)
             continue
-        pair = compiled_pair_of(sighting_of(first), sighting_of(second))
+        pair = pair_of_records(first, second)
         (p9, xi), p18 = p9_polynomials(pair), p18_coefficients(pair, scratch.samples)
         if planes_coincide(pair.first, pair.second) or not (_usable(p9) and _usable(p18)):
             _give_up(Outcome.DEGENERATE, result)
