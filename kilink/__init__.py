@@ -1,1 +1,40 @@
 """Link asteroid tracklets with Keplerian integrals and least squares."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kilink.api import batch, link, pair, read
+    from kilink.astrometry.options import ReadOptions
+    from kilink.astrometry.table import Tracklets
+    from kilink.errors import KilinkError
+    from kilink.linking.settings import Settings
+    from kilink.progress import Progress
+    from kilink.reports.schema import LinkRecord, PairRecord
+
+__all__ = [
+    "KilinkError",
+    "LinkRecord",
+    "PairRecord",
+    "Progress",
+    "ReadOptions",
+    "Settings",
+    "Tracklets",
+    "batch",
+    "link",
+    "pair",
+    "read",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the public names on first use, so that the command line starts without NumPy and numba."""
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("kilink")
+    if name not in __all__:
+        raise AttributeError(f"module 'kilink' has no attribute {name!r}")
+    return getattr(importlib.import_module("kilink.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

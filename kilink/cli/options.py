@@ -12,6 +12,7 @@ from kilink.linking.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+FORMATS = ("table", "jsonl", "csv")
 WRITTEN_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True)
 _MAX_JOBS = 4096
 
@@ -48,7 +49,7 @@ def format_option(*extra_formats: str) -> Callable[[Command], Command]:
     return click.option(
         "--format",
         "format_name",
-        type=click.Choice(["table", "jsonl", "csv", *extra_formats]),
+        type=click.Choice([*FORMATS, *extra_formats]),
         default="table",
         show_default=True,
         help="How to write the results.",
@@ -71,6 +72,14 @@ max_gap_option = click.option(
     show_default=True,
     metavar="DAYS",
     help="The longest gap between two tracklets to bridge.",
+)
+
+max_chance_option = click.option(
+    "--max-chance",
+    type=FiniteRange(0.0, 1.0),
+    default=Settings.max_chance,
+    metavar="P",
+    help="Hide results whose probability of being a coincidence is above P.",
 )
 
 verdict_options = _together(

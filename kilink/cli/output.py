@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -54,6 +55,12 @@ def open_binary_output(path: str | Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def require_writable_folder(path: str | Path) -> None:
+    """Fail now if a file that is to be written later could not be created."""
+    with _blaming(path), tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))):
+        pass
 
 
 def _inherit_permissions(target: Path, draft: Path) -> None:

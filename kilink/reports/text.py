@@ -2,7 +2,8 @@
 
 import math
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet runs what starts with one of the first four, and reads "(433)" as -433.
+GUARDED_STARTS = ("=", "+", "-", "@", "(")
 
 
 def printable(text: str) -> str:
@@ -15,7 +16,7 @@ def printable(text: str) -> str:
 def csv_text(text: str) -> str:
     """A CSV cell that a spreadsheet will not run as a formula."""
     text = printable(text)
-    if text.lstrip().startswith(_FORMULA_STARTS):
+    if text.lstrip().startswith(GUARDED_STARTS):
         text = "'" + text
     if any(mark in text for mark in ',;"'):
         return '"' + text.replace('"', '""') + '"'

@@ -1,0 +1,160 @@
+"""kilink from Python. The commands run this same code, and print these records as JSON Lines."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from kilink.astrometry.options import ReadOptions
+from kilink.astrometry.reading import read_tracklets
+from kilink.astrometry.report import ReadReport
+from kilink.astrometry.table import Tracklets
+from kilink.errors import KilinkError
+from kilink.execution.runner import Runner
+from kilink.integrals.pipeline import resolve_gcd_choice
+from kilink.linking.pairs import judge_pairs, search_pairs
+from kilink.linking.results import PairBlock, Tally
+from kilink.linking.settings import Settings
+from kilink.progress import Progress
+from kilink.reports.link_records import FoundLink, link_record
+from kilink.reports.lookup import Wanted, rows_of_pairs
+from kilink.reports.pair_records import pair_records
+from kilink.reports.schema import LinkRecord, PairRecord, TrackletRecord
+
+Path = str | os.PathLike[str]
+Input = Tracklets | Path | Iterable[Path]
+
+_MOST_PAIRS_ACROSS_FILES = 50_000_000
+
+
+def read(paths: Path | Iterable[Path], options: ReadOptions | None = None) -> tuple[Tracklets, ReadReport]:
+    """Read astrometry into a table of tracklets. The report lists the lines that were set aside."""
+    return read_tracklets(paths, options or ReadOptions())
+
+
+def pair(
+    a: Path,
+    b: Path,
+    settings: Settings | None = None,
+    *,
+    all_systems: bool = False,
+    reading: ReadOptions | None = None,
+    jobs: int | None = None,
+) -> list[PairRecord]:
+    """Judge every tracklet in file `a` against every tracklet in file `b`, as `kilink pair` does."""
+    settings, runner = _checked(settings), _runner(jobs)
+    tracklets = _table_of([a, b], replace(reading or ReadOptions(), separate_files=True), Progress())
+    blocks = pair_blocks(tracklets, rows_across_files(tracklets), settings, runner, Progress(), Tally())
+    return [record for block in blocks for record in pair_records(tracklets, block, all_systems)]
+
+
+def batch(
+    source: Input,
+    settings: Settings | None = None,
+    *,
+    pairs: Iterable[tuple[str | TrackletRecord, str | TrackletRecord]] | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[PairRecord]:
+    """Stream the pairs that fit one orbit, as `kilink batch` does, or judge just those in `pairs`."""
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
+    tracklets, rows = _table_of(source, ReadOptions(), progress), None
+    if pairs is not None:
+        rows = rows_of_pairs(tracklets, [(_wanted(k, a), _wanted(k, b)) for k, (a, b) in enumerate(pairs)])
+    blocks = pair_blocks(tracklets, rows, settings, runner, progress, Tally())
+    return (record for block in blocks for record in pair_records(tracklets, block))
+
+
+def link(
+    source: Input,
+    settings: Settings | None = None,
+    *,
+    residuals: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[LinkRecord]:
+    """Stream the objects seen on three nights or more, as `kilink link` does."""
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
+    tracklets = _table_of(source, ReadOptions(), progress)
+    return (found.record for found in found_links(tracklets, settings, runner, progress, Tally(), residuals))
+
+
+# The rest is not public. The commands enter here, with their own runner, to format whole blocks at once.
+
+
+def rows_across_files(tracklets: Tracklets) -> np.ndarray:
+    """Each tracklet of the first file with each of the second."""
+    first, second = np.flatnonzero(tracklets.files == 0), np.flatnonzero(tracklets.files == 1)
+    if len(first) * len(second) > _MOST_PAIRS_ACROSS_FILES:
+        raise KilinkError(
+            f"{len(first):,} tracklets against {len(second):,} are too many pairs to judge one by one; "
+            "`kilink batch` searches files of this size"
+        )
+    return np.column_stack([np.repeat(first, len(second)), np.tile(second, len(first))])
+
+
+def pair_blocks(
+    tracklets: Tracklets,
+    rows: np.ndarray | None,
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+    tally: Tally,
+) -> Iterator[PairBlock]:
+    """The pairs in `rows` or, for None, those that a search finds."""
+    if rows is None:
+        return search_pairs(tracklets, settings, runner, progress, tally)
+    return judge_pairs(tracklets, rows, settings, runner, progress, tally)
+
+
+def found_links(
+    tracklets: Tracklets,
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+    tally: Tally,
+    residuals: bool,
+) -> Iterator[FoundLink]:
+    from kilink.linking.links import find_links  # a pair should not wait for this import
+
+    for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
+        yield FoundLink(number, found, link_record(tracklets, found, number, residuals))
+
+
+def _table_of(source: Input, reading: ReadOptions, progress: Progress) -> Tracklets:
+    if isinstance(source, Tracklets):
+        return source
+    tracklets, report = read_tracklets(source, replace(reading, keep_records=False), progress)
+    for message in report.warnings():
+        warnings.warn(message, stacklevel=3)
+    return tracklets
+
+
+def _wanted(number: int, tracklet: str | TrackletRecord) -> Wanted:
+    if isinstance(tracklet, str):
+        return Wanted(f"pairs[{number}]", tracklet)
+    return Wanted(f"pairs[{number}]", tracklet["name"], tracklet.get("station"), tracklet.get("mjd_utc"))
+
+
+def _runner(jobs: int | None) -> Runner:
+    if jobs is not None and jobs < 1:
+        raise KilinkError(f"jobs must be at least 1, not {jobs}")
+    return Runner(jobs)
+
+
+def _checked(settings: Settings | None) -> Settings:
+    settings = settings or Settings()
+    resolve_gcd_choice(settings.gcd_method, settings.epsilon)
+    requirements = {
+        "max_gap_days": (0.0 < settings.max_gap_days < math.inf, "a positive number"),
+        "max_chance": (0.0 <= settings.max_chance <= 1.0, "between 0 and 1"),
+        "decide": (settings.decide in ("fit", "gcd", "p9"), "'fit', 'gcd' or 'p9'"),
+        "chains": (settings.chains in ("auto", "always", "never"), "'auto', 'always' or 'never'"),
+    }
+    for name, (is_valid, requirement) in requirements.items():
+        if not is_valid:
+            raise KilinkError(f"{name} must be {requirement}, not {getattr(settings, name)!r}")
+    return settings

@@ -1,0 +1,68 @@
+"""Reads the list of `kilink batch --pairs`, as a script or a spreadsheet saves it."""
+
+import csv
+import io
+import math
+import re
+
+from kilink.astrometry.report import FileLog, ReadReport
+from kilink.astrometry.sources import byte_blocks, line_blocks, name_of, utf8_blocks
+from kilink.errors import KilinkError
+from kilink.reports.lookup import Wanted
+from kilink.reports.text import GUARDED_STARTS
+
+_DELIMITERS = ",;\t"
+_SPREADSHEET_HINT = re.compile(r"\Asep=.(?=\n)", re.IGNORECASE)
+
+
+def read_pair_list(path: str) -> list[tuple[Wanted, Wanted]]:
+    """Columns a and b hold names; a_station, a_mjd_utc, b_station and b_mjd_utc may narrow them down."""
+    log = FileLog(ReadReport(), name_of(path), strict=True)
+    blocks = line_blocks(utf8_blocks(byte_blocks(path, log, lambda _: None), log), log)
+    text = _SPREADSHEET_HINT.sub("", b"".join(block for _, block in blocks).decode())
+    first_line = text.lstrip().partition("\n")[0]
+    reader = csv.reader(
+        io.StringIO(text), delimiter=max(_DELIMITERS, key=first_line.count), skipinitialspace=True
+    )
+    pairs, columns = [], None
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if not any(cells):
+                continue
+            place = f"{log.file}:{reader.line_num}"
+            if columns is None:
+                columns = _columns(cells, place)
+                continue
+            if any(cells[len(columns) :]):
+                raise KilinkError(f"{place}: the row has more cells than the heading")
+            fields = dict(zip(columns, cells, strict=False))
+            pairs.append((_end(fields, "a", place), _end(fields, "b", place)))
+    except csv.Error as error:
+        raise log.error(f"not readable as CSV: {error}", reader.line_num) from None
+    if columns is None:
+        raise log.error("the list is empty; it needs the heading a,b and then two names a line")
+    return pairs
+
+
+def _columns(cells: list[str], place: str) -> list[str]:
+    columns = [cell.lower() for cell in cells]
+    if columns.count("a") != 1 or columns.count("b") != 1:
+        raise KilinkError(f"{place}: the heading must name one column a and one column b, as in a,b")
+    return columns
+
+
+def _end(fields: dict[str, str], side: str, place: str) -> Wanted:
+    name, station, mjd_text = (fields.get(side + suffix, "") for suffix in ("", "_station", "_mjd_utc"))
+    if not name:
+        raise KilinkError(f"{place}: column {side} is empty")
+    if name.startswith("'") and name[1:].startswith(GUARDED_STARTS):  # as kilink's own CSV writes it
+        name = name[1:]
+    try:
+        mjd_utc = float(mjd_text.replace(",", ".")) if mjd_text else None
+    except ValueError:
+        mjd_utc = math.nan
+    if mjd_utc is not None and not math.isfinite(mjd_utc):
+        raise KilinkError(f"{place}: {side}_mjd_utc is {mjd_text!r}, not a number")
+    # A spreadsheet shows station 033 as 33.
+    return Wanted(place, name, station.zfill(3) if station else None, mjd_utc)

@@ -1,0 +1,82 @@
+"""Streams results, in some layout, to a terminal, a pipe or files."""
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Generic, TextIO
+
+from kilink.cli.output import open_output
+from kilink.cli.progress import NotesOnly
+from kilink.errors import KilinkError
+from kilink.reports.layout import Item, Layout, Screen
+
+
+def screen_of(stream: TextIO) -> Screen:
+    if not stream.isatty():
+        return Screen()
+    colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    return Screen(shutil.get_terminal_size().columns, colour)
+
+
+def refuse_overwriting(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
+    """No result may replace an input, or another result."""
+    taken = {os.path.realpath(path): "an input" for path in inputs if path and path != "-"}
+    for path in outputs:
+        if path is None or path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+            continue
+        if (real := os.path.realpath(path)) in taken:
+            raise KilinkError(f"will not write {path}: it is also {taken[real]} of this command")
+        taken[real] = "another output"
+
+
+class Sink(Generic[Item]):
+    """Writes each item as it comes."""
+
+    def __init__(self, layout: Layout[Item], stream: TextIO, progress: NotesOnly) -> None:
+        self.layout, self.written, self.left_out = layout, 0, 0
+        self._stream, self._progress = stream, progress
+
+    def add(self, item: Item) -> None:
+        if body := self.layout.body(item):
+            self.write((self.layout.separator if self.written else self.layout.head) + body)
+            self.written += 1
+        else:
+            self.left_out += 1
+
+    def finish(self) -> None:
+        if self.written:
+            self.write(self.layout.tail)
+        elif not self.layout.head_needs_body:
+            self.write(self.layout.head + self.layout.tail)
+
+    def write(self, text: bytes) -> None:
+        if self._stream.isatty():
+            with self._progress.paused():
+                self._stream.write(text.decode())
+                self._stream.flush()
+        else:
+            self._stream.buffer.write(text)
+            self._stream.buffer.flush()
+
+
+class SplitSink(Generic[Item]):
+    """Writes NAME-001.EXT, NAME-002.EXT and so on, each a whole document, once the run is complete."""
+
+    def __init__(self, layout: Layout[Item], path: str, items_a_file: int) -> None:
+        self.layout, self.written, self.left_out = layout, 0, 0
+        self._path, self._items_a_file = Path(path), items_a_file
+        self._bodies: list[bytes] = []
+
+    def add(self, item: Item) -> None:
+        if body := self.layout.body(item):
+            self._bodies.append(body)
+            self.written += 1
+        else:
+            self.left_out += 1
+
+    def finish(self) -> None:
+        for number, start in enumerate(range(0, self.written, self._items_a_file), 1):
+            bodies = self.layout.separator.join(self._bodies[start : start + self._items_a_file])
+            with open_output(self._path.with_stem(f"{self._path.stem}-{number:03}")) as stream:
+                stream.buffer.write(self.layout.head + bodies + self.layout.tail)

@@ -1,0 +1,82 @@
+"""Turns whole columns into Python values or text at once, which is what makes output fast."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from kilink.astrometry.table import Tracklets
+from kilink.reports.schema import TrackletRecord
+
+_MJD_ZERO = np.datetime64("1858-11-17", "s")
+
+
+def listed(values: np.ndarray) -> list[Any]:
+    """Nested lists, with None for NaN and infinity."""
+    finite = np.isfinite(values)
+    if not finite.all():
+        values = values.astype(object)
+        values[~finite] = None
+    return values.tolist()
+
+
+def decoded(values: np.ndarray) -> list[str]:
+    return [value.decode(errors="replace") for value in values.tolist()]
+
+
+def dates(mjd: np.ndarray, unit: Any = "D") -> list[str]:
+    """ISO dates, cut off at days ("D"), minutes ("m") or seconds ("s")."""
+    seconds = np.floor(np.asarray(mjd) * 86_400.0).astype("timedelta64[s]")
+    return np.datetime_as_string(_MJD_ZERO + seconds, unit=unit).tolist()
+
+
+def leading(slots: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index of the first counts[k] items of each row k of `slots`, row after row."""
+    return np.nonzero(np.arange(slots.shape[1]) < counts[:, None])  # type: ignore[return-value]
+
+
+def regrouped(items: list[Any], counts: np.ndarray) -> list[list[Any]]:
+    """Consecutive runs of `items`, of the lengths in `counts`."""
+    ends = np.cumsum(counts, dtype=np.int64).tolist()
+    return [items[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def comma_separated(rows: np.ndarray | list[list[Any]]) -> list[str]:
+    """Each row of numbers as text that reads back exactly. Missing values are empty."""
+    if not len(rows):
+        return []
+    rows = np.ascontiguousarray(rows) if isinstance(rows, np.ndarray) else rows
+    text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return text[2:-2].replace("null", "").split("],[")
+
+
+def tracklet_fields(tracklets: Tracklets, rows: np.ndarray) -> Iterator[tuple[str, str, float, int]]:
+    """Name, station, mean time and number of observations."""
+    return zip(
+        decoded(tracklets.names[rows]),
+        decoded(tracklets.stations[rows]),
+        tracklets.mjd_utc[rows].tolist(),
+        (tracklets.offsets[rows + 1] - tracklets.offsets[rows]).tolist(),
+        strict=True,
+    )
+
+
+def tracklet_records(tracklets: Tracklets, rows: np.ndarray) -> list[TrackletRecord]:
+    return [
+        {"name": name, "station": station, "mjd_utc": mjd_utc, "observations": count}
+        for name, station, mjd_utc, count in tracklet_fields(tracklets, rows)
+    ]
+
+
+def observations_of(tracklets: Tracklets, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The observations of some tracklets, and for each the index into `rows` of its tracklet."""
+    starts, ends = tracklets.offsets[rows], tracklets.offsets[rows + 1]
+    indices = np.concatenate([np.arange(start, end) for start, end in zip(starts, ends, strict=True)])
+    return tracklets.observations[indices], np.repeat(np.arange(len(rows)), ends - starts)
+
+
+def sky_degrees(direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Right ascension and declination of vectors along the last axis."""
+    x, y, z = np.moveaxis(direction, -1, 0)
+    return np.degrees(np.arctan2(y, x)) % 360.0, np.degrees(np.arctan2(z, np.hypot(x, y)))

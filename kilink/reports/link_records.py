@@ -1,0 +1,80 @@
+"""Links as records."""
+
+import math
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.linking.results import Link
+from kilink.orbits.elements import Elements
+from kilink.reports.columns import listed, observations_of, tracklet_records
+from kilink.reports.mpc_rules import missed_rules
+from kilink.reports.schema import LinkOrbit, LinkRecord, ResidualRecord
+
+
+class FoundLink(NamedTuple):
+    """A link, and the record that the user sees of it."""
+
+    number: int  # from 1, in the order found
+    link: Link
+    record: LinkRecord
+
+
+def link_id(number: int) -> str:
+    """L000001, L000002, ... M000000: seven characters that serve as a temporary designation."""
+    millions, rest = divmod(number, 1_000_000)
+    return f"{chr(ord('L') + millions)}{rest:06}"
+
+
+def link_record(tracklets: Tracklets, link: Link, number: int, residuals: bool = False) -> LinkRecord:
+    missed = missed_rules(tracklets, link)
+    record: LinkRecord = {
+        "id": link_id(number),
+        "tracklets": tracklet_records(tracklets, link.tracklets),
+        "nights": int(link.nights),
+        "arc_days": float(link.arc_days),
+        "rms_arcsec": float(link.rms_arcsec),
+        "chi2": float(link.chi2),
+        "dof": int(link.dof),
+        "orbit": _orbit(link),
+        "absolute_magnitude": _known(link.absolute_magnitude),
+        "chance": _known(link.chance),
+        "close_rival": bool(link.close_rival),
+        "mpc_rules": {"met": not missed, "missed": missed},
+    }
+    if residuals:
+        record["residuals"] = _residuals(tracklets, link)
+    return record
+
+
+def _known(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _orbit(link: Link) -> LinkOrbit:
+    with np.errstate(invalid="ignore"):
+        sigmas = np.sqrt(np.diag(link.covariance))
+    orbit = {
+        "epoch_mjd_tdb": float(link.epoch_mjd_tdb),
+        **dict(zip(Elements._fields, map(float, link.elements), strict=True)),
+        "sigma": dict(zip(Elements._fields, listed(sigmas), strict=True)),
+        "covariance": listed(link.covariance),
+        "perturbed": bool(link.perturbed),
+    }
+    return cast(LinkOrbit, orbit)
+
+
+def _residuals(tracklets: Tracklets, link: Link) -> list[ResidualRecord]:
+    observations, owners = observations_of(tracklets, link.tracklets)
+    return [
+        {"tracklet": owner, "mjd_utc": mjd_utc, "east_arcsec": east, "north_arcsec": north, "used": used}
+        for owner, mjd_utc, east, north, used in zip(
+            owners.tolist(),
+            observations["mjd_utc"].tolist(),
+            listed(link.residuals["east_arcsec"].astype(float).round(4)),
+            listed(link.residuals["north_arcsec"].astype(float).round(4)),
+            link.residuals["used"].tolist(),
+            strict=True,
+        )
+    ]

@@ -1,0 +1,132 @@
+"""Links as a table, CSV and JSON Lines."""
+
+from typing import Any
+
+import numpy as np
+
+from kilink.orbits.elements import Elements
+from kilink.reports.columns import comma_separated, dates
+from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.link_records import FoundLink
+from kilink.reports.pair_records import json_lines
+from kilink.reports.schema import LinkRecord
+from kilink.reports.text import csv_text, figure, printable
+
+_FIT_COLUMNS = (
+    "nights",
+    "arc_days",
+    "rms_arcsec",
+    "chi2",
+    "dof",
+    "absolute_magnitude",
+    "chance",
+    "close_rival",
+)
+_ORBIT_COLUMNS = ("perturbed", "epoch_mjd_tdb", *Elements._fields)
+_RESIDUAL_COLUMNS = ("mjd_utc", "east_arcsec", "north_arcsec", "used")
+CSV_COLUMNS = (
+    *("id", "tracklets", "stations", "mjds_utc"),
+    *_FIT_COLUMNS,
+    *_ORBIT_COLUMNS,
+    *(f"sigma_{element}" for element in Elements._fields),
+    *("mpc_rules_met", "mpc_rules_missed"),
+)
+
+_TABLE_HEAD = "link    first      nights  arc_d   rms   a_au     e i_deg    H rival mpc_rules"
+_MARGIN = " " * 8
+
+
+def link_jsonl() -> Layout[FoundLink]:
+    return Layout(lambda found: json_lines([found.record]))
+
+
+def link_csv(residuals: bool) -> Layout[FoundLink]:
+    """One row a link or, with `residuals`, one row an observation."""
+    if residuals:
+        head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
+        return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
+    return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([",".join(CSV_COLUMNS)]))
+
+
+def link_table(screen: Screen) -> Layout[FoundLink]:
+    """In a pipe each link is one line, for grep and sort. On a terminal its tracklets go underneath."""
+
+    def body(found: FoundLink) -> bytes:
+        record = found.record
+        names = [printable(tracklet["name"]) for tracklet in record["tracklets"]]
+        if screen.columns is None:
+            lines = [f"{_table_row(record, screen):{len(_TABLE_HEAD)}} {', '.join(names)}"]
+        else:
+            lines = [_table_row(record, screen), *map(screen.dim, _filled(names, screen.columns))]
+        return lines_of(lines + _residual_lines(record))
+
+    head = _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD} tracklets"
+    return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
+
+
+def _link_row(record: Any) -> str:
+    members, orbit, rules = record["tracklets"], record["orbit"], record["mpc_rules"]
+    numbers = [*map(record.get, _FIT_COLUMNS), *map(orbit.get, _ORBIT_COLUMNS), *orbit["sigma"].values()]
+    cells = [
+        record["id"],
+        csv_text("|".join(member["name"] for member in members)),
+        csv_text("|".join(member["station"] for member in members)),
+        "|".join(f"{member['mjd_utc']:.6f}" for member in members),
+        *comma_separated([[*numbers, rules["met"]]]),
+        "|".join(rules["missed"]),
+    ]
+    return ",".join(cells)
+
+
+def _residual_rows(record: Any) -> list[str]:
+    members = [f"{csv_text(member['name'])},{csv_text(member['station'])}" for member in record["tracklets"]]
+    numbers = comma_separated([[row[key] for key in _RESIDUAL_COLUMNS] for row in record["residuals"]])
+    return [
+        f"{record['id']},{members[row['tracklet']]},{cells}"
+        for row, cells in zip(record["residuals"], numbers, strict=True)
+    ]
+
+
+def _table_row(record: LinkRecord, screen: Screen) -> str:
+    orbit = record["orbit"]
+    cells = [
+        record["id"],
+        *dates(np.array([record["tracklets"][0]["mjd_utc"]])),
+        f"{record['nights']:6}",
+        figure(record["arc_days"], 6, 1),
+        figure(record["rms_arcsec"], 5, 2),
+        figure(orbit["a_au"], 6, 3),
+        figure(orbit["e"], 5, 3),
+        figure(orbit["i_deg"], 5, 1),
+        figure(record["absolute_magnitude"], 4, 1),
+        "  yes" if record["close_rival"] else "   no",
+        ",".join(record["mpc_rules"]["missed"]) or screen.verdict("met"),
+    ]
+    return " ".join(cells)
+
+
+def _filled(names: list[str], columns: int) -> list[str]:
+    """Names in lines of at most `columns`. A name may hold a space, so textwrap would break it."""
+    lines = [_MARGIN + names[0]]
+    for name in names[1:]:
+        if len(lines[-1]) + len(name) + 3 <= columns:
+            lines[-1] += f", {name}"
+        else:
+            lines[-1] += ","
+            lines.append(_MARGIN + name)
+    return lines
+
+
+def _residual_lines(record: LinkRecord) -> list[str]:
+    rows = record.get("residuals")
+    if not rows:
+        return []
+    lines = [f'{_MARGIN}tracklet     stn  UTC                   east"  north"']
+    for row, time in zip(rows, dates(np.array([row["mjd_utc"] for row in rows]), "s"), strict=True):
+        member = record["tracklets"][row["tracklet"]]
+        lines.append(
+            f"{_MARGIN}{printable(member['name']):12} {printable(member['station']):4} {time} "
+            f"{figure(row['east_arcsec'], 7, 2)} {figure(row['north_arcsec'], 7, 2)}"
+            + ("" if row["used"] else "  outlier")
+        )
+    return lines

@@ -1,0 +1,168 @@
+"""The 80-column report on one pair: the tracklets, the orbits by method, the verdict."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.integrals.results import OUTCOME_TEXT, Outcome
+from kilink.linking.results import CHI2_LIMIT, PairBlock
+from kilink.orbits.constants import ARCSEC_RAD
+from kilink.reports.columns import dates, sky_degrees
+from kilink.reports.layout import Screen
+from kilink.reports.pair_records import pair_records
+from kilink.reports.schema import MethodRecord, PairRecord, RootOrbit, TrackletRecord
+from kilink.reports.text import counted, figure, printable
+
+WIDTH = 80
+METHOD_LABELS = {"p9": "p9", "p18": "p18", "gcd": "ε-gcd", "p18_zeta1": "p18 ζ1"}
+
+_NAME_WIDTH = 12
+_INDENT = " " * 10
+# key, heading, width, decimals
+_ORBIT_COLUMNS = (
+    ("rho1_au", "ρ1 au", 7, 4),
+    ("rho2_au", "ρ2 au", 7, 4),
+    ("a_au", "a au", 8, 4),
+    ("e", "e", 6, 4),
+    ("i_deg", "i°", 6, 2),
+    ("node_deg", "Ω°", 6, 2),
+    ("peri_deg", "ω°", 6, 2),
+    ("mean_anomaly_deg", "M°", 6, 2),
+)
+
+
+def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_systems: bool) -> list[str]:
+    """The lines about the one pair in `block`."""
+    (record,) = pair_records(tracklets, block, all_systems)
+    first, second = tracklets.attributables[[block.pairs["a"][0], block.pairs["b"][0]]]
+    apart_deg = math.degrees(_angle(first["direction"], second["direction"]))
+    lines = [
+        screen.bold('Tracklets      stn  UTC              obs RA          Dec         "/min  PA°    V'),
+        *_tracklet_lines(1, record["a"], first),
+        *_tracklet_lines(2, record["b"], second),
+        f"  {record['b']['mjd_utc'] - record['a']['mjd_utc']:.2f} days and {apart_deg:.2f}° apart",
+        "",
+        screen.bold("Orbits    " + " ".join(title.rjust(width) for _, title, width, _ in _ORBIT_COLUMNS)),
+        *_fit_lines(record, screen),
+    ]
+    methods = {"p9": record["p9"], "p18": record["p18"], "gcd": record["gcd"], **record.get("systems", {})}
+    for name, method in methods.items():
+        lines += _labelled(METHOD_LABELS.get(name, name), _method_lines(method, screen))
+    if record["orbit"] or any(method["orbits"] for method in methods.values()):
+        lines.append(
+            screen.dim("  Heliocentric, ecliptic J2000, when the light of tracklet 2 left the object.")
+        )
+    return [*lines, "", *_verdict_lines(record, screen)]
+
+
+def _angle(a: np.ndarray, b: np.ndarray) -> float:
+    return math.atan2(np.linalg.norm(np.cross(a, b)), a @ b)
+
+
+def _sexagesimal(value: float, decimals: int, wrap: int) -> str:
+    ticks = 10**decimals
+    minutes, seconds = divmod(round(value * 3600 * ticks), 60 * ticks)
+    return f"{minutes // 60 % wrap:02} {minutes % 60:02} {seconds / ticks:0{3 + decimals}.{decimals}f}"
+
+
+def _motion(attributable: Any) -> tuple[float, float]:
+    """Speed in arcseconds a minute, and position angle in degrees."""
+    if not np.isfinite(attributable["rate_cov_rad2_day2"][0]):
+        return math.nan, math.nan
+    direction, rate = attributable["direction"], attributable["rate_rad_day"]
+    eastward, northward = np.cross(direction, rate)[2], rate[2]  # both times cos δ
+    speed = float(np.linalg.norm(rate)) / ARCSEC_RAD / 1440.0
+    return speed, math.degrees(math.atan2(eastward, northward)) % 360.0 if speed else math.nan
+
+
+def _tracklet_lines(number: int, tracklet: TrackletRecord, attributable: Any) -> list[str]:
+    ra, dec = map(float, sky_degrees(attributable["direction"]))
+    speed, position_angle = _motion(attributable)
+    (time,) = dates(np.array([tracklet["mjd_utc"]]), "m")
+    facts = (
+        f"{printable(tracklet['station']):4} {time.replace('T', ' ')} {tracklet['observations']:3} "
+        f"{_sexagesimal(ra / 15.0, 2, 24)} {'-' if dec < 0 else '+'}{_sexagesimal(abs(dec), 1, 360)} "
+        f"{figure(speed, 5, 3)} {figure(position_angle, 4, 0)} {figure(attributable['magnitude'], 4, 1)}"
+    )
+    name = printable(tracklet["name"])
+    if len(name) > _NAME_WIDTH:
+        return [f"{number} {name}", " " * (_NAME_WIDTH + 3) + facts]
+    return [f"{number} {name:{_NAME_WIDTH}} {facts}"]
+
+
+def _orbit_line(values: Mapping[str, Any], remark: str) -> str:
+    cells = (
+        figure(values[key], width, decimals) if key in values else " " * width
+        for key, _, width, decimals in _ORBIT_COLUMNS
+    )
+    return f"{' '.join(cells)}  {remark}".rstrip()
+
+
+def _labelled(label: str, lines: list[str]) -> list[str]:
+    return [f"  {label:8}{lines[0]}", *(_INDENT + line for line in lines[1:])]
+
+
+def _wrapped(text: str) -> list[str]:
+    return [" " + line for line in textwrap.wrap(text, WIDTH - len(_INDENT) - 1)]
+
+
+def _fit_lines(record: PairRecord, screen: Screen) -> list[str]:
+    if record["orbit"] is None:
+        return _labelled("fit", _wrapped("no orbit"))
+    lines = []
+    for orbit in [record["orbit"], *record["other_orbits"]]:
+        own = [
+            _orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip()),
+            screen.dim(_orbit_line(orbit["sigma"], "± 1σ")),
+        ]
+        if orbit["revolutions"]:
+            own += _wrapped(f"after {counted(orbit['revolutions'], 'whole revolution')}")
+        lines += _labelled("or" if lines else "fit", own)
+    return lines
+
+
+def _root_line(orbit: RootOrbit, screen: Screen) -> str:
+    if not orbit["bound"]:
+        return screen.dim(_orbit_line(orbit, "unbound"))
+    chi4 = orbit.get("chi4")
+    return _orbit_line(orbit, "" if chi4 is None else "χ4 " + figure(chi4, 6, 2).strip())
+
+
+def _method_lines(method: MethodRecord, screen: Screen) -> list[str]:
+    def listing(roots: list[float]) -> str:
+        return ", ".join(f"{root:.5g}" for root in roots)
+
+    remarks = []
+    if "laws" in method:
+        remarks.append(method["laws"])
+    if method.get("degree") is not None:
+        remarks.append(f"degree {method['degree']}")
+    outcome = Outcome[method["outcome"].upper()]
+    if outcome != Outcome.BOUND_ORBIT:
+        remarks.append(OUTCOME_TEXT[outcome])
+    solved = [orbit["rho2_au"] for orbit in method["orbits"]]
+    if barren := [root for root in method["roots"] if not np.isclose(root, solved).any()]:
+        remarks.append(f"no orbit at ρ2 = {listing(barren)}")
+    if spurious := method.get("spurious_roots"):
+        remarks.append(f"dropped ρ2 = {listing(spurious)}, which squaring introduced")
+    return [*(_root_line(orbit, screen) for orbit in method["orbits"]), *_wrapped("; ".join(remarks))]
+
+
+def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
+    word = record["verdict"].upper()
+    reasons = [record["reason"]]
+    if record["chi2"] is not None:
+        chi2 = figure(record["chi2"], 8, 2).strip()
+        if record["reason_code"].startswith(("p9", "gcd", "degenerate")):
+            reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {CHI2_LIMIT}")
+        else:
+            reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {CHI2_LIMIT}")
+    if record["verdict"] == "accept" and record["other_orbits"]:
+        reasons.append("more than one orbit fits; a third night would choose")
+    margin = len(word) + 2
+    first, *rest = (line for reason in reasons for line in textwrap.wrap(reason, WIDTH - margin))
+    return [f"{screen.verdict(word)}  {first}", *(" " * margin + line for line in rest)]

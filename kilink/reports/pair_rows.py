@@ -1,0 +1,131 @@
+"""Judged pairs, one to a line: the table, CSV and JSON Lines."""
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.linking.results import PairBlock
+from kilink.linking.settings import Settings
+from kilink.orbits.elements import Elements
+from kilink.reports.columns import comma_separated, dates, decoded, tracklet_fields
+from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.pair_records import (
+    METHODS,
+    OUTCOME_CODES,
+    REASON_CODES,
+    VERDICT_NAMES,
+    json_lines,
+    pair_records,
+    roots_by_pair,
+)
+from kilink.reports.text import csv_text, figure, printable
+
+_WIDEST_NAME_COLUMN = 16
+
+CSV_COLUMNS = (
+    *(f"{side}{field}" for side in "ab" for field in ("", "_station", "_mjd_utc", "_observations")),
+    *("verdict", "reason_code", "chance", "chi2", "rho1_au", "rho2_au", "epoch_mjd_tdb"),
+    *Elements._fields,
+    *(f"sigma_{element}" for element in Elements._fields),
+    *("other_orbits", "gcd_degree"),
+    *(f"{method}_{field}" for method in METHODS for field in ("outcome", "roots")),
+)
+
+
+def pair_layout(
+    format_name: str,
+    tracklets: Tracklets,
+    screen: Screen,
+    settings: Settings,
+    searched: bool,
+    all_systems: bool = False,
+) -> Layout[PairBlock]:
+    """`searched`: the pairs come from a search of the whole table, and not from a list."""
+    if format_name == "jsonl":
+        return Layout(lambda block: json_lines(pair_records(tracklets, block, all_systems)))
+    if format_name == "csv":
+        return _csv(tracklets)
+    return _table(tracklets, screen, chances=searched, verdicts=settings.keep_rejected or not searched)
+
+
+def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
+    def cells_of(rows: np.ndarray) -> list[str]:
+        distinct, places = np.unique(rows, return_inverse=True)
+        cells = [
+            f"{csv_text(name)},{csv_text(station)},{mjd_utc:.6f},{count}"
+            for name, station, mjd_utc, count in tracklet_fields(tracklets, distinct)
+        ]
+        return [cells[place] for place in places.tolist()]
+
+    def body(block: PairBlock) -> bytes:
+        pairs = block.pairs
+        orbits = _best(pairs, "chi2", "rho1_au", "rho2_au", "epoch_mjd_tdb", "elements", "sigmas")
+        columns = [
+            cells_of(pairs["a"]),
+            cells_of(pairs["b"]),
+            [VERDICT_NAMES[verdict] for verdict in pairs["verdict"].tolist()],
+            [REASON_CODES[reason] for reason in pairs["reason"].tolist()],
+            comma_separated(np.column_stack([pairs["chance"], orbits])),
+            [str(max(count - 1, 0)) for count in pairs["minima_count"].tolist()],
+            [str(degree) if degree >= 0 else "" for degree in block.algebra["gcd_degree"].tolist()],
+        ]
+        for name in METHODS:
+            method = block.algebra[name]
+            columns.append([OUTCOME_CODES[outcome] for outcome in method["outcome"].tolist()])
+            columns.append([roots.replace(",", "|") for roots in comma_separated(roots_by_pair(method))])
+        return lines_of(list(map(",".join, zip(*columns, strict=True))))
+
+    return Layout(body, head=lines_of([",".join(CSV_COLUMNS)]))
+
+
+def _table(tracklets: Tracklets, screen: Screen, *, chances: bool, verdicts: bool) -> Layout[PairBlock]:
+    name_width = min(int(np.strings.str_len(tracklets.names).max(initial=1)), _WIDEST_NAME_COLUMN)
+    station_width = int(np.strings.str_len(tracklets.stations).max(initial=3))
+    verdict_words = {verdict: screen.verdict(name) for verdict, name in VERDICT_NAMES.items()}
+
+    def label(name: str, station: str) -> str:
+        return f"{printable(name):{name_width}} {printable(station):{station_width}}"
+
+    def labels(rows: np.ndarray) -> list[str]:
+        return list(map(label, decoded(tracklets.names[rows]), decoded(tracklets.stations[rows])))
+
+    def body(block: PairBlock) -> bytes:
+        pairs = block.pairs
+        start, end = tracklets.mjd_utc[pairs["a"]], tracklets.mjd_utc[pairs["b"]]
+        chi2, a, e, i = _best(pairs, "chi2", "elements").T[:4]
+        columns = [labels(pairs["a"]), labels(pairs["b"]), dates(start), _figures(end - start, 5, 1)]
+        columns += [_figures(a, 6, 3), _figures(e, 5, 3), _figures(i, 5, 1), _figures(chi2, 5, 1)]
+        columns.append(_bound_orbit_counts(block.algebra))
+        if chances:
+            columns.append(_figures(pairs["chance"], 6, 3))
+        if verdicts:
+            columns.append([verdict_words[verdict] for verdict in pairs["verdict"].tolist()])
+        return lines_of(list(map(" ".join, zip(*columns, strict=True))))
+
+    head = f"{label('a', 'stn')} {label('b', 'stn')} date_a     gap_d   a_au     e i_deg  chi2 roots"
+    head += " chance" * chances + " verdict" * verdicts
+    return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
+
+
+def _best(pairs: np.ndarray, *fields: str) -> np.ndarray:
+    """Some fields of each pair's best minimum, side by side; NaN where there is no orbit."""
+    values = np.column_stack([pairs["minima"][field][:, 0] for field in fields])
+    values[pairs["minima_count"] == 0] = np.nan
+    return values
+
+
+def _figures(values: np.ndarray, width: int, decimals: int) -> list[str]:
+    usual = f"%{width}.{decimals}f"
+    texts = [usual % value for value in values.tolist()]
+    fits = (values >= 0.0) & (values < 10.0 ** (width - decimals - 1) - 1.0)
+    for row in np.flatnonzero(~fits).tolist():
+        texts[row] = figure(float(values[row]), width, decimals)
+    return texts
+
+
+def _bound_orbit_counts(algebra: np.ndarray) -> list[str]:
+    counts = []
+    for name in METHODS:
+        bound = algebra[name]["solutions"]["bound"]
+        filled = np.arange(bound.shape[1]) < algebra[name]["solution_count"][:, None]
+        counts.append(np.count_nonzero(bound & filled, axis=1).tolist())
+    return [f"{p9}/{p18}/{gcd}" for p9, p18, gcd in zip(*counts, strict=True)]

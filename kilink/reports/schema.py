@@ -1,0 +1,120 @@
+"""The records that the Python API returns and JSON Lines spells out. docs/output.md explains each field."""
+
+from typing import Literal, NotRequired, TypedDict
+
+
+class TrackletRecord(TypedDict):
+    name: str
+    station: str
+    mjd_utc: float
+    observations: int
+
+
+class ElementSigmas(TypedDict):
+    a_au: float | None
+    e: float | None
+    i_deg: float | None
+    node_deg: float | None
+    peri_deg: float | None
+    mean_anomaly_deg: float | None
+
+
+class OrbitRecord(TypedDict):
+    """Heliocentric, on the ecliptic of J2000."""
+
+    epoch_mjd_tdb: float
+    a_au: float
+    e: float
+    i_deg: float
+    node_deg: float
+    peri_deg: float
+    mean_anomaly_deg: float
+
+
+class PairOrbit(OrbitRecord):
+    """A minimum of a pair's χ²."""
+
+    rho1_au: float
+    rho2_au: float
+    revolutions: int
+    chi2: float
+    sigma: ElementSigmas
+
+
+class RootOrbit(OrbitRecord):
+    """The orbit that a root of a polynomial gives."""
+
+    rho1_au: float
+    rho2_au: float
+    rho1_dot_au_day: float
+    rho2_dot_au_day: float
+    bound: bool
+    chi4: NotRequired[float | None]
+
+
+class MethodRecord(TypedDict):
+    """What one polynomial says about a pair."""
+
+    degree: NotRequired[int | None]
+    roots: list[float]
+    orbits: list[RootOrbit]
+    outcome: str
+    laws: NotRequired[str]
+    spurious_roots: NotRequired[list[float]]
+
+
+class PairRecord(TypedDict):
+    """Two tracklets, of which `a` is the earlier, and the verdict on them."""
+
+    a: TrackletRecord
+    b: TrackletRecord
+    verdict: Literal["accept", "reject", "undecided"]
+    reason: str
+    reason_code: str
+    chi2: float | None
+    chance: float | None
+    orbit: PairOrbit | None
+    other_orbits: list[PairOrbit]
+    p9: MethodRecord
+    p18: MethodRecord
+    gcd: MethodRecord
+    systems: NotRequired[dict[str, MethodRecord]]
+
+
+class LinkOrbit(OrbitRecord):
+    sigma: ElementSigmas
+    covariance: list[list[float | None]]
+    perturbed: bool
+
+
+class MpcRulesRecord(TypedDict):
+    met: bool
+    missed: list[str]
+
+
+class ResidualRecord(TypedDict):
+    """Observed minus computed. `tracklet` is an index into the link's tracklets."""
+
+    tracklet: int
+    mjd_utc: float
+    east_arcsec: float | None
+    north_arcsec: float | None
+    used: bool
+
+
+class LinkRecord(TypedDict):
+    """The tracklets of one object, in order of time, and their orbit."""
+
+    id: str
+    tracklets: list[TrackletRecord]
+    nights: int
+    arc_days: float
+    rms_arcsec: float
+    chi2: float
+    dof: int
+    orbit: LinkOrbit
+    absolute_magnitude: float | None
+    chance: float | None
+    close_rival: bool
+    mpc_rules: MpcRulesRecord
+    residuals: NotRequired[list[ResidualRecord]]

@@ -1,0 +1,106 @@
+"""Links as others take them: the MPC's identification JSON, and 80-column records under one designation."""
+
+import re
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from kilink.astrometry.table import Tracklets
+from kilink.errors import KilinkError
+from kilink.linking.results import Link
+from kilink.reports.columns import dates, decoded
+from kilink.reports.layout import Layout, lines_of
+from kilink.reports.link_records import FoundLink
+from kilink.reports.mpcorb import mean_motion_deg_day
+
+ADVISED_LINKS_A_FILE = 100
+_MJD_ZERO_JD = 2_400_000.5
+
+
+@dataclass(frozen=True)
+class Submitter:
+    """The header of an identification file."""
+
+    name: str
+    email: str
+    comment: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.name.strip():
+            raise KilinkError("the MPC requires the submitter's name")
+        for field, text in asdict(self).items():
+            if refused := re.search(r"[^ -~]|[{}\[\]]", text):
+                raise KilinkError(
+                    f"the submitter's {field} holds {refused[0]!r}; "
+                    "the MPC takes plain ASCII with no accents, braces or brackets"
+                )
+        if not re.fullmatch(r"[^@\s]+@[^@\s]+\.[^@\s]+", self.email):
+            raise KilinkError(f"{self.email!r} is not an email address")
+
+
+def identifications(tracklets: Tracklets, submitter: Submitter, only_acceptable: bool) -> Layout[FoundLink]:
+    """One line a link, keyed link_N where N is the number in the link's id."""
+
+    def body(found: FoundLink) -> bytes:
+        members = _members(tracklets, found.link.tracklets)
+        is_known_object = "trksubs" not in members and len(members["designations"]) == 1
+        if is_known_object or (only_acceptable and not found.record["mpc_rules"]["met"]):
+            return b""
+        entry = orjson.dumps({**members, "orbit": _cometary_elements(found.link)})
+        return b'\n  "link_%d": %s' % (found.number, entry)
+
+    header = orjson.dumps({field: text for field, text in asdict(submitter).items() if text})
+    return Layout(
+        body,
+        head=b'{"header": %s,\n "links": {' % header,
+        separator=b",",
+        tail=b"\n }}\n",
+        leaves_out="they miss a rule of the MPC (--all keeps those), or all their tracklets have one designation"
+        if only_acceptable
+        else "all their tracklets have one designation already",
+    )
+
+
+def renamed_records(tracklets: Tracklets) -> Layout[FoundLink]:
+    """The records as read, with the link's id in place of each tracklet's own name."""
+
+    def body(found: FoundLink) -> bytes:
+        rows = found.link.tracklets
+        if np.strings.str_len(tracklets.stations[rows]).max() > 3:
+            return b""
+        lines = [line for row in rows for line in tracklets.records_of(row)]
+        return lines_of([f"{found.record['id']:>12}{line[12:]}" for line in lines])
+
+    return Layout(body, leaves_out="80 columns have no room for a station code of four characters")
+
+
+def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
+    named, unnamed = rows[tracklets.designated[rows]], rows[~tracklets.designated[rows]]
+    names, stations = decoded(tracklets.submitted_names[unnamed]), decoded(tracklets.stations[unnamed])
+    first_mjd = tracklets.observations["mjd_utc"][tracklets.offsets[unnamed]]
+    days = [day.replace("-", "") for day in dates(first_mjd)]
+    trksubs = list(zip(names, days, stations, strict=True))
+    if len(set(trksubs)) < len(trksubs):  # one name on two nights that share a UTC date
+        seconds = [f"{time}Z" for time in dates(first_mjd + 0.5 / 86_400.0, "s")]
+        trksubs = list(zip(names, seconds, stations, strict=True))
+    members = {"designations": sorted(set(decoded(tracklets.submitted_names[named]))), "trksubs": trksubs}
+    return {key: values for key, values in members.items() if values}
+
+
+def _cometary_elements(link: Link) -> dict[str, float]:
+    orbit, epoch_jd = link.elements, link.epoch_mjd_tdb + _MJD_ZERO_JD
+    anomaly_deg = (
+        (orbit.mean_anomaly_deg + 180.0) % 360.0 - 180.0 if orbit.e < 1.0 else orbit.mean_anomaly_deg
+    )
+    elements = {
+        "arg_pericenter": orbit.peri_deg,
+        "eccentricity": orbit.e,
+        "epoch": epoch_jd,
+        "inclination": orbit.i_deg,
+        "lon_asc_node": orbit.node_deg,
+        "pericenter_distance": orbit.a_au * (1.0 - orbit.e),
+        "pericenter_time": epoch_jd - anomaly_deg / mean_motion_deg_day(orbit),
+    }
+    return {name: round(float(value), 9) for name, value in elements.items()}

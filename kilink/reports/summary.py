@@ -1,0 +1,87 @@
+"""The closing summary of a run, which says why when nothing was found."""
+
+from collections import Counter
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.linking.results import REASON_TEXT, Reason, Tally
+from kilink.linking.settings import Settings
+from kilink.reports.text import counted
+
+_NIGHT_GAP_DAYS = 0.5
+_ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"
+
+
+def listed_summary(reasons: Counter[int]) -> list[str]:
+    """`reasons` counts the judged pairs by Reason."""
+    causes = [f"{count:9,}  {REASON_TEXT[Reason(reason)]}" for reason, count in reasons.most_common()]
+    accepting = (Reason.FITS, Reason.P9_BOUND_ORBIT, Reason.GCD_BOUND_ORBIT)
+    accepted = sum(reasons[reason] for reason in accepting)
+    return [f"{counted(reasons.total(), 'pair')} judged, {accepted:,} accepted", *causes]
+
+
+def search_summary(tracklets: Tracklets, settings: Settings, tally: Tally) -> list[str]:
+    lines = [f"{counted(tally.pairs_in_reach, 'pair')} within {_gap(settings)}: {_funnel(tally)}"]
+    if tally.pairs_hidden:
+        lines.append(f"{tally.pairs_hidden:,} of those hidden by --max-chance {settings.max_chance:g}")
+    if not tally.pairs_accepted:
+        lines.append(f"No pair found: {_why_no_pair(tracklets, settings, tally)}.")
+    return lines
+
+
+def link_summary(tracklets: Tracklets, settings: Settings, tally: Tally, marks: Counter[str]) -> list[str]:
+    """`marks` counts the links shown, their tracklets, those that met the MPC's rules and those with a rival."""
+    lines = [f"pairs: {_funnel(tally)}"]
+    if not marks["links"]:
+        return [*lines, f"No link found: {_why_no_link(tracklets, settings, tally)}."]
+    return [
+        *lines,
+        f"{counted(marks['links'], 'link')} of {counted(marks['tracklets'], 'tracklet')}: "
+        f"{marks['met']:,} within the MPC's rules, {marks['rival']:,} with a close rival",
+    ]
+
+
+def _gap(settings: Settings) -> str:
+    return f"{settings.max_gap_days:g} day" + "s" * (settings.max_gap_days != 1.0)
+
+
+def _funnel(tally: Tally) -> str:
+    return (
+        f"{tally.pairs_screened:,} screened, {tally.pairs_fitted:,} fitted, {tally.pairs_accepted:,} accepted"
+    )
+
+
+def _times_with_motion(tracklets: Tracklets) -> np.ndarray:
+    return tracklets.mjd_utc[np.isfinite(tracklets.attributables["rate_cov_rad2_day2"][:, 0])]
+
+
+def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
+    mjd = _times_with_motion(tracklets)
+    if len(tracklets) < 2:
+        return "the input holds only one tracklet"
+    if len(mjd) < 2:
+        return "fewer than two tracklets have observations at two times, so their motion is unknown"
+    if (shortest := np.diff(mjd).min()) > settings.max_gap_days:
+        return f"the closest tracklets are {shortest:.1f} days apart; raise --max-gap"
+    if not tally.pairs_screened:
+        return "no tracklet lies where a bound orbit could have carried another"
+    if settings.decide != "fit":
+        return f"{settings.decide} gives no pair a bound orbit; --decide fit is more tolerant of noise"
+    return f"no bound orbit fits two tracklets; {_ERRORS_HINT}"
+
+
+def _why_no_link(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
+    steps = np.diff(tracklets.mjd_utc)
+    gaps = steps[steps > _NIGHT_GAP_DAYS]
+    if len(gaps) < 2:
+        return f"a link needs 3 nights and the input covers {len(gaps) + 1}; `kilink batch` finds pairs"
+    if (needed := np.maximum(gaps[:-1], gaps[1:]).min()) > settings.max_gap_days:
+        return (
+            f"no 3 nights follow each other within {_gap(settings)}; try --max-gap {np.ceil(needed) + 1:.0f}"
+        )
+    if not tally.pairs_accepted:
+        return _why_no_pair(tracklets, settings, tally)
+    if settings.max_chance < 1.0:
+        return f"no third night confirms a pair with a chance under --max-chance {settings.max_chance:g}"
+    return f"no third night confirms a pair; {_ERRORS_HINT}"
