@@ -7,6 +7,7 @@ from kilink.astrometry.attributables import fit_attributable, rough_rate
 from kilink.astrometry.detections import Detections
 from kilink.astrometry.grouping import Groups
 from kilink.astrometry.observers import earth_days
+from kilink.astrometry.ordering import reorder_in_place
 from kilink.astrometry.polynomial import POINT
 from kilink.astrometry.records import Records
 from kilink.astrometry.reduction import place, weigh
@@ -26,13 +27,10 @@ def assemble(
     rows, count = detections.rows, len(groups.nights)
     progress.begin("fitting tracklets", count, "tracklets")
     days, day_of_mjd, first_mjd = _earth_table(rows["mjd_utc"])
-    # Epochs are known only after the fit. Sorting the observations then would need a second copy of them,
-    # so each tracklet is fitted once for its epoch alone, and again in its final place.
     firsts = groups.members[groups.offsets[:-1]]
-    label = rows["label"][firsts]
-    site = site_of_label[label]
+    site = site_of_label[rows["label"][firsts]]
     scratch = np.empty(limits.OBSERVATIONS_PER_TRACKLET, POINT)
-    observations = np.empty(len(groups.members), OBSERVATION)
+    observations = np.zeros(len(groups.members), OBSERVATION)
     attributables, fits = np.zeros(count, ATTRIBUTABLE), np.zeros(count, FIT)
     for start in range(0, count, _TRACKLETS_PER_BLOCK):
         block = slice(start, start + _TRACKLETS_PER_BLOCK)
@@ -43,19 +41,25 @@ def assemble(
         )  # fmt: skip
         progress.advance(len(offsets) - 1)
     attributables["night"] = groups.nights
-    first = observations[["mjd_utc", "mjd_tdb"]][groups.offsets[:-1]]
-    mjd_utc = attributables["mjd_tdb"] + (first["mjd_utc"] - first["mjd_tdb"])
+    # The fitted epochs differ a little from the middle times by which the groups were sorted.
     order = np.argsort(attributables["mjd_tdb"], kind="stable")
-    sizes = np.diff(groups.offsets)[order]
-    offsets = np.append(0, np.cumsum(sizes))
-    moved = np.repeat(groups.offsets[order] - offsets[:-1], sizes) + np.arange(offsets[-1])
-    labels, label = detections.labels, label[order]
-    records = Records(detections.records, detections.second_lines, groups.members[moved])
+    reorder_in_place(order, groups.offsets, [attributables, fits, firsts], [observations, groups.members])
+    starts, labels, label = groups.offsets[:-1], detections.labels, rows["label"][firsts]
+    records = Records(detections.records, detections.second_lines, groups.members)
     return Tracklets(
-        labels.names[label], labels.stations[label], mjd_utc[order], attributables.take(order), offsets,
-        observations.take(moved), labels.submitted[label], labels.designated[label],
-        detections.file_of(firsts[order]), fits[order], records if detections.keep_records else None,
-    )  # fmt: skip
+        names=labels.names[label],
+        stations=labels.stations[label],
+        mjd_utc=attributables["mjd_tdb"]
+        + (observations["mjd_utc"][starts] - observations["mjd_tdb"][starts]),
+        attributables=attributables,
+        offsets=groups.offsets,
+        observations=observations,
+        submitted_names=labels.submitted[label],
+        designated=labels.designated[label],
+        files=detections.file_of(firsts).astype(np.int32),
+        fits=fits,
+        records=records if detections.keep_records else None,
+    )
 
 
 def _earth_table(mjd_utc: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:

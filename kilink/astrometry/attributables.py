@@ -101,14 +101,14 @@ def fit_attributable(observations: np.ndarray, scratch: np.ndarray, attributable
     _fill_motion(observations, points, fit.basis, chart, attributable)
     _fill_errors(observations, points, fit, chart, attributable)
     attributable.magnitude = _mean_magnitude(observations, points)
-    quality.degree, quality.outliers = fit.basis.degree, len(points) - fit.basis.count
+    quality.degree, quality.outliers = fit.basis.degree, len(points) - fit.basis.used
     quality.rms_arcsec = _rms_rad(points, fit.basis) / ARCSEC_RAD
 
 
 @inlined
 def _rms_rad(points: np.ndarray, basis: Basis) -> float:
     """The scatter of one coordinate; NaN where the polynomial passes through every point."""
-    free, squares = basis.count - basis.degree - 1, 0.0
+    free, squares = basis.used - basis.degree - 1, 0.0
     for point in points:
         if point.weight > 0.0:
             squares += point.residual[0] ** 2 + point.residual[1] ** 2

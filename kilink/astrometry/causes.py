@@ -1,9 +1,10 @@
 """Every reason for which a line is set aside."""
 
+from kilink.astrometry import limits
 from kilink.astrometry.report import Cause
 
 RADAR = Cause("radar record", faulty=False)
-OFFSET = Cause("offset from another body", faulty=False)
+OFFSET = Cause("offset from a planet or star", faulty=False)
 DELETED = Cause("deleted or replaced observation", faulty=False)
 DUPLICATE = Cause("duplicate of another observation", faulty=False)
 
@@ -22,6 +23,22 @@ NO_SECOND_LINE = Cause("satellite or roving observation without its second line"
 NO_FIRST_LINE = Cause("second line of a satellite or roving observation without its first")
 BAD_OBSERVER = Cause("observer position is malformed")
 NO_OBSERVER = Cause("station is a spacecraft or roving observer, and the record gives no position")
+NAME_OVERFLOW = Cause("name runs past column 12")
+
+FIELD_COUNT = Cause("row has more or fewer fields than the header")
+BEFORE_HEADER = Cause("row comes before any row of field names")
+BAD_ADES_TIME = Cause("obsTime is not a time like 2024-01-18T06:35:50.5Z between 1600 and 2199")
+SPREADSHEET_TIME = Cause(
+    "obsTime lacks seconds or its date is ambiguous (keep the column as text, like 2024-01-18T06:35:50.5Z)"
+)
+BAD_ADES_RA = Cause("ra is not in decimal degrees from 0 to 360")
+BAD_ADES_DEC = Cause("dec is not in decimal degrees from -90 to 90")
+BAD_RMS = Cause("an rms is negative or not a number, or rmsCorr is outside -1 to 1")
+UNSUPPORTED_OBSERVER = Cause(
+    "observer position is not in WGS84, ITRF, ICRF_KM or ICRF_AU about the Earth (399)"
+)
+ROUNDED_NAME = Cause("a spreadsheet has rounded the name to a number (keep the column as text)")
+LONG_NAME = Cause(f"name is longer than the limit of {limits.NAME_BYTES} bytes")
 
 
 def unknown_station(codes: list[str]) -> Cause:

@@ -24,10 +24,12 @@ DETECTION = np.dtype(
 )
 NOT_DIGITAL, IN_LEAP_SECOND, NEEDS_SECOND_LINE = 1, 2, 4
 
-# STEPS[STEPS_PER_BASE * sexagesimal places + decimals], in days, hours or degrees. The last is "exact".
+# STEPS[STEPS_PER_BASE * base + decimals], in days, hours or degrees. The bases are the unit itself, its
+# minute and its second, then a degree in hours and a second in days.
 STEPS_PER_BASE = 16
-STEPS = np.append(np.outer(60.0 ** -np.arange(3), 10.0 ** -np.arange(STEPS_PER_BASE)), 0.0)
-EXACT = len(STEPS) - 1
+STEPS = np.outer(1.0 / np.array([1, 60, 3600, 15, 86_400]), 10.0 ** -np.arange(STEPS_PER_BASE)).ravel()
+DEGREE_IN_HOURS = 3 * STEPS_PER_BASE
+NO_STEP = 255
 
 # What few records state. An rms of 0 is not stated.
 EXTRA = np.dtype(
@@ -41,7 +43,7 @@ EXTRA = np.dtype(
     ],
     align=True,
 )
-AT_STATION, EARTH_FIXED, GEOCENTRIC, HELIOCENTRIC = range(4)
+AT_STATION, EARTH_FIXED, GEOCENTRIC = range(3)
 
 
 class Labels(NamedTuple):
@@ -61,6 +63,7 @@ class Detections:
     keep_records: bool
     logs: list[FileLog] = field(default_factory=list)
     first_rows: list[int] = field(default_factory=list)  # of each file
+    first_labels: list[int] = field(default_factory=list)
     second_lines: dict[int, bytes] = field(default_factory=dict)  # by row
     _rows: bytearray = field(default_factory=bytearray)
     _records: bytearray = field(default_factory=bytearray)
@@ -74,6 +77,7 @@ class Detections:
     def begin_file(self, log: FileLog) -> None:
         self.logs.append(log)
         self.first_rows.append(len(self))
+        self.first_labels.append(self._label_count)
 
     def add(self, rows: np.ndarray, labels: Labels, records: np.ndarray) -> None:
         """Append rows whose `label` counts within `labels`, and their text as a (rows, 80) byte matrix."""
@@ -110,6 +114,12 @@ class Detections:
 
     def file_of(self, rows: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.first_rows, rows, side="right") - 1
+
+
+def nearest_step(steps: np.ndarray) -> np.ndarray:
+    """Indices into STEPS."""
+    distinct, which = np.unique(steps, return_inverse=True)
+    return np.abs(np.log(distinct)[:, None] - np.log(STEPS)).argmin(axis=1)[which]
 
 
 def run_starts(*columns: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from kilink.astrometry.detections import (
     Detections,
     run_starts,
 )
+from kilink.astrometry.ordering import reordered
 from kilink.astrometry.report import Cause, printable
 from kilink.compiling import inlined, kernel
 
@@ -27,7 +28,7 @@ class Groups(NamedTuple):
 
 
 def ranks(*columns: np.ndarray) -> np.ndarray:
-    """Number the distinct rows from 0 in sorted order. Strings are sorted eight bytes at a time, as integers."""
+    """Number the distinct rows from 0 in sorted order. Strings are sorted as 8-byte integers."""
     rank = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         if column.dtype.kind == "S":
@@ -80,12 +81,11 @@ def group(
     site_of_label: np.ndarray,
     separate_files: bool,
 ) -> Groups:
-    """Tracklets in the order of name, station and night, which the order of the input does not change."""
+    """Tracklets by their middle time, then by name and station, whatever the order of the input."""
     rows, labels = detections.rows, detections.labels
     identity = [labels.names, labels.designated, labels.track_ids, site_of_label]
     if separate_files:
-        first_labels = [rows["label"][row] for row in detections.first_rows if row < len(rows)]
-        identity.append(np.searchsorted(first_labels, np.arange(len(site_of_label)), side="right"))
+        identity.append(np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"))
     keys = np.empty(len(rows), np.int64)
     _fill_keys(rows, detections.extras, ranks(*identity), sites["longitude_turns"][site_of_label], keys)
     keys[~usable] = -1
@@ -93,13 +93,17 @@ def group(
     keys = keys[members]
     offsets = np.append(np.flatnonzero(run_starts(keys)), len(keys))
     nights = ((keys[offsets[:-1]] & ((1 << _NIGHT_BITS) - 1)) + _FIRST_NIGHT).astype(np.int32)
+    del keys
     _refuse_oversized(detections, members, offsets)
     repeated = np.zeros(len(members), bool)
     _sort_by_time(rows, members, offsets, repeated)
     if repeated.any():
         set_aside(detections, np.sort(members[repeated]), causes.DUPLICATE)
         members, offsets = members[~repeated], offsets - np.flatnonzero(repeated).searchsorted(offsets)
-    return Groups(members, offsets, nights)
+    times = rows["mjd_utc"]
+    order = np.argsort(times[members[offsets[:-1]]] + times[members[offsets[1:] - 1]], kind="stable")
+    offsets, items = reordered(offsets, order)
+    return Groups(members[items], offsets, nights[order])
 
 
 def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.ndarray) -> None:
@@ -107,8 +111,8 @@ def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.n
         row = members[offsets[k]]
         line, name = _example(detections, row)
         raise detections.logs[detections.file_of(row)].error(
-            f"{printable(name)} has {offsets[k + 1] - offsets[k]:,} observations in one night, over the limit "
-            f"of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name?",
+            f"{printable(name)} has {offsets[k + 1] - offsets[k]:,} observations in one night, over the "
+            f"limit of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name?",
             line,
         )
 

@@ -23,6 +23,7 @@ _CAUSES = {
     fields.BAD_MAGNITUDE: causes.BAD_MAGNITUDE,
     fields.BAD_STATION: causes.BAD_STATION,
     fields.NO_NAME: causes.NO_NAME,
+    fields.NAME_OVERFLOW: causes.NAME_OVERFLOW,
 }
 _COLUMNS = np.dtype(
     {"names": ["name", "station"], "formats": ["S12", "S3"], "offsets": [0, 77], "itemsize": fields.WIDTH}

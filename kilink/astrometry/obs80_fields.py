@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.astrometry.detections import NEEDS_SECOND_LINE, NOT_DIGITAL, STEPS_PER_BASE
+from kilink.astrometry.detections import DEGREE_IN_HOURS, NEEDS_SECOND_LINE, NOT_DIGITAL, STEPS_PER_BASE
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
 from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE
 from kilink.compiling import inlined, kernel
@@ -13,10 +13,12 @@ from kilink.compiling import inlined, kernel
 WIDTH = 80
 (
     OPTICAL, SECOND_LINE, RADAR, OFFSET, DELETED,
-    MISSHAPEN, BAD_DATE, BAD_RA, BAD_DEC, BAD_MAGNITUDE, BAD_STATION, NO_NAME,
-) = range(12)  # fmt: skip
+    MISSHAPEN, BAD_DATE, BAD_RA, BAD_DEC, BAD_MAGNITUDE, BAD_STATION, NO_NAME, NAME_OVERFLOW,
+) = range(13)  # fmt: skip
 
 _BLANK, _POINT, _PLUS, _MINUS, _ZERO, _NINE, _TILDE = b" .+-09~"
+_COM = tuple(np.frombuffer(b"COM ", np.uint8))
+_MAY_FOLLOW_NAME = np.array([not chr(byte).isalnum() for byte in range(256)])
 _POWERS_OF_TEN = 10.0 ** np.arange(STEPS_PER_BASE)
 
 
@@ -34,12 +36,12 @@ _FLAGS = _by_note({b"SVW": NEEDS_SECOND_LINE, b" PAZMeTN": NOT_DIGITAL})
 
 @kernel
 def split_lines(text: np.ndarray, ends: np.ndarray, records: np.ndarray, kinds: np.ndarray) -> None:
-    """Copy each line of exactly 80 bytes to its row, and mark the others as misshapen."""
+    """Copy each line of 80 bytes, not counting trailing blanks, to its row. Mark the others as misshapen."""
     start = 0
     for row in range(len(ends)):
-        kinds[row] = OPTICAL if ends[row] - start == WIDTH else MISSHAPEN
+        line, record = text[start : ends[row]], records[row]
+        kinds[row] = OPTICAL if _after_blanks(line, WIDTH) == len(line) else MISSHAPEN
         if kinds[row] == OPTICAL:
-            line, record = text[start:], records[row]
             for column in range(WIDTH):
                 record[column] = line[column]
         start = ends[row] + 1
@@ -139,8 +141,13 @@ def _is_printable(record: np.ndarray) -> bool:
 
 
 @inlined
+def _is_comment(record: np.ndarray) -> bool:
+    return record[0] == ord("#") or (record[0], record[1], record[2], record[3]) == _COM
+
+
+@inlined
 def _parse(record: np.ndarray, row: Any) -> int:
-    if not _is_printable(record):
+    if not _is_printable(record) or _is_comment(record):
         return MISSHAPEN
     row.mjd_utc, row.time_step = _date(record)
     if math.isnan(row.mjd_utc):
@@ -150,6 +157,8 @@ def _parse(record: np.ndarray, row: Any) -> int:
     if _KIND[record[14]] != OPTICAL:
         return int(_KIND[record[14]])
     hours, row.ra_step = _angle(record[32:44])
+    if record[35] == _POINT and row.ra_step < STEPS_PER_BASE:  # ddd.ddd is degrees, hh.hhh hours
+        hours, row.ra_step = hours / 15.0, DEGREE_IN_HOURS + row.ra_step
     if not hours <= 24.0:
         return BAD_RA
     degrees, row.dec_step = _angle(record[45:56])
@@ -160,6 +169,8 @@ def _parse(record: np.ndarray, row: Any) -> int:
     row.magnitude, valid = _magnitude(record)
     if not valid:
         return BAD_MAGNITUDE
+    if not _MAY_FOLLOW_NAME[record[12]]:
+        return NAME_OVERFLOW
     row.flags = _FLAGS[record[14]]
     return NO_NAME if _after_blanks(record[:12], 0) == 12 else OPTICAL
 

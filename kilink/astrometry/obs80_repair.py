@@ -7,8 +7,9 @@ from kilink.astrometry import causes
 from kilink.astrometry.report import Cause
 
 _WIDTH, _DATE_COLUMN = 80, 15
+_FEWEST_DIGITS = 16  # of any record; text in a web page has fewer
 _HEADER = re.compile(r"\s*(#|```|(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2)(\s|$))")
-_TAG = re.compile(r"</?[A-Za-z][A-Za-z0-9]*(\s[^<>]*)?/?>|<![^<>]*>")
+TAG = re.compile(r"</?[A-Za-z][A-Za-z0-9]*(\s[^<>]*)?/?>|<![^<>]*>")
 _LINE_BREAK = re.compile(r"<br\s*/?>|</(?:p|div|tr|li)>", re.IGNORECASE)
 _ENTITY = re.compile(r"&(#\d{1,6}|#x[0-9a-fA-F]{1,5}|[a-z]{2,6});")
 _DATE = re.compile(r"[12]\d{3} [ \d]\d [ \d]\d[. ]")
@@ -17,14 +18,13 @@ _LOOSE_RECORD = re.compile(r"\d{4}\s+\d\d?\s+\d\d?[.,]\d+\s*\d\d?\s+\d\d?")
 
 def records_in(line: str) -> list[str] | Cause:
     """The records in a line: none in a header, a comment, markup or a blank line; two in 160 columns."""
-    if not _LOOSE_RECORD.search(line) and (_HEADER.match(line) or _TAG.search(line) or not line.strip()):
-        return []
-    if _HEADER.match(line) and not _DATE.match(line, _DATE_COLUMN):
+    if not line.strip() or _HEADER.match(line):
         return []
     records: list[str] = []
+    marked_up = TAG.search(line)
     for piece in _LINE_BREAK.split(line):
-        plain = _ENTITY.sub(lambda entity: html.unescape(entity[0]), _TAG.sub("", piece))
-        if piece != line and not _LOOSE_RECORD.search(plain):
+        plain = _ENTITY.sub(lambda entity: html.unescape(entity[0]), TAG.sub("", piece))
+        if _HEADER.match(plain) or (marked_up and len(re.findall(r"\d", plain)) < _FEWEST_DIGITS):
             continue
         found = _aligned(plain.replace("\u00a0", " ").replace("\u2212", "-").rstrip())
         if isinstance(found, Cause):

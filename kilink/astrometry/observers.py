@@ -9,7 +9,7 @@ from typing import Any
 import erfa
 import numpy as np
 
-from kilink.astrometry.detections import EARTH_FIXED, GEOCENTRIC
+from kilink.astrometry.detections import EARTH_FIXED
 from kilink.astrometry.timescales import tdb_minus_utc_day
 from kilink.compiling import inlined
 from kilink.orbits.constants import TWO_PI
@@ -59,7 +59,7 @@ def observer_state(
     earth = vector_at(path, 0) + t * (c1 + t * (c2 + t * c3))
     earth_velocity = c1 + t * (2.0 * c2 + 3.0 * t * c3)
     if frame != EARTH_FIXED:
-        return (earth + place if frame == GEOCENTRIC else place), earth_velocity
+        return earth + place, earth_velocity
     angle = day.rotation_rad + _SPIN_RAD_DAY * (mjd_utc - day.mjd)
     cos, sin = math.cos(angle), math.sin(angle)
     x, y = cos * place.x - sin * place.y, sin * place.x + cos * place.y

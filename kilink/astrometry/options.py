@@ -19,6 +19,7 @@ class ReadOptions:
     obscodes: str | os.PathLike[str] | None = None  # a file of further stations
     separate_files: bool = False  # never merge observations of different files into one tracklet
     keep_records: bool = True  # hold the 80-column text, at 84 bytes an observation
+    list_all_skipped: bool = False  # report every skipped line, not a few for each cause
 
     def __post_init__(self) -> None:
         low, high = SIGMA_RANGE_ARCSEC

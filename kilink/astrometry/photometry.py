@@ -10,3 +10,10 @@ V_MINUS_BAND = {
 }  # fmt: skip
 
 V_MINUS_BAND_BY_BYTE = np.array([V_MINUS_BAND.get(chr(byte), 0.0) for byte in range(256)], np.float32)
+
+
+def band_letter(band: str) -> str:
+    """The 80-column letter of an ADES band: "Sg" and "Ao" end in it, "Rc" and "Gb" start with it."""
+    if not (band.isascii() and band.isalpha() and len(band) <= 2):
+        return " "
+    return band[-1] if band[0] in "SPAL" else band[0]

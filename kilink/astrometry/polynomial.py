@@ -32,7 +32,7 @@ class Basis(NamedTuple):
     inverse_norm0: float
     inverse_norm1: float
     inverse_norm2: float
-    count: int
+    used: int  # points
     degree: int
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from kilink.astrometry.assembly import assemble
 from kilink.astrometry.detections import Detections
+from kilink.astrometry.formats import read_file
 from kilink.astrometry.grouping import group, ranks, usable_rows
-from kilink.astrometry.obs80 import read_obs80
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reduction import sites_of
 from kilink.astrometry.report import FileLog, ReadReport
-from kilink.astrometry.sources import Source, byte_blocks, line_blocks, name_of, size_of, utf8_blocks
+from kilink.astrometry.sources import Source, name_of, size_of
 from kilink.astrometry.stations import load_stations
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
@@ -37,10 +37,11 @@ def read_tracklets(
     )
     progress.begin("reading", size_of(sources), "bytes")
     for source, name in zip(sources, report.files, strict=True):
-        log = FileLog(report, name, options.strict)
-        detections.begin_file(log)
-        read_obs80(
-            line_blocks(utf8_blocks(byte_blocks(source, log, progress.advance), log), log), log, detections
+        read_file(
+            source,
+            FileLog(report, name, options.strict, options.list_all_skipped),
+            detections,
+            progress.advance,
         )
     if len(detections) == 0:
         raise _nothing_usable(report.files, report)

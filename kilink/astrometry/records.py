@@ -13,9 +13,7 @@ class Records:
     second_lines: dict[int, bytes]
     rows: np.ndarray
 
-    def lines(self, start: int, stop: int) -> list[str]:
-        """Those of observations `start` to `stop`."""
-        pairs = (
-            (self.first_lines[row], self.second_lines.get(row)) for row in self.rows[start:stop].tolist()
-        )
+    def lines(self, observations: np.ndarray) -> list[str]:
+        rows = self.rows[observations]
+        pairs = zip(self.first_lines[rows].tolist(), map(self.second_lines.get, rows.tolist()), strict=True)
         return [line.decode() for pair in pairs for line in pair if line]

@@ -10,14 +10,12 @@ from kilink.astrometry.covariance import Covariance, outer
 from kilink.astrometry.detections import AT_STATION, EARTH_FIXED, IN_LEAP_SECOND, STEPS
 from kilink.astrometry.observers import observer_state
 from kilink.astrometry.options import ReadOptions
-from kilink.astrometry.sites import parallax_to_au
-from kilink.astrometry.stations import Station
+from kilink.astrometry.sites import Station, parallax_to_au
+from kilink.astrometry.station_sigmas import sigma_arcsec_of
 from kilink.astrometry.weights import (
     CLOCK_JITTER_S,
     COMMON_SHARE,
-    DEFAULT_SIGMA_ARCSEC,
     SMALLEST_RMS_ARCSEC,
-    STATION_SIGMA_ARCSEC,
     assumed_errors_arcsec,
 )
 from kilink.compiling import inlined, kernel
@@ -44,12 +42,14 @@ def sites_of(codes: np.ndarray, stations: Mapping[str, Station], options: ReadOp
     sites["code"] = codes
     for site, code in zip(sites, map(bytes.decode, codes), strict=True):
         imposed = options.station_sigmas.get(code, options.sigma)
-        site["sigma_arcsec"] = imposed or STATION_SIGMA_ARCSEC.get(code, DEFAULT_SIGMA_ARCSEC)
+        site["sigma_arcsec"] = imposed or sigma_arcsec_of(code)
         site["imposed"], site["known"] = imposed is not None, code in stations
-        match stations.get(code):
-            case Station(_, _, float(longitude_deg), float(rho_cos_phi), float(rho_sin_phi)):
-                site["position_au"] = parallax_to_au(longitude_deg, rho_cos_phi, rho_sin_phi)
-                site["longitude_turns"], site["fixed"] = math.remainder(longitude_deg / 360.0, 1.0), True
+        _, _, longitude_deg, rho_cos_phi, rho_sin_phi = stations.get(code, Station(code, ""))
+        if longitude_deg is None or rho_cos_phi is None or rho_sin_phi is None:
+            continue
+        if position_au := parallax_to_au(longitude_deg, rho_cos_phi, rho_sin_phi):
+            site["position_au"], site["fixed"] = position_au, True
+            site["longitude_turns"] = math.remainder(longitude_deg / 360.0, 1.0)
     return sites
 
 

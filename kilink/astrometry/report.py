@@ -56,7 +56,7 @@ class ReadReport:
         """One message for each cause, the commonest first, with examples on indented lines."""
         messages = []
         for cause, skipped in sorted(self.skipped.items(), key=lambda item: -item[1].count):
-            examples = skipped.examples if skipped.faulty else skipped.examples[:1]
+            examples = skipped.examples[: EXAMPLES_PER_CAUSE if skipped.faulty else 1]
             heading = f"skipped {counted(skipped.count, 'line')}: {cause}"
             messages.append("\n  ".join([heading, *map(str, examples)]))
         return messages
@@ -75,6 +75,7 @@ class FileLog:
     report: ReadReport
     file: str
     strict: bool
+    list_all: bool = False
 
     def skip(self, cause: Cause, line: int, text: str = "") -> None:
         self.skip_many(cause, 1, lambda _: (line, text))
@@ -88,7 +89,7 @@ class FileLog:
             raise self.error(cause.text + (f"\n  {printable(text)}" if text else ""), line)
         skipped = self.report.skipped.setdefault(cause.text, Skipped(faulty=cause.faulty))
         skipped.count += count
-        for k in range(min(count, EXAMPLES_PER_CAUSE - len(skipped.examples))):
+        for k in range(count if self.list_all else min(count, EXAMPLES_PER_CAUSE - len(skipped.examples))):
             line, text = example(k)
             skipped.examples.append(Example(self.file, int(line), printable(text)))
 

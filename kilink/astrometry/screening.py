@@ -70,17 +70,29 @@ def _worst(points: np.ndarray, basis: Basis) -> tuple[int, float]:
 
 @inlined
 def _dof(basis: Basis) -> float:
-    return 2.0 * (basis.count - basis.degree - 1)
+    return 2.0 * (basis.used - basis.degree - 1)
 
 
 @inlined
-def _inflation(chi2: float, dof: float) -> float:
+def _inflation(chi2: float, dof: float, persistence: float) -> float:
     """Mild scatter is averaged with the stated errors; beyond three sigma it is believed."""
     if dof <= 0.0:
         return 1.0
     if chi2 > dof + 3.0 * math.sqrt(2.0 * dof):
-        return chi2 / dof
+        return persistence * chi2 / dof
     return max(1.0, (_PRIOR_DOF + chi2) / (_PRIOR_DOF + dof))
+
+
+@kernel
+def _persistence(points: np.ndarray) -> float:
+    """How many neighbouring residuals count as one: a path the polynomial misses does not average out."""
+    lagged, squares, previous_x, previous_y = 0.0, 0.0, 0.0, 0.0
+    for point in points:
+        if point.weight > 0.0:
+            x, y = math.sqrt(point.weight) * point.residual[0], math.sqrt(point.weight) * point.residual[1]
+            lagged, squares = lagged + x * previous_x + y * previous_y, squares + x * x + y * y
+            previous_x, previous_y = x, y
+    return max(1.0, (squares + lagged) / (squares - lagged))
 
 
 @kernel
@@ -107,14 +119,14 @@ def _blame(points: np.ndarray, basis: Basis, largest_fall: float, inflation: flo
 
 @kernel
 def _best_polynomial(points: np.ndarray, speed_rad_day: float) -> tuple[Basis, float]:
-    """A line, unless a parabola that a real body could follow fits far better, and better than one outlier."""
+    """A line, unless a parabola that a real body could follow explains more than one outlier would."""
     nearness_per_au = max(1.0, speed_rad_day / _SLOWEST_CROSSING_AU_DAY)
     line = basis_of(points, np.int64(1))
     if _dof(line) == 0.0:
         return line, 0.0
     fill_residuals(points, line)
     chi2 = _chi2(points, nearness_per_au)
-    if line.count < 4 or chi2 < _SIGNIFICANT_CHI2:
+    if line.used < 4 or chi2 < _SIGNIFICANT_CHI2:
         return line, chi2
     outlier_fall = _worst(points, line)[1]
     parabola = basis_of(points, np.int64(2))
@@ -123,7 +135,9 @@ def _best_polynomial(points: np.ndarray, speed_rad_day: float) -> tuple[Basis, f
     possible = nearness_per_au * (
         _OBSERVER_ACCELERATION_AU_DAY2 + 2.0 * _FASTEST_APPROACH_AU_DAY * speed_rad_day
     )
-    needed_fall = max(outlier_fall, _SIGNIFICANT_CHI2 * min(_inflation(curved_chi2, _dof(parabola)), 4.0))
+    needed_fall = max(
+        outlier_fall, _SIGNIFICANT_CHI2 * min(_inflation(curved_chi2, _dof(parabola), 1.0), 4.0)
+    )
     if parabola.degree == 2 and acceleration < possible and chi2 - curved_chi2 > needed_fall:
         return parabola, curved_chi2
     fill_residuals(points, line)
@@ -137,14 +151,19 @@ def screen(points: np.ndarray, speed_rad_day: float) -> Screened:
     while True:
         basis, chi2 = _best_polynomial(points, speed_rad_day)
         if chi2 < _SIGNIFICANT_CHI2:
-            return Screened(basis, _inflation(chi2, _dof(basis)), none, none)
+            return Screened(basis, _inflation(chi2, _dof(basis), 1.0), none, none)
         fall = _worst(points, basis)[1]
-        rest = _inflation(chi2 - fall, _dof(basis) - 2.0)
-        if fall < (_SIGNIFICANT_CHI2 + 2.0 * math.log(max(1.0, basis.count / 4.0))) * rest:
-            return Screened(basis, _inflation(chi2, _dof(basis)), none, none)
+        rest = _inflation(chi2 - fall, _dof(basis) - 2.0, 1.0)
+        if fall < (_SIGNIFICANT_CHI2 + 2.0 * math.log(max(1.0, basis.used / 4.0))) * rest:
+            return Screened(basis, _inflation(chi2, _dof(basis), _persistence(points)), none, none)
         suspect, share, position_doubt, rate_doubt = _blame(points, basis, fall, rest)
-        may_drop = _dof(basis) >= 4.0 and len(points) - basis.count < min(len(points) // 3, _MOST_DROPPED)
+        may_drop = _dof(basis) >= 4.0 and len(points) - basis.used < min(len(points) // 3, _MOST_DROPPED)
         # In a long series, several outliers share the blame, and none is mistaken for another.
         if not (may_drop and (share > _CLEAR_SHARE or _dof(basis) >= 8.0)):
-            return Screened(basis, rest, position_doubt, rate_doubt)
+            return Screened(
+                basis,
+                _inflation(chi2 - fall, _dof(basis) - 2.0, _persistence(points)),
+                position_doubt,
+                rate_doubt,
+            )
         points[suspect].weight = 0.0

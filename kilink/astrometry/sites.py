@@ -1,23 +1,34 @@
 """Places on the Earth as Earth-fixed vectors."""
 
 import math
+from typing import NamedTuple
 
 import erfa
 
 from kilink.orbits.constants import AU_KM
 
-EARTH_RADIUS_AU = 6378.137 / AU_KM
+EARTH_RADIUS_KM = 6378.137
 _ALTITUDE_RANGE_M = (-1_000.0, 100_000.0)
 
 
-def parallax_to_au(longitude_deg: float, rho_cos_phi: float, rho_sin_phi: float) -> tuple[float, ...]:
-    """From the east longitude and the parallax constants of an observatory code."""
-    longitude, from_axis_au = math.radians(longitude_deg), EARTH_RADIUS_AU * rho_cos_phi
-    return (
-        from_axis_au * math.cos(longitude),
-        from_axis_au * math.sin(longitude),
-        EARTH_RADIUS_AU * rho_sin_phi,
-    )
+class Station(NamedTuple):
+    """An observatory code. Spacecraft and roving observers have no longitude or parallax constants."""
+
+    code: str
+    name: str
+    longitude_deg: float | None = None  # east
+    rho_cos_phi: float | None = None  # Earth radii
+    rho_sin_phi: float | None = None
+
+
+def parallax_to_au(longitude_deg: float, rho_cos_phi: float, rho_sin_phi: float) -> tuple[float, ...] | None:
+    """From an east longitude and parallax constants; None unless that is the Earth's surface or centre."""
+    rho = math.hypot(rho_cos_phi, rho_sin_phi)
+    if not (abs(longitude_deg) <= 360.0 and rho_cos_phi >= 0.0 and (rho == 0.0 or 0.98 < rho < 1.02)):
+        return None
+    longitude, radius_au = math.radians(longitude_deg), EARTH_RADIUS_KM / AU_KM
+    from_axis_au = radius_au * rho_cos_phi
+    return from_axis_au * math.cos(longitude), from_axis_au * math.sin(longitude), radius_au * rho_sin_phi
 
 
 def geodetic_to_au(longitude_deg: float, latitude_deg: float, altitude_m: float) -> tuple[float, ...] | None:

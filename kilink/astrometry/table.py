@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from kilink.astrometry.ordering import reordered
 from kilink.astrometry.records import Records
 from kilink.errors import KilinkError
 
@@ -52,10 +53,28 @@ class Tracklets:
     def __len__(self) -> int:
         return len(self.names)
 
-    def records_of(self, row: int) -> list[str]:
-        """A tracklet's 80-column lines in order of time, second lines included: as read, or built from ADES."""
+    def records_of(self, rows: int | np.ndarray) -> list[str]:
+        """The 80-column lines of one tracklet or many, second lines too: as read, or built from ADES."""
+        rows = np.atleast_1d(rows)
+        return self._records_for(rows).lines(reordered(self.offsets, rows)[1])
+
+    def check_writable(self, rows: np.ndarray) -> None:
+        """Raise KilinkError unless the records of these tracklets hold their whole names and stations."""
+        records = self._records_for(rows)
+        written = records.first_lines[records.rows[self.offsets[rows]]].astype("S12")
+        cut = ~self.designated[rows] & (np.strings.strip(written) != self.submitted_names[rows])
+        if cut.any():
+            name = self.names[rows[cut][0]].decode()
+            raise KilinkError(
+                f"the name {name} does not fit 80-column records, which hold 12 ASCII characters"
+            )
+
+    def _records_for(self, rows: np.ndarray) -> Records:
         if self.records is None:
             raise KilinkError("the 80-column records were not kept; read with keep_records=True")
-        if len(station := self.stations[row].decode()) > 3:
-            raise KilinkError(f"station {station} has four characters, and 80-column records hold three")
-        return self.records.lines(self.offsets[row], self.offsets[row + 1])
+        stations = self.stations[rows]
+        if len(long := stations[np.strings.str_len(stations) > 3]):
+            raise KilinkError(
+                f"station {long[0].decode()} has four characters, and 80-column records hold three"
+            )
+        return self.records

@@ -9,7 +9,8 @@ _FIRST_UTC_MJD = 36_934  # 1960 January 1
 # TT - UT in seconds. Before there was UTC, observers reported UT.
 _DELTA_T_S = {
     1600: 109, 1650: 44, 1700: 14, 1750: 17, 1780: 21, 1800: 18, 1820: 17, 1830: 11, 1840: 8, 1850: 9,
-    1860: 9, 1870: 2, 1880: -3, 1890: -4, 1900: -2, 1910: 11, 1920: 22, 1930: 24, 1940: 24, 1950: 29, 1960: 33,
+    1860: 9, 1870: 2, 1880: -3, 1890: -4, 1900: -2, 1910: 11, 1920: 22, 1930: 24, 1940: 24, 1950: 29,
+    1960: 33,
 }  # fmt: skip
 
 
@@ -22,3 +23,8 @@ def tdb_minus_utc_day(days_mjd: np.ndarray) -> np.ndarray:
     delta_t_s = np.interp(years, list(_DELTA_T_S), list(_DELTA_T_S.values()))
     tdb_minus_tt_s = erfa.dtdb(erfa.DJM0, days_mjd + 0.5, 0.0, 0.0, 0.0, 0.0)
     return (np.where(days_mjd < _FIRST_UTC_MJD, delta_t_s, tt_minus_utc_s) + tdb_minus_tt_s) / SECONDS_PER_DAY
+
+
+def ends_with_leap_second(mjd: int) -> bool:
+    today, tomorrow = tdb_minus_utc_day(np.array([mjd, mjd + 1.0])) * SECONDS_PER_DAY
+    return bool(tomorrow - today > 0.5)

@@ -5,18 +5,6 @@ from typing import Any
 from kilink.astrometry.detections import NOT_DIGITAL
 from kilink.compiling import inlined
 
-_STATIONS_BY_SIGMA_ARCSEC = {
-    0.15: "F51 F52 I41 W84 T09 T11 T12 T14 X05 568 645 705 309 304 E10 F65 J04 250 258 274",
-    0.25: "H01 695 807 V00",
-    0.35: "G96 G45 691 291 I52 V06",
-    0.45: "D29",
-    0.7: "703 699 608 644 E12 C51",
-    1.0: "704",
-}
-STATION_SIGMA_ARCSEC = {
-    code: sigma for sigma, codes in _STATIONS_BY_SIGMA_ARCSEC.items() for code in codes.split()
-}
-DEFAULT_SIGMA_ARCSEC = 0.5
 COMMON_SHARE = 2.0 / 3.0  # the error that a tracklet shares, over that of one exposure
 SMALLEST_RMS_ARCSEC = 0.001
 CLOCK_JITTER_S, CLOCK_OFFSET_S = 0.1, 1.0  # between exposures, and common to a tracklet

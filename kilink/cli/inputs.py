@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from kilink.astrometry.options import SIGMA_RANGE_ARCSEC, ReadOptions
+from kilink.cli.options import FiniteRange
+from kilink.cli.progress import NotesOnly
 from kilink.progress import Progress
 
 if TYPE_CHECKING:
@@ -23,6 +25,16 @@ obscodes_option = click.option(
     type=click.Path(exists=True, dir_okay=False),
     metavar="FILE",
     help="Further observatory codes, in the MPC's layout.",
+)
+
+timeout_option = click.option(
+    "--timeout",
+    "timeout_s",
+    type=FiniteRange(0.0, 86_400.0, min_open=True),
+    default=60.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to wait for the Minor Planet Center.",
 )
 
 
@@ -72,5 +84,5 @@ def read_inputs(
 
     tracklets, report = read_tracklets(paths, options, progress or Progress())
     for warning in report.warnings():
-        click.echo(f"warning: {warning}", err=True)
+        (progress or NotesOnly()).note(f"warning: {warning}")
     return tracklets, report
