@@ -1,0 +1,1 @@
+"""Orbits through several tracklets: their fit, their evidence and their growth."""

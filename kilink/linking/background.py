@@ -1,0 +1,113 @@
+"""How crowded each tracklet's surroundings are in position, rate and brightness: the measure of coincidence."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from kilink.compiling import allocating_kernel, inlined, kernel
+from kilink.execution.runner import Arrays, Runner, Unit
+from kilink.linking.nights import day_starts
+from kilink.orbits.vectors import dot, vector_at
+from kilink.progress import Progress
+
+BACKGROUND = np.dtype(
+    [
+        ("density", "f4"),  # unrelated tracklets of that night per steradian and (rad/day)²
+        ("magnitude_density", "f4"),  # per magnitude, at this tracklet's brightness; NaN with none
+    ]
+)
+
+_NEIGHBOURS = 32
+_RATE_NEIGHBOURS = 4
+_TRACKLETS_A_UNIT = 20_000
+# A body's nightly mean magnitude varies with rotation, colour and noise; now and then it is simply wrong.
+MAGNITUDE_SIGMA = 0.25
+_WRONG_MAGNITUDES = 0.05
+# How often a body seen once is reported again on a given night that covers its place.
+REDETECTION = 0.25
+
+
+@inlined
+def _normal(offset: float, variance: float) -> float:
+    return math.exp(-0.5 * offset * offset / variance) / math.sqrt(2.0 * math.pi * variance)
+
+
+@inlined
+def brightness_odds(surprise: float, predictors: int, background: Any) -> float:
+    """Same body against unrelated, for a magnitude `surprise` off the mean of `predictors` others."""
+    if math.isnan(surprise):
+        return 1.0
+    same = _normal(surprise, MAGNITUDE_SIGMA**2 * (1.0 + 1.0 / predictors))
+    return _WRONG_MAGNITUDES + (1.0 - _WRONG_MAGNITUDES) * same / background.magnitude_density
+
+
+@kernel
+def _rate_density(night: np.ndarray, row: int, neighbours: np.ndarray, nearest: np.ndarray) -> float:
+    """Neighbours per (rad/day)² at this rate, from the distance to the fourth most alike."""
+    rate, cov = vector_at(night[row].rate_rad_day), night[row].rate_cov_rad2_day2
+    # With few neighbours, the rate is taken as one of all those up to a main-belt asteroid's, or twice its own.
+    for k in range(_RATE_NEIGHBOURS):
+        nearest[k] = max(0.005**2, 4.0 * dot(rate, rate))
+    for other in neighbours:
+        if other != row:
+            difference = vector_at(night[other].rate_rad_day) - rate
+            squared = dot(difference, difference)
+            for k in range(_RATE_NEIGHBOURS):
+                nearest[k], squared = min(nearest[k], squared), max(nearest[k], squared)
+    return (_RATE_NEIGHBOURS - 1.0) / (math.pi * (nearest[_RATE_NEIGHBOURS - 1] + cov[0] + cov[2]))
+
+
+@kernel
+def _magnitude_density(night: np.ndarray, row: int, neighbours: np.ndarray) -> float:
+    """A kernel estimate that counts the tracklet itself, so that it is never zero."""
+    total, count = 0.0, 0
+    for other in neighbours:
+        offset = night[other].magnitude - night[row].magnitude
+        if not math.isnan(offset):
+            total, count = total + _normal(offset, 0.3**2), count + 1
+    return total / count if count > 0 else math.nan
+
+
+@allocating_kernel
+def _measure(night: np.ndarray, neighbours: np.ndarray, areas: np.ndarray, background: np.ndarray) -> None:
+    nearest = np.empty(_RATE_NEIGHBOURS)
+    for row in range(len(night)):
+        background[row].density = _rate_density(night, row, neighbours[row], nearest) / areas[row]
+        background[row].magnitude_density = _magnitude_density(night, row, neighbours[row])
+
+
+def _background_task(unit: Arrays) -> Arrays:
+    from scipy.spatial import cKDTree  # slow to import, and `kilink pair` has no field to measure
+
+    attributables = unit["attributables"]
+    background = np.empty(len(attributables), BACKGROUND)
+    for start, stop in pairwise(day_starts(attributables["mjd_tdb"])):
+        night = attributables[start:stop]
+        ranks = range(1, min(_NEIGHBOURS + 1, len(night)) + 1)
+        chords, neighbours = cKDTree(night["direction"]).query(night["direction"], k=ranks)
+        # A handful of tracklets says little about the area searched: take at least a square degree.
+        least_area = math.radians(1.0 if len(night) <= _NEIGHBOURS else 0.01) ** 2
+        areas = np.maximum(math.pi * chords[:, -1] ** 2, least_area)
+        _measure(night, neighbours, areas, background[start:stop])
+    return {"background": background}
+
+
+def _whole_days(attributables: np.ndarray) -> Iterator[Unit]:
+    starts = day_starts(attributables["mjd_tdb"])
+    cuts = starts[np.searchsorted(starts, np.arange(0, len(attributables), _TRACKLETS_A_UNIT))]
+    for start, stop in pairwise(np.union1d(cuts, starts[-1:])):
+        yield partial(dict, attributables=attributables[start:stop])
+
+
+def measure_background(attributables: np.ndarray, runner: Runner, progress: Progress) -> np.ndarray:
+    """One BACKGROUND for each attributable. They are in order of time and all have a rate."""
+    progress.begin("measuring density", len(attributables), "tracklets")
+    parts = [np.empty(0, BACKGROUND)]
+    for result in runner.map("density", _background_task, _whole_days(attributables)):
+        parts.append(result["background"])
+        progress.advance(len(parts[-1]))
+    return np.concatenate(parts)

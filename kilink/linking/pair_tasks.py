@@ -1,0 +1,110 @@
+"""What a worker does with one unit of a search for pairs. Rows in a unit's input are the unit's own."""
+
+import numpy as np
+
+from kilink.compiling import kernel
+from kilink.execution.runner import Arrays
+from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
+from kilink.linking.chance import write_chances
+from kilink.linking.nights import index_nights
+from kilink.linking.pair_search import Search, find_partners, new_search
+from kilink.linking.pair_verdict import are_the_same, fit_listed, write_verdict
+from kilink.linking.results import CHI2_LIMIT, PAIR, Reason, Verdict
+from kilink.linking.settings import Settings
+
+_PAIRS_A_BUFFER = 8192
+
+
+def apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Settings) -> None:
+    """Replace the fit's verdicts where the user asked for p9's or the ε-gcd's."""
+    if settings.decide == "fit":
+        return
+    found, missing = {
+        "p9": (Reason.P9_BOUND_ORBIT, Reason.P9_NO_BOUND_ORBIT),
+        "gcd": (Reason.GCD_BOUND_ORBIT, Reason.GCD_NO_BOUND_ORBIT),
+    }[settings.decide]
+    cases = [
+        pairs["verdict"] == Verdict.UNDECIDED,
+        is_degenerate(algebra),
+        has_bound_orbit(algebra, settings.decide),
+    ]
+    pairs["reason"] = np.select(cases, [pairs["reason"], Reason.DEGENERATE, found], missing)
+    pairs["verdict"] = np.select(
+        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT], Verdict.REJECT
+    )
+
+
+def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
+    """The unit's attributables are the first tracklets of its pairs, then the second ones."""
+    first, second = np.split(np.arange(len(unit["attributables"])), 2)
+    return {
+        "algebra": solve_pairs(unit["attributables"], first, second, settings.epsilon, settings.gcd_method)
+    }
+
+
+def listed_task(unit: Arrays) -> Arrays:
+    """The unit's attributables are laid out as for `algebra_task`."""
+    first, second = np.split(np.arange(len(unit["attributables"])), 2)
+    pairs, _ = fit_listed(unit["attributables"], first, second)
+    pairs["a"], pairs["b"] = np.split(unit["rows"], 2)
+    return {"pairs": pairs}
+
+
+@kernel
+def _search_rows(
+    search: Search, rows: np.ndarray, pairs: np.ndarray, densities: np.ndarray
+) -> tuple[int, int]:
+    """Go on until the buffer is nominally full. Gives the rows done and the pairs written."""
+    count = 0
+    for done, row in enumerate(rows):
+        if count >= _PAIRS_A_BUFFER:
+            return done, count
+        for k in range(find_partners(search, row)):
+            a, b = search.attributables[row], search.attributables[search.partners[k]]
+            if not are_the_same(a, b):
+                pairs[count].a, pairs[count].b = row, search.partners[k]
+                densities[count] = write_verdict(a, b, search.minima[k], pairs[count])
+                count += 1
+    return len(rows), count
+
+
+def _finish(unit: Arrays, pairs: np.ndarray, densities: np.ndarray, screened: int, fitted: int) -> Arrays:
+    write_chances(unit["attributables"], unit["background"], pairs, densities)
+    pairs["a"], pairs["b"] = unit["members"][pairs["a"]], unit["members"][pairs["b"]]
+    return {"pairs": pairs, "counts": np.array([len(unit["core"]), screened, fitted])}
+
+
+def search_task(settings: Settings, unit: Arrays) -> Arrays:
+    """The accepted pairs that start in the unit's core, found through the index."""
+    attributables, rows = unit["attributables"], unit["core"]
+    everyone, gaps_days = np.ones(len(attributables), bool), (0.0, settings.max_gap_days)
+    search = new_search(attributables, index_nights(attributables), everyone, gaps_days, CHI2_LIMIT)
+    found, weights = [], []
+    while len(rows):
+        room = _PAIRS_A_BUFFER + len(attributables)
+        pairs, densities = np.zeros(room, PAIR), np.zeros(room)
+        done, count = _search_rows(search, rows, pairs, densities)
+        order = np.lexsort((pairs["b"][:count], pairs["a"][:count]))
+        found.append(pairs[order])
+        weights.append(densities[order])
+        rows = rows[done:]
+    counts = search.scratch[0]
+    return _finish(unit, np.concatenate(found), np.concatenate(weights), counts["screened"], counts["fitted"])
+
+
+def partners_in_reach(mjd: np.ndarray, gap_days: float) -> np.ndarray:
+    """How many later tracklets each has within the gap."""
+    return np.searchsorted(mjd, mjd + gap_days, "right") - np.arange(1, len(mjd) + 1)
+
+
+def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
+    """Every pair that starts in the unit's core."""
+    attributables, core = unit["attributables"], unit["core"]
+    counts = partners_in_reach(attributables["mjd_tdb"], settings.max_gap_days)[core]
+    first = np.repeat(core, counts)
+    second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+    pairs, densities = fit_listed(attributables, first, second)
+    if settings.decide == "fit" and not settings.keep_rejected:
+        accepted = pairs["verdict"] == Verdict.ACCEPT
+        pairs, densities = pairs[accepted], densities[accepted]
+    return _finish(unit, pairs, densities, len(first), len(first))

@@ -1,0 +1,155 @@
+"""Streams judged pairs: those a user lists, or all that a search of the table finds."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.execution.runner import Arrays, Runner, Unit
+from kilink.linking.field import Field, field_of
+from kilink.linking.pair_tasks import (
+    algebra_task,
+    apply_paper_verdicts,
+    exhaustive_task,
+    listed_task,
+    partners_in_reach,
+    search_task,
+)
+from kilink.linking.results import PairBlock, Tally, Verdict
+from kilink.linking.screen import LONGEST_SCREENED_DAYS
+from kilink.linking.settings import Settings
+from kilink.linking.tiles import divide, with_halo
+from kilink.progress import Progress
+
+_PAIRS_A_BLOCK = 1024
+_LISTED_PAIRS_A_UNIT = 256
+# These bound what a unit holds, so that memory does not grow with the number of pairs.
+_FITTED_PAIRS_A_UNIT = 30_000
+_EXPECTED_PAIRS_A_UNIT = 40_000
+
+
+def _ends(tracklets: Tracklets, first: np.ndarray, second: np.ndarray) -> Arrays:
+    rows = np.concatenate([first, second])
+    return {"rows": rows, "attributables": tracklets.attributables[rows]}
+
+
+def _with_algebra(
+    tracklets: Tracklets, results: Iterable[np.ndarray], settings: Settings, runner: Runner
+) -> Iterator[PairBlock]:
+    waiting: deque[np.ndarray] = deque()
+
+    def units() -> Iterator[Unit]:
+        for pairs in results:
+            for start in range(0, len(pairs), _PAIRS_A_BLOCK):
+                block = pairs[start : start + _PAIRS_A_BLOCK].copy()
+                waiting.append(block)
+                yield partial(_ends, tracklets, block["a"], block["b"])
+
+    for result in runner.map(None, partial(algebra_task, settings), units()):
+        block = PairBlock(waiting.popleft(), result["algebra"])
+        apply_paper_verdicts(block.pairs, block.algebra, settings)
+        yield block
+
+
+def judge_pairs(
+    tracklets: Tracklets,
+    rows: np.ndarray,
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+    tally: Tally,
+) -> Iterator[PairBlock]:
+    """Every pair of `rows`, whose shape is (n, 2), in the order given."""
+    rows = np.sort(np.asarray(rows, np.int64).reshape(-1, 2), axis=1)
+    progress.begin("judging pairs", len(rows), "pairs")
+    chunks = (
+        rows[start : start + _LISTED_PAIRS_A_UNIT] for start in range(0, len(rows), _LISTED_PAIRS_A_UNIT)
+    )
+    units = (partial(_ends, tracklets, chunk[:, 0], chunk[:, 1]) for chunk in chunks)
+    results = (result["pairs"] for result in runner.map("listed", listed_task, units))
+    for block in _with_algebra(tracklets, results, settings, runner):
+        tally.pairs_in_reach += len(block.pairs)
+        tally.pairs_screened += len(block.pairs)
+        tally.pairs_fitted += len(block.pairs)
+        tally.pairs_accepted += int(np.sum(block.pairs["verdict"] == Verdict.ACCEPT))
+        progress.advance(len(block.pairs))
+        yield block
+
+
+def _indexed_units(field: Field, gap_days: float) -> Iterator[Unit]:
+    def unit(core: np.ndarray) -> Arrays:
+        return field.cut(with_halo(field.attributables, core, 0.0, gap_days), core)
+
+    mjd = field.attributables["mjd_tdb"]
+    unscreened = partners_in_reach(mjd, gap_days) - partners_in_reach(
+        mjd, min(gap_days, LONGEST_SCREENED_DAYS)
+    )
+    work = 8.0 + field.crowding(gap_days) + 0.1 * unscreened
+    return (
+        partial(unit, core) for core in divide(field.attributables, work, _EXPECTED_PAIRS_A_UNIT, gap_days)
+    )
+
+
+def _exhaustive_units(field: Field, gap_days: float) -> Iterator[Unit]:
+    partners = partners_in_reach(field.attributables["mjd_tdb"], gap_days)
+    starts = np.flatnonzero(np.diff(np.cumsum(partners) // _FITTED_PAIRS_A_UNIT, prepend=-1))
+    for start, stop in pairwise([*starts, len(partners)]):
+        yield partial(field.cut, np.arange(start, stop + partners[stop - 1]), np.arange(start, stop))
+
+
+def _counted(
+    field: Field, results: Iterable[Arrays], settings: Settings, progress: Progress, tally: Tally
+) -> Iterator[np.ndarray]:
+    for result in results:
+        tracklets, screened, fitted = result["counts"].tolist()
+        tally.pairs_screened += screened
+        tally.pairs_fitted += fitted
+        pairs = result["pairs"].copy()
+        pairs["a"], pairs["b"] = field.rows[pairs["a"]], field.rows[pairs["b"]]
+        if settings.decide == "fit":  # spare the algebra for pairs that will not be shown
+            pairs = pairs[_to_show(pairs, settings, tally)]
+        yield pairs
+        progress.advance(tracklets)
+
+
+def _to_show(pairs: np.ndarray, settings: Settings, tally: Tally) -> np.ndarray:
+    accepted = pairs["verdict"] == Verdict.ACCEPT
+    hidden = accepted & (np.nan_to_num(pairs["chance"], nan=1.0) > settings.max_chance)
+    tally.pairs_accepted += int(accepted.sum())
+    tally.pairs_hidden += int(hidden.sum())
+    return (accepted | settings.keep_rejected) & ~hidden
+
+
+def search_pairs(
+    tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
+) -> Iterator[PairBlock]:
+    """The accepted pairs within the largest gap, in an order that depends on the tracklets alone.
+
+    The index and the screen keep only what may pass the fit. Showing rejected pairs, or giving the paper's
+    verdict, therefore means trying every pair.
+    """
+    field = field_of(tracklets, runner, progress, keep_rateless=settings.keep_rejected)
+    gap_days = settings.max_gap_days
+    tally.pairs_in_reach = int(partners_in_reach(field.attributables["mjd_tdb"], gap_days).sum())
+    if settings.exhaustive or settings.keep_rejected or settings.decide != "fit":
+        if tally.pairs_in_reach > 10**7:
+            progress.note(
+                f"these options turn the index off: all {tally.pairs_in_reach:,} pairs will be fitted"
+            )
+        results = runner.map(
+            "every-pair", partial(exhaustive_task, settings), _exhaustive_units(field, gap_days)
+        )
+    else:
+        results = runner.map("pairs", partial(search_task, settings), _indexed_units(field, gap_days))
+    progress.begin("searching for pairs", len(field.rows), "tracklets")
+    for block in _with_algebra(
+        tracklets, _counted(field, results, settings, progress, tally), settings, runner
+    ):
+        if settings.decide != "fit":
+            shown = _to_show(block.pairs, settings, tally)
+            block = PairBlock(block.pairs[shown], block.algebra[shown])
+        if len(block.pairs):
+            yield block
