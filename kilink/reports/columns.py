@@ -31,15 +31,11 @@ def dates(mjd: np.ndarray, unit: Any = "D") -> list[str]:
     return np.datetime_as_string(_MJD_ZERO + seconds, unit=unit).tolist()
 
 
-def leading(slots: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The index of the first counts[k] items of each row k of `slots`, row after row."""
-    return np.nonzero(np.arange(slots.shape[1]) < counts[:, None])  # type: ignore[return-value]
-
-
-def regrouped(items: list[Any], counts: np.ndarray) -> list[list[Any]]:
-    """Consecutive runs of `items`, of the lengths in `counts`."""
-    ends = np.cumsum(counts, dtype=np.int64).tolist()
-    return [items[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+def leading(slots: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The first counts[k] items of each row k of `slots`, row after row."""
+    rows, places = np.nonzero(np.arange(slots.shape[1]) < counts[:, None])
+    # As raw bytes: NumPy copies records field by field, which is many times slower.
+    return slots.view(f"V{slots.itemsize}")[rows, places].view(slots.dtype)
 
 
 def comma_separated(rows: np.ndarray | list[list[Any]]) -> list[str]:

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
+import orjson
 
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import comma_separated, dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
-from kilink.reports.pair_records import json_lines
 from kilink.reports.schema import LinkRecord
 from kilink.reports.text import csv_text, figure, printable
 
@@ -37,7 +37,7 @@ _MARGIN = " " * 8
 
 
 def link_jsonl() -> Layout[FoundLink]:
-    return Layout(lambda found: json_lines([found.record]))
+    return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
 def link_csv(residuals: bool) -> Layout[FoundLink]:

@@ -69,9 +69,10 @@ def _points(record: PairRecord) -> dict[str, list[Any]]:
 
 
 def _reach_au(record: PairRecord) -> float:
-    """Far enough to show every bound orbit."""
+    """Far enough to show every bound orbit and, if none fits, the main belt."""
     bound = [orbit for orbits in _points(record).values() for orbit in orbits if orbit.get("bound", True)]
-    return 1.6 * max((max(orbit["rho1_au"], orbit["rho2_au"]) for orbit in bound), default=3.0)
+    least = 0.0 if record["verdict"] == "accept" else 2.5
+    return 1.6 * max([least, *(max(orbit["rho1_au"], orbit["rho2_au"]) for orbit in bound)])
 
 
 def _chi2_grid(ends: Any, window: Window, shear: float, points: int) -> tuple[np.ndarray, ...]:
@@ -89,7 +90,7 @@ def _valley_window(ends: Any, record: PairRecord) -> Window:
     window = (0.0, 2.0 * x0, y0 - 0.5 * x0, y0 + 0.5 * x0)
     for _ in range(4):
         x, y, chi2 = _chi2_grid(ends, window, 1.0, points)
-        low = chi2 < 2.0 * best["chi2"] + 100.0
+        low = chi2 < 2.0 * best["chi2"] + 25.0
         xs, ys = np.append(x[low], x0), np.append(y[low], y0)
         pad_x = 0.3 * np.ptp(xs) + 4.0 * (window[1] - window[0]) / points
         pad_y = 0.3 * np.ptp(ys) + 4.0 * (window[3] - window[2]) / points
@@ -113,7 +114,7 @@ def _draw_plane(
     q = (q20 * x + q10) * x + (q02 * rho2 + q01) * rho2 + q00
     if q.min() < 0.0 < q.max():
         axes.contour(x, y, q, [0.0], colors=_CONIC_STYLE["color"], linewidths=_CONIC_STYLE["linewidth"])
-    for method, orbits in _points(record).items():
+    for method, orbits in reversed(_points(record).items()):
         heights = [orbit["rho2_au"] - shear * orbit["rho1_au"] for orbit in orbits]
         axes.plot([orbit["rho1_au"] for orbit in orbits], heights, linestyle="", **_MARKS[method])
     axes.axis(window)

@@ -1,7 +1,10 @@
-"""Judged pairs as records, and as JSON Lines."""
+"""Judged pairs as JSON Lines, and as the records that those lines spell.
 
-from collections.abc import Iterable
-from typing import Any
+A search can print ten million pairs of a hundred numbers each. So orjson prints whole arrays, and the digits
+go into templates without ever being Python floats or dictionaries.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import orjson
@@ -9,159 +12,118 @@ import orjson
 from kilink.astrometry.table import Tracklets
 from kilink.integrals.results import Outcome
 from kilink.linking.results import REASON_TEXT, PairBlock, Reason, Verdict
-from kilink.reports.columns import leading, listed, regrouped, tracklet_records
-from kilink.reports.schema import MethodRecord, PairOrbit, PairRecord, RootOrbit
+from kilink.orbits.elements import Elements
+from kilink.reports.columns import leading, tracklet_records
+from kilink.reports.schema import PairRecord
+from kilink.reports.templates import HOLE, filled, looked_up, numerals
 
 METHODS = ("p9", "p18", "gcd")
-VERDICT_NAMES: dict[int, Any] = {verdict.value: verdict.name.lower() for verdict in Verdict}
+VERDICT_NAMES = {verdict.value: verdict.name.lower() for verdict in Verdict}
 REASON_CODES = {reason.value: reason.name.lower() for reason in Reason}
 OUTCOME_CODES = {outcome.value: outcome.name.lower() for outcome in Outcome}
-_REASONS = {reason.value: text for reason, text in REASON_TEXT.items()}
 
-_ROOT_FIELDS = ("epoch_mjd_tdb", "elements", "rho1_au", "rho2_au", "rho1_dot_au_day", "rho2_dot_au_day")
+
+def _members(*keys: str) -> bytes:
+    return ",".join(f'"{key}":?' for key in keys).encode().replace(b"?", HOLE)
+
+
+_ORBIT = _members("epoch_mjd_tdb", *Elements._fields, "rho1_au", "rho2_au")
+_ORBIT_FIELDS = ("epoch_mjd_tdb", "elements", "rho1_au", "rho2_au")
+_FITTED_ORBIT = b'{%b,%b,"sigma":{%b}}' % (
+    _ORBIT,
+    _members("revolutions", "chi2"),
+    _members(*Elements._fields),
+)
+_METHOD = b'"roots":[?],"orbits":[?],"outcome":?'
+_PAIR = (
+    b'{"a":?,"b":?,"verdict":?,?,"chi2":?,"chance":?,"orbit":?,"other_orbits":[?],'
+    b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b}?}' % (_METHOD, _METHOD, _METHOD)
+).replace(b"?", HOLE)
+_VERDICTS = {verdict: orjson.dumps(name) for verdict, name in VERDICT_NAMES.items()}
+_OUTCOMES = {outcome: orjson.dumps(code) for outcome, code in OUTCOME_CODES.items()}
+_REASONS = {
+    reason: orjson.dumps({"reason": REASON_TEXT[Reason(reason)], "reason_code": code})[1:-1]
+    for reason, code in REASON_CODES.items()
+}
 
 
 def pair_records(tracklets: Tracklets, block: PairBlock, all_systems: bool = False) -> list[PairRecord]:
-    pairs = block.pairs
-    minima = _fitted_orbits(pairs["minima"][leading(pairs["minima"], pairs["minima_count"])])
-    records: list[PairRecord] = [
-        {
-            "a": a,
-            "b": b,
-            "verdict": VERDICT_NAMES[verdict],
-            "reason": _REASONS[reason],
-            "reason_code": REASON_CODES[reason],
-            "chi2": orbits[0]["chi2"] if orbits else None,
-            "chance": chance,
-            "orbit": orbits[0] if orbits else None,
-            "other_orbits": orbits[1:],
-            "p9": p9,
-            "p18": p18,
-            "gcd": gcd,
-        }
-        for a, b, verdict, reason, chance, orbits, p9, p18, gcd in zip(
-            tracklet_records(tracklets, pairs["a"]),
-            tracklet_records(tracklets, pairs["b"]),
-            pairs["verdict"].tolist(),
-            pairs["reason"].tolist(),
-            listed(pairs["chance"]),
-            regrouped(minima, pairs["minima_count"]),
-            *(_method_records(block.algebra, name) for name in METHODS),
-            strict=True,
-        )
+    return [orjson.loads(line) for line in pair_json_lines(tracklets, block, all_systems).splitlines()]
+
+
+def pair_json_lines(tracklets: Tracklets, block: PairBlock, all_systems: bool = False) -> bytes:
+    pairs, algebra, counts = block.pairs, block.algebra, block.pairs["minima_count"]
+    best_count = np.minimum(counts, 1)
+    systems = (
+        b"".join(_other_systems(tracklets, pair) for pair in pairs) if all_systems else b"\n" * len(pairs)
+    )
+    columns = [
+        _tracklets(tracklets, pairs["a"]),
+        _tracklets(tracklets, pairs["b"]),
+        looked_up(pairs["verdict"], _VERDICTS),
+        looked_up(pairs["reason"], _REASONS),
+        numerals(np.where(counts > 0, pairs["minima"]["chi2"][:, 0], np.nan)),
+        numerals(pairs["chance"]),
+        _fitted_orbits(pairs["minima"], best_count, empty=b"null"),
+        _fitted_orbits(pairs["minima"][:, 1:], counts - best_count, empty=b""),
+        *_method(algebra["p9"], with_chi4=True),
+        *_method(algebra["p18"]),
+        numerals(algebra["gcd_degree"]).replace(b"-1", b"null"),
+        *_method(algebra["gcd"]),
+        systems,
     ]
-    if all_systems:
-        for record, pair in zip(records, pairs, strict=True):
-            record["systems"] = _other_systems(tracklets, pair["a"], pair["b"])
-    return records
+    return filled(_PAIR, columns, np.ones(len(pairs), int))
 
 
-def json_lines(records: Iterable[Any]) -> bytes:
-    return b"".join([orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE) for record in records])
+def roots_by_pair(method: np.ndarray, separator: bytes) -> bytes:
+    counts = method["root_count"]
+    return filled(HOLE, [numerals(leading(method["roots"], counts))], counts, separator)
 
 
-def roots_by_pair(method: np.ndarray) -> list[list[float]]:
-    roots = method["roots"][leading(method["roots"], method["root_count"])]
-    return regrouped(listed(roots), method["root_count"])
+def _numbers(table: np.ndarray, fields: Sequence[str]) -> list[bytes]:
+    """A column for each field of a structured array, or for each component if the field is a vector."""
+    vectors = (table[field].T if table[field].ndim > 1 else [table[field]] for field in fields)
+    return [numerals(component) for vector in vectors for component in vector]
 
 
-def _rows(table: np.ndarray, fields: tuple[str, ...]) -> Iterable[tuple[Any, ...]]:
-    return zip(*listed(np.column_stack([table[field] for field in fields]).T), strict=True)
+def _tracklets(tracklets: Tracklets, rows: np.ndarray) -> bytes:
+    distinct = np.unique(rows)
+    texts = map(orjson.dumps, tracklet_records(tracklets, distinct))
+    return looked_up(rows, dict(zip(distinct.tolist(), texts, strict=True)))
 
 
-def _fitted_orbits(minima: np.ndarray) -> list[PairOrbit]:
-    return [
-        {
-            "epoch_mjd_tdb": epoch,
-            "a_au": a,
-            "e": e,
-            "i_deg": i,
-            "node_deg": node,
-            "peri_deg": peri,
-            "mean_anomaly_deg": anomaly,
-            "rho1_au": rho1,
-            "rho2_au": rho2,
-            "revolutions": revolutions,
-            "chi2": chi2,
-            "sigma": {
-                "a_au": da,
-                "e": de,
-                "i_deg": di,
-                "node_deg": dnode,
-                "peri_deg": dperi,
-                "mean_anomaly_deg": danomaly,
-            },
-        }
-        for (epoch, a, e, i, node, peri, anomaly, rho1, rho2, chi2), revolutions, (
-            da,
-            de,
-            di,
-            dnode,
-            dperi,
-            danomaly,
-        ) in zip(
-            _rows(minima, ("epoch_mjd_tdb", "elements", "rho1_au", "rho2_au", "chi2")),
-            minima["revolutions"].tolist(),
-            _rows(minima, ("sigmas",)),
-            strict=True,
-        )
-    ]
+def _fitted_orbits(minima: np.ndarray, counts: np.ndarray, empty: bytes) -> bytes:
+    numbers = _numbers(leading(minima, counts), (*_ORBIT_FIELDS, "revolutions", "chi2", "sigmas"))
+    return filled(_FITTED_ORBIT, numbers, counts, empty=empty)
 
 
-def _root_orbits(solutions: np.ndarray) -> list[RootOrbit]:
-    return [
-        {
-            "epoch_mjd_tdb": epoch,
-            "a_au": a,
-            "e": e,
-            "i_deg": i,
-            "node_deg": node,
-            "peri_deg": peri,
-            "mean_anomaly_deg": anomaly,
-            "rho1_au": rho1,
-            "rho2_au": rho2,
-            "rho1_dot_au_day": rho1_dot,
-            "rho2_dot_au_day": rho2_dot,
-            "bound": bound,
-        }
-        for (epoch, a, e, i, node, peri, anomaly, rho1, rho2, rho1_dot, rho2_dot), bound in zip(
-            _rows(solutions, _ROOT_FIELDS), solutions["bound"].tolist(), strict=True
-        )
-    ]
+def _root_orbits(solutions: np.ndarray, counts: np.ndarray, with_chi4: bool = False) -> bytes:
+    fields = ("rho1_dot_au_day", "rho2_dot_au_day", "bound", *["chi4"] * with_chi4)
+    return filled(
+        b"{%b,%b}" % (_ORBIT, _members(*fields)), _numbers(solutions, (*_ORBIT_FIELDS, *fields)), counts
+    )
 
 
-def _method_records(algebra: np.ndarray, name: str) -> list[MethodRecord]:
-    method = algebra[name]
-    solutions = method["solutions"][leading(method["solutions"], method["solution_count"])]
-    orbits = _root_orbits(solutions)
-    if name == "p9":
-        for orbit, chi4 in zip(orbits, listed(solutions["chi4"]), strict=True):
-            orbit["chi4"] = chi4
-    records: list[MethodRecord] = [
-        {"roots": roots, "orbits": own_orbits, "outcome": OUTCOME_CODES[outcome]}
-        for roots, own_orbits, outcome in zip(
-            roots_by_pair(method),
-            regrouped(orbits, method["solution_count"]),
-            method["outcome"].tolist(),
-            strict=True,
-        )
-    ]
-    if name == "gcd":
-        for record, degree in zip(records, algebra["gcd_degree"].tolist(), strict=True):
-            record["degree"] = degree if degree >= 0 else None
-    return records
+def _method(method: np.ndarray, with_chi4: bool = False) -> list[bytes]:
+    """The columns that fill _METHOD."""
+    counts = method["solution_count"]
+    orbits = _root_orbits(leading(method["solutions"], counts), counts, with_chi4)
+    return [roots_by_pair(method, b","), orbits, looked_up(method["outcome"], _OUTCOMES)]
 
 
-def _other_systems(tracklets: Tracklets, a: int, b: int) -> dict[str, MethodRecord]:
+def _other_systems(tracklets: Tracklets, pair: np.void) -> bytes:
     from kilink.integrals.systems import other_systems
 
-    return {
+    systems = {
         system.name: {
-            "roots": listed(system.roots),
-            "orbits": _root_orbits(system.solutions),
+            "roots": system.roots.tolist(),
+            "orbits": orjson.loads(
+                b"[%b]" % _root_orbits(system.solutions, np.array([len(system.solutions)]))
+            ),
             "outcome": OUTCOME_CODES[system.outcome],
             "laws": system.laws,
-            "spurious_roots": listed(system.spurious_roots),
+            "spurious_roots": system.spurious_roots.tolist(),
         }
-        for system in other_systems(tracklets.attributables[a], tracklets.attributables[b])
+        for system in other_systems(tracklets.attributables[pair["a"]], tracklets.attributables[pair["b"]])
     }
+    return b',"systems":' + orjson.dumps(systems, option=orjson.OPT_APPEND_NEWLINE)

@@ -115,10 +115,9 @@ def _fit_lines(record: PairRecord, screen: Screen) -> list[str]:
         return _labelled("fit", _wrapped("no orbit"))
     lines = []
     for orbit in [record["orbit"], *record["other_orbits"]]:
-        own = [
-            _orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip()),
-            screen.dim(_orbit_line(orbit["sigma"], "± 1σ")),
-        ]
+        own = [_orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip())]
+        if orbit["chi2"] <= CHI2_LIMIT:  # the errors of an orbit that does not fit mean nothing
+            own.append(screen.dim(_orbit_line(orbit["sigma"], "± 1σ")))
         if orbit["revolutions"]:
             own += _wrapped(f"after {counted(orbit['revolutions'], 'whole revolution')}")
         lines += _labelled("or" if lines else "fit", own)

@@ -13,8 +13,7 @@ from kilink.reports.pair_records import (
     OUTCOME_CODES,
     REASON_CODES,
     VERDICT_NAMES,
-    json_lines,
-    pair_records,
+    pair_json_lines,
     roots_by_pair,
 )
 from kilink.reports.text import csv_text, figure, printable
@@ -41,7 +40,7 @@ def pair_layout(
 ) -> Layout[PairBlock]:
     """`searched`: the pairs come from a search of the whole table, and not from a list."""
     if format_name == "jsonl":
-        return Layout(lambda block: json_lines(pair_records(tracklets, block, all_systems)))
+        return Layout(lambda block: pair_json_lines(tracklets, block, all_systems))
     if format_name == "csv":
         return _csv(tracklets)
     return _table(tracklets, screen, chances=searched, verdicts=settings.keep_rejected or not searched)
@@ -71,7 +70,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
         for name in METHODS:
             method = block.algebra[name]
             columns.append([OUTCOME_CODES[outcome] for outcome in method["outcome"].tolist()])
-            columns.append([roots.replace(",", "|") for roots in comma_separated(roots_by_pair(method))])
+            columns.append(roots_by_pair(method, b"|").decode().splitlines())
         return lines_of(list(map(",".join, zip(*columns, strict=True))))
 
     return Layout(body, head=lines_of([",".join(CSV_COLUMNS)]))

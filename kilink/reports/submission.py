@@ -57,9 +57,8 @@ def identifications(tracklets: Tracklets, submitter: Submitter, only_acceptable:
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out="they miss a rule of the MPC (--all keeps those), or all their tracklets have one designation"
-        if only_acceptable
-        else "all their tracklets have one designation already",
+        leaves_out="short of the MPC's rules (--all keeps those), or " * only_acceptable
+        + "under one designation already",
     )
 
 

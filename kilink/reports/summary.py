@@ -31,7 +31,7 @@ def search_summary(tracklets: Tracklets, settings: Settings, tally: Tally) -> li
 
 
 def link_summary(tracklets: Tracklets, settings: Settings, tally: Tally, marks: Counter[str]) -> list[str]:
-    """`marks` counts the links shown, their tracklets, those that met the MPC's rules and those with a rival."""
+    """`marks` counts "links", their "tracklets", and links that "met" the MPC's rules or had a "rival"."""
     lines = [f"pairs: {_funnel(tally)}"]
     if not marks["links"]:
         return [*lines, f"No link found: {_why_no_link(tracklets, settings, tally)}."]
@@ -56,14 +56,21 @@ def _times_with_motion(tracklets: Tracklets) -> np.ndarray:
     return tracklets.mjd_utc[np.isfinite(tracklets.attributables["rate_cov_rad2_day2"][:, 0])]
 
 
+def _gaps_between_nights(mjd: np.ndarray) -> np.ndarray:
+    steps = np.diff(mjd)
+    return steps[steps > _NIGHT_GAP_DAYS]
+
+
 def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
     mjd = _times_with_motion(tracklets)
     if len(tracklets) < 2:
         return "the input holds only one tracklet"
     if len(mjd) < 2:
         return "fewer than two tracklets have observations at two times, so their motion is unknown"
-    if (shortest := np.diff(mjd).min()) > settings.max_gap_days:
-        return f"the closest tracklets are {shortest:.1f} days apart; raise --max-gap"
+    if not len(gaps := _gaps_between_nights(mjd)):
+        return "the input covers one night, and no two of its tracklets fit one orbit"
+    if gaps.min() > settings.max_gap_days:
+        return f"the closest nights are {gaps.min():.1f} days apart; raise --max-gap"
     if not tally.pairs_screened:
         return "no tracklet lies where a bound orbit could have carried another"
     if settings.decide != "fit":
@@ -72,8 +79,7 @@ def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
 
 
 def _why_no_link(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
-    steps = np.diff(tracklets.mjd_utc)
-    gaps = steps[steps > _NIGHT_GAP_DAYS]
+    gaps = _gaps_between_nights(tracklets.mjd_utc)
     if len(gaps) < 2:
         return f"a link needs 3 nights and the input covers {len(gaps) + 1}; `kilink batch` finds pairs"
     if (needed := np.maximum(gaps[:-1], gaps[1:]).min()) > settings.max_gap_days:

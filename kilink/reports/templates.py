@@ -1,0 +1,96 @@
+"""Fills a template for many rows at once, with no Python object for a row or a number.
+
+A column here is one string of bytes, in which each cell ends with a line feed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import orjson
+
+from kilink.compiling import inlined, kernel
+
+HOLE = b"\0"
+_HOLE, _END = HOLE[0], ord("\n")
+
+
+def numerals(values: np.ndarray) -> bytes:
+    """A column of JSON numbers that read back exactly, with null for NaN and infinity."""
+    if not len(values):
+        return b""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].replace(b",", b"\n") + b"\n"
+
+
+def looked_up(keys: np.ndarray, cells: dict[int, bytes]) -> bytes:
+    return b"\n".join([*map(cells.__getitem__, keys.tolist()), b""])
+
+
+def filled(
+    template: bytes, columns: Sequence[bytes], counts: np.ndarray, separator: bytes = b",", empty: bytes = b""
+) -> bytes:
+    """A column whose cell k is the template counts[k] times over, or `empty`.
+
+    Each copy takes the next cell of each of `columns`, one for each HOLE.
+    """
+    if template.count(HOLE) != len(columns):
+        raise ValueError("the template needs one hole for each column")
+    counts = counts.astype(np.int64)
+    cells, ends = b"".join(columns), np.cumsum([len(column) for column in columns])
+    cursors = np.append(0, ends[:-1])
+    room = len(cells) + int(counts.sum()) * len(template + separator) + len(counts) * (len(empty) + 1)
+    texts = (np.frombuffer(text, np.uint8) for text in (template, separator, empty, cells))
+    out = np.empty(room, np.uint8)
+    length = _fill(*texts, cursors, ends, counts, out)  # type: ignore[call-arg]
+    if not np.array_equal(cursors, ends):
+        raise ValueError("each column needs one cell for each copy of the template")
+    return out[:length].tobytes()
+
+
+@inlined
+def _append(text: np.ndarray, out: np.ndarray, length: int) -> int:
+    for k in range(len(text)):
+        out[length + k] = text[k]
+    return length + len(text)
+
+
+@inlined
+def _append_cell(text: np.ndarray, out: np.ndarray) -> int:
+    """Copy up to the first line feed, and count the bytes."""
+    for k in range(len(text)):
+        if text[k] == _END:
+            return k
+        out[k] = text[k]
+    return len(text)
+
+
+@kernel
+def _fill(
+    template: np.ndarray,
+    separator: np.ndarray,
+    empty: np.ndarray,
+    cells: np.ndarray,
+    cursors: np.ndarray,
+    ends: np.ndarray,
+    counts: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    length = 0
+    for count in counts:
+        if count == 0:
+            length = _append(empty, out, length)
+        for copy in range(count):
+            if copy > 0:
+                length = _append(separator, out, length)
+            column = 0
+            for byte in template:
+                if byte == _HOLE:
+                    size = _append_cell(cells[cursors[column] : ends[column]], out[length:])
+                    cursors[column] += size + 1
+                    length, column = length + size, column + 1
+                else:
+                    out[length] = byte
+                    length += 1
+        out[length] = _END
+        length += 1
+    return length
