@@ -15,7 +15,7 @@ from kilink.integrals.conic import rho1_roots
 from kilink.integrals.elimination import Coefficients, bodies_on_conic
 from kilink.integrals.laws import Pair, Quadratic, bodies_at, potential_from_lenz, r_squared, rho_prime
 from kilink.integrals.polynomials import Number
-from kilink.integrals.roots import positive_roots
+from kilink.integrals.roots import FINEST, positive_roots
 from kilink.integrals.unrolling import unrolled
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
@@ -26,6 +26,7 @@ _COMPLEX_STEP = 1e-30
 # Fractions of the ranges: the longest first step worth taking, and the step that ends the iteration.
 _REACH, _TOLERANCE = 0.02, 1e-7
 _AT_P1 = 1e-6
+_RESOLUTION = 0.5**11  # closer roots of p18 are twins, which the other starts find
 
 _rho_prime = unrolled(rho_prime)
 
@@ -116,9 +117,9 @@ def p18_points(pair: Pair, p18: Coefficients, stack: np.ndarray, points: np.ndar
     starts, count = stack[-1], np.int64(0)
     for source in range(2):
         if source == 0:
-            start_count = positive_roots(p18, stack, starts)
+            start_count = positive_roots(p18, _RESOLUTION, stack, starts)
         else:
-            start_count = positive_roots(_zero_potential(pair) + _PADDING, stack, starts)
+            start_count = positive_roots(_zero_potential(pair) + _PADDING, FINEST, stack, starts)
         for rho2 in starts[:start_count]:
             # At P1 the numerator of z2 vanishes only because its denominator does.
             if abs(rho2 - _rho_prime(pair.second, pair.first)) < _AT_P1 * rho2:

@@ -7,7 +7,7 @@ from kilink.integrals.conic import compiled_pair_of, planes_coincide, radial_vel
 from kilink.integrals.elimination import Coefficients, ReducedXi, p9_of, reduced_xi
 from kilink.integrals.laws import Pair
 from kilink.integrals.polynomials import value_at
-from kilink.integrals.roots import STACK_SHAPE, positive_roots
+from kilink.integrals.roots import FINEST, STACK_SHAPE, positive_roots
 from kilink.integrals.unrolling import unrolled
 from kilink.orbits.attributable import Sighting
 
@@ -43,7 +43,7 @@ def p9_ranges(first: Sighting, second: Sighting, work: np.ndarray, out: np.ndarr
     pair = compiled_pair_of(first, second)
     p9, xi = p9_polynomials(pair)
     roots, count = work[-1], 0
-    for k in range(positive_roots(p9, work, roots)):
+    for k in range(positive_roots(p9, FINEST, work, roots)):
         rho1, rho2 = p9_rho1(pair, xi, roots[k]), roots[k]
         if rho1 > 0.0:
             out[count, 0], out[count, 1] = rho1, rho2

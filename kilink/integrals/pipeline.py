@@ -11,15 +11,15 @@ from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
 from kilink.integrals.conic import pair_of_records, planes_coincide
 from kilink.integrals.elimination import Coefficients, ReducedXi
-from kilink.integrals.euclid import gcd_rho1, sylvester_degree, truncated_euclid
+from kilink.integrals.euclid import gcd_as_published
 from kilink.integrals.laws import Pair
 from kilink.integrals.p9 import p9_polynomials, p9_rho1, p9_workspace
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.p18_roots import POINTS_SHAPE, p18_points
 from kilink.integrals.results import ALGEBRA, Outcome
-from kilink.integrals.roots import positive_roots
-from kilink.integrals.solutions import fill_solution, outcome_of
-from kilink.integrals.sylvester import MATRIX_SHAPE
+from kilink.integrals.roots import FINEST, positive_roots
+from kilink.integrals.shared_roots import gcd_by_roots
+from kilink.integrals.solutions import add_solution, conclude
 from kilink.orbits.attributable import ATTRIBUTABLE, sighting_of
 from kilink.orbits.vectors import dot
 
@@ -27,7 +27,6 @@ from kilink.orbits.vectors import dot
 class _Scratch(NamedTuple):
     stack: np.ndarray
     samples: np.ndarray
-    matrix: np.ndarray
     system: np.ndarray
     points: np.ndarray
 
@@ -45,10 +44,12 @@ def solve_pairs(
     if firsts.shape != seconds.shape:
         raise ValueError("first_rows and second_rows differ in length")
     algebra = np.zeros(len(firsts), ALGEBRA)
-    scratch = _Scratch(
-        p9_workspace(), *map(np.empty, (SAMPLES_SIZE, MATRIX_SHAPE, SYSTEM_SHAPE, POINTS_SHAPE))
-    )
-    _solve_all(firsts, seconds, epsilon, scratch, algebra)
+    scratch = _Scratch(p9_workspace(), *map(np.empty, (SAMPLES_SIZE, SYSTEM_SHAPE, POINTS_SHAPE)))
+    _solve_all(firsts, seconds, scratch, algebra)
+    if gcd_method == "paper":
+        gcd_as_published(firsts, seconds, epsilon, algebra)
+    else:
+        gcd_by_roots(epsilon, algebra)
     return algebra
 
 
@@ -77,7 +78,7 @@ def has_bound_orbit(algebra: np.ndarray, method: Literal["p9", "p18", "gcd"]) ->
 
 def is_degenerate(algebra: np.ndarray) -> np.ndarray:
     """Where the polynomials do not exist, and so say nothing about the pair."""
-    return np.isin(algebra["p9"]["outcome"], (Outcome.DEGENERATE, Outcome.NO_MOTION, Outcome.SAME_NIGHT))
+    return algebra["p9"]["outcome"] >= Outcome.DEGENERATE
 
 
 @inlined
@@ -100,64 +101,28 @@ def _give_up(outcome: Outcome, result: Any) -> None:
     result.gcd_degree = -1
 
 
-@inlined
-def _add_solution(pair: Pair, rho1: float, rho2: float, method: Any) -> None:
-    method.solution_count += fill_solution(pair, rho1, rho2, method.solutions[method.solution_count])
-
-
-@inlined
-def _conclude(method: Any) -> None:
-    solutions = method.solutions[: method.solution_count]
-    method.outcome = outcome_of(method.root_count, method.spurious_count, solutions).value
-
-
 @kernel
 def _solve_p9(pair: Pair, p9: Coefficients, xi: ReducedXi, scratch: _Scratch, method: Any) -> None:
-    method.root_count = positive_roots(p9, scratch.stack, method.roots[:])
+    method.root_count, any_far = positive_roots(p9, FINEST, scratch.stack, method.roots[:]), False
     for rho2 in method.roots[: method.root_count]:
-        _add_solution(pair, p9_rho1(pair, xi, rho2), rho2, method)
-    _conclude(method)
+        any_far |= add_solution(pair, p9_rho1(pair, xi, rho2), rho2, method)
+    conclude(method, any_far)
 
 
 @kernel
 def _solve_p18(pair: Pair, p18: Coefficients, scratch: _Scratch, method: Any) -> None:
-    points = scratch.points
-    method.root_count = p18_points(pair, p18, scratch.stack, points)
+    method.root_count, any_far = p18_points(pair, p18, scratch.stack, scratch.points), False
     for k in range(method.root_count):
-        method.roots[k] = points[k, 0]
-        if points[k, 2] > 0.0:
-            _add_solution(pair, points[k, 1], points[k, 0], method)
+        method.roots[k], rho1, sign = scratch.points[k, 0], scratch.points[k, 1], scratch.points[k, 2]
+        if sign > 0.0:
+            any_far |= add_solution(pair, rho1, method.roots[k], method)
         else:
             method.spurious_count += 1
-    _conclude(method)
+    conclude(method, any_far)
 
 
 @kernel
-def _solve_gcd(
-    pair: Pair,
-    p9: Coefficients,
-    p18: Coefficients,
-    xi: ReducedXi,
-    epsilon: float,
-    scratch: _Scratch,
-    result: Any,
-) -> None:
-    method, degree = result.gcd, sylvester_degree(p9, p18, epsilon, scratch.matrix)
-    result.gcd_degree = degree
-    if degree <= 0:
-        method.outcome = Outcome.COPRIME.value if degree == 0 else Outcome.NO_GAP.value
-        return
-    divisor = truncated_euclid(p9, p18, degree, scratch.matrix)
-    method.root_count = positive_roots(divisor, scratch.stack, method.roots[:])
-    for rho2 in method.roots[: method.root_count]:
-        _add_solution(pair, gcd_rho1(pair, xi, rho2), rho2, method)
-    _conclude(method)
-
-
-@kernel
-def _solve_all(
-    firsts: np.ndarray, seconds: np.ndarray, epsilon: float, scratch: _Scratch, algebra: np.ndarray
-) -> None:
+def _solve_all(firsts: np.ndarray, seconds: np.ndarray, scratch: _Scratch, algebra: np.ndarray) -> None:
     for k in range(len(algebra)):
         first, second, result = firsts[k], seconds[k], algebra[k]
         if not (_moves(first) and _moves(second)):
@@ -175,4 +140,3 @@ def _solve_all(
         for j in range(result.p9.solution_count):
             result.p9.solutions[j].chi4 = chi4(first, second, result.p9.solutions[j], scratch.system)
         _solve_p18(pair, p18, scratch, result.p18)
-        _solve_gcd(pair, p9, p18, xi, epsilon, scratch, result)

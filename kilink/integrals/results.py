@@ -11,12 +11,14 @@ class Outcome(IntEnum):
     UNBOUND_ONLY = 1
     NO_POSITIVE_RHO1 = 2
     SPURIOUS_ONLY = 3
-    NO_POSITIVE_ROOT = 4
-    COPRIME = 5
-    NO_GAP = 6
-    DEGENERATE = 7
-    NO_MOTION = 8
-    SAME_NIGHT = 9
+    OBSERVER_ONLY = 4
+    NO_POSITIVE_ROOT = 5
+    COPRIME = 6
+    NO_GAP = 7
+    # From here on, the polynomials do not exist.
+    DEGENERATE = 8
+    NO_MOTION = 9
+    SAME_NIGHT = 10
 
 
 OUTCOME_TEXT = {
@@ -24,6 +26,7 @@ OUTCOME_TEXT = {
     Outcome.UNBOUND_ONLY: "every orbit is unbound",
     Outcome.NO_POSITIVE_RHO1: "no root has a real positive ρ1",
     Outcome.SPURIOUS_ONLY: "every positive root comes from squaring",
+    Outcome.OBSERVER_ONLY: "no usable root beyond 0.01 au",
     Outcome.NO_POSITIVE_ROOT: "no real positive root",
     Outcome.COPRIME: "p9 and p18 share no root within ε",
     Outcome.NO_GAP: "the singular values have no gap at ε",
@@ -55,7 +58,7 @@ def _method(degree: int) -> np.dtype:
             ("solution_count", "u1"),
             ("spurious_count", "u1"),  # roots that squaring introduced; they get no solution
             ("roots", "f8", degree),  # real and positive, ascending
-            ("solutions", SOLUTION, degree),  # of the roots with a positive ρ1, in the same order
+            ("solutions", SOLUTION, degree),  # of the roots that have an orbit, in the same order
         ],
         align=True,
     )

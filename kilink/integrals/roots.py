@@ -15,8 +15,8 @@ from kilink.integrals.elimination import Coefficients
 from kilink.integrals.polynomials import Number
 from kilink.integrals.unrolling import unrolled
 
-# Roots closer than 2^-40 in t count as one.
 _MAX_DEPTH = 40
+FINEST = 0.5**_MAX_DEPTH
 _MAX_DEGREE = 18
 # Intervals that wait their turn, one a row: the Bernstein coefficients, then the start and width in t.
 STACK_SHAPE = (_MAX_DEPTH + 1, _MAX_DEGREE + 3)
@@ -70,10 +70,10 @@ def _polygon_crossing(form: Coefficients) -> float:
 def _refine(coefficients: Coefficients, low: float, high: float, t: float, rising: bool) -> float:
     """Halley's method for the one root with low < t < high, with bisection where a step leaves."""
     rho = t / (1.0 - t)
-    for _ in range(80):
+    for _ in range(60):
         value, slope, bend = _taylor_terms(coefficients, rho)
         step = value * slope / (slope * slope - value * bend)
-        if abs(step) <= 1e-6 * rho and abs(value * bend) <= 1e-4 * slope * slope:
+        if abs(step) <= 1e-5 * rho and abs(value * bend) <= 1e-3 * slope * slope:
             return rho - step
         low, high = (t, high) if (value < 0.0) == rising else (low, t)
         rho -= step
@@ -100,13 +100,18 @@ def coefficients_like(model: Coefficients, values: np.ndarray) -> Coefficients:
 
 
 @kernel
-def positive_roots(coefficients: Coefficients, stack: np.ndarray, roots: np.ndarray) -> int:
-    """Write the roots in ascending order and return their number. `stack` has STACK_SHAPE."""
+def positive_roots(
+    coefficients: Coefficients, resolution: float, stack: np.ndarray, roots: np.ndarray
+) -> int:
+    """Write the roots in ascending order and return their number. `stack` has STACK_SHAPE.
+
+    Roots closer in t than `resolution`, which is FINEST or more, may come back as one value near them.
+    """
     form, start, width = _bernstein_form(coefficients), 0.0, 1.0
     count = waiting = 0
     while True:
         changes = _sign_changes(form)
-        if changes > 1 and width > 0.5**_MAX_DEPTH:
+        if changes > 1 and width > resolution:
             form, right = _halves(form)
             width *= 0.5
             _push(stack, waiting, right, start + width, width)
@@ -114,7 +119,10 @@ def positive_roots(coefficients: Coefficients, stack: np.ndarray, roots: np.ndar
             continue
         if changes > 0 and count < len(roots):
             t = start + width * _polygon_crossing(form)
-            roots[count] = _refine(coefficients, start, start + width, t, form[0] < 0.0)
+            if changes == 1:
+                roots[count] = _refine(coefficients, start, start + width, t, form[0] < 0.0)
+            else:
+                roots[count] = t / (1.0 - t)
             count += 0.0 < roots[count] < math.inf
         if waiting == 0:
             return count

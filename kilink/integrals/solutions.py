@@ -10,16 +10,19 @@ from kilink.integrals.conic import radial_velocities
 from kilink.integrals.laws import Pair
 from kilink.integrals.results import Outcome
 from kilink.orbits.attributable import state_at_range
-from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
 from kilink.orbits.elements import elements_of
+
+# Within the Earth's Hill sphere the Sun's integrals are not conserved. A root there is nearly always the
+# observer's own orbit, which obeys the laws whatever the tracklets are.
+HILL_RADIUS_AU = 0.01
 
 
 @kernel
 def fill_solution(pair: Pair, rho1: float, rho2: float, solution: Any) -> bool:
-    """Fill a SOLUTION record. False if there is no orbit: ρ1 is not real and positive, or light is outrun."""
-    rho1_dot, rho2_dot = radial_velocities(pair, rho1, rho2)
-    if not (rho1 > 0.0 and abs(rho1_dot) < LIGHT_SPEED_AU_DAY and abs(rho2_dot) < LIGHT_SPEED_AU_DAY):
+    """Fill a SOLUTION record. False if ρ1 is not real and positive, or ρ2 is within the Hill sphere."""
+    if not (rho1 > 0.0 and rho2 > HILL_RADIUS_AU):
         return False
+    rho1_dot, rho2_dot = radial_velocities(pair, rho1, rho2)
     state = state_at_range(pair.second, rho2, rho2_dot)
     elements = elements_of(state)
     solution.rho1_au, solution.rho2_au = rho1, rho2
@@ -31,12 +34,32 @@ def fill_solution(pair: Pair, rho1: float, rho2: float, solution: Any) -> bool:
 
 
 @inlined
-def outcome_of(root_count: int, spurious_count: int, solutions: np.ndarray) -> Outcome:
+def outcome_of(root_count: int, spurious_count: int, any_far: bool, solutions: np.ndarray) -> Outcome:
+    """`any_far` says whether some root that is not spurious lies beyond the Hill sphere."""
     for k in range(len(solutions)):
         if solutions[k].bound:
             return Outcome.BOUND_ORBIT
     if len(solutions) > 0:
         return Outcome.UNBOUND_ONLY
     if root_count > spurious_count:
-        return Outcome.NO_POSITIVE_RHO1
+        return Outcome.NO_POSITIVE_RHO1 if any_far else Outcome.OBSERVER_ONLY
     return Outcome.SPURIOUS_ONLY if spurious_count > 0 else Outcome.NO_POSITIVE_ROOT
+
+
+@inlined
+def add_solution(pair: Pair, rho1: float, rho2: float, method: Any) -> bool:
+    """Append the root's solution, if it has one. True if the root lies beyond the Hill sphere."""
+    method.solution_count += fill_solution(pair, rho1, rho2, method.solutions[method.solution_count])
+    return rho2 > HILL_RADIUS_AU
+
+
+@inlined
+def conclude(method: Any, any_far: bool) -> None:
+    solutions = method.solutions[: method.solution_count]
+    method.outcome = outcome_of(method.root_count, method.spurious_count, any_far, solutions).value
+
+
+@inlined
+def is_solved(result: Any) -> bool:
+    """Whether the polynomials of an ALGEBRA record exist."""
+    return result.p9.outcome < Outcome.DEGENERATE.value

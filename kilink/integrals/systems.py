@@ -14,7 +14,7 @@ from kilink.integrals.pipeline import is_degenerate, solve_pair
 from kilink.integrals.polynomials import Number, Polynomial
 from kilink.integrals.precise_roots import precise_positive_roots
 from kilink.integrals.results import SOLUTION, Outcome, SystemResult
-from kilink.integrals.solutions import fill_solution, outcome_of
+from kilink.integrals.solutions import HILL_RADIUS_AU, fill_solution, outcome_of
 from kilink.orbits.attributable import Sighting
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.vectors import Vector
@@ -125,6 +125,7 @@ def _result(name: str, points: list[Point], pair: Pair) -> SystemResult:
         fill_solution(pair, point.rho1, point.rho2, row) for point, row in zip(kept, solutions, strict=True)
     ]
     solutions = solutions[np.array(has_orbit, bool)]
-    outcome = outcome_of(len(points), len(dropped), solutions)
+    any_far = any(point.rho2 > HILL_RADIUS_AU for point in kept)
+    outcome = outcome_of(len(points), len(dropped), any_far, solutions)
     roots = np.array([point.rho2 for point in kept])
     return SystemResult(name, _LAWS[name], outcome, roots, np.array(dropped), solutions)
