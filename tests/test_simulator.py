@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -16,11 +17,15 @@ from scipy.integrate import solve_ivp
 from skyfield.keplerlib import ele_to_vec
 from skyfield.keplerlib import propagate as skyfield_propagate
 
+from benchmarks.altering import write_moved, write_thinned
+from benchmarks.make_itf import write_archive
 from benchmarks.simulation import CLASSES, Noise, lunations, observer, simulate_pairs, simulate_survey
 from benchmarks.simulation.nbody import MASS_RATIOS, propagate
 from benchmarks.simulation.sky import ECLIPTIC_AXES, angle_deg, direction_of
 from benchmarks.simulation.twobody import GM_SUN, elements_of, states_of
+from benchmarks.truth import by_object, read_truth, score_links
 from examples.make_examples import write_examples
+from kilink.astrometry.reading import read_tracklets
 
 ROOT = Path(__file__).parents[1]
 EXACT = Noise(0.0)
@@ -128,3 +133,46 @@ def test_examples_are_what_their_script_makes(tmp_path):
     write_examples(tmp_path)
     for made in tmp_path.iterdir():
         assert made.read_text() == (ROOT / "examples" / made.name).read_text()
+
+
+def test_archive_is_shaped_like_the_itf_and_reads_back(tmp_path):
+    path, lines, stations = write_archive(tmp_path / "itf", years=0.5, density=0.1)
+    tracklets, _ = read_tracklets(path)
+    truth = read_truth(tmp_path / "itf.truth.csv.gz")
+    assert set(tracklets.names.astype(str)) == set(truth)
+    assert len(truth) == pytest.approx(2.63e6 / 20 * 0.5 * 0.1, rel=0.05)
+    assert lines / len(truth) == pytest.approx(3.55, rel=0.05)
+    assert stations["F51"] / len(truth) == pytest.approx(0.3, rel=0.1)
+    assert len(stations) > 100 and stations["C51"] > 0
+    nights = np.bincount([len(group) for group in by_object(truth).values()])
+    assert nights[1] > 5 * nights[2] > 5 * nights[3] > 0
+
+
+def test_moving_keeps_speeds_but_not_places(tmp_path):
+    source = simulate_survey(40, centre_deg=(0, 88)).write(tmp_path / "field.obs")
+    write_moved(source, tmp_path / "moved.obs")
+    before, after = (read_tracklets(p)[0].observations["direction"] for p in (source, tmp_path / "moved.obs"))
+    shifts = angle_deg(before, after)
+    assert 0.49 < shifts.min() < 0.6 and 1.4 < shifts.max() < 1.51
+    arcs = [3600 * angle_deg(directions[::4], directions[3::4]) for directions in (before, after)]
+    assert arcs[0] == pytest.approx(arcs[1], abs=0.02)
+
+
+def test_thinning_leaves_one_tracklet_an_apparition(tmp_path):
+    source = ROOT / "examples/years.txt"
+    write_thinned(source, source.with_suffix(".truth.csv"), tmp_path / "thin")
+    truth = read_truth(tmp_path / "thin.truth.csv.gz")
+    assert sorted(read_tracklets(tmp_path / "thin.obs.gz")[0].names.astype(str)) == sorted(truth)
+    assert len(by_object(truth)) == 4
+    for group in by_object(truth).values():
+        gaps = np.diff([known.mjd_utc for known in group])
+        assert len(gaps) >= 3 and gaps.min() > 300 and gaps.max() < 650
+
+
+def test_scoring(tmp_path):
+    simulation = simulate_survey(4, mix={"mba": 1})
+    whole, partial, mixed, stray = simulation.objects().values()
+    links = [whole, partial[:3], [*mixed, stray[0]]]
+    lines = [json.dumps({"tracklets": [{"name": name} for name in link]}) for link in links]
+    score = score_links(read_truth(simulation.write_truth(tmp_path / "truth.csv")), lines)
+    assert "3 links for 4 objects: completeness 50.00%, purity 66.67%, whole 25.00%" in score

@@ -1,0 +1,51 @@
+"""A warm `kilink pair` on the example tracklets, against importing its dependencies and nothing else."""
+
+import subprocess
+import sys
+from importlib.metadata import packages_distributions
+
+import click
+
+from benchmarks.measuring import EXAMPLES, kilink, measure, measure_in_turns
+
+PAIR = kilink("pair", EXAMPLES / "a.obs", EXAMPLES / "b.obs")
+_LIST_MODULES = """
+import sys
+from kilink.cli.main import cli
+try:
+    cli(sys.argv[1:])
+except SystemExit:
+    print(*sys.modules)
+"""
+
+
+def modules_loaded() -> list[str]:
+    """Those of other packages that the command loads, in its order."""
+    run = subprocess.run([sys.executable, "-c", _LIST_MODULES, *PAIR[3:]], capture_output=True, check=True)
+    packages = packages_distributions().keys() - {"kilink"}
+    return [name for name in run.stdout.decode().splitlines()[-1].split() if name.split(".")[0] in packages]
+
+
+def _importing(modules: list[str]) -> list[str]:
+    # A few entries of sys.modules are made by their package, and cannot be imported by name.
+    script = "import sys\nfor name in sys.argv[1:]:\n try: __import__(name)\n except ImportError: pass"
+    return [sys.executable, "-c", script, *modules]
+
+
+@click.command(help=__doc__)
+@click.option("--repeats", default=7, show_default=True)
+def main(repeats: int) -> None:
+    measure(PAIR)
+    modules = modules_loaded()
+    packages = [name for name in modules if "." not in name and not name.startswith("_")]
+    commands = [PAIR, _importing(packages), _importing(modules), kilink("--help")]
+    pair, shallow, deep, usage = measure_in_turns(commands, repeats)
+    print(f"packages: {', '.join(sorted(packages))}")
+    print(f"kilink pair                        {pair}")
+    print(f"import the packages                {shallow}   pair takes ×{pair.wall_s / shallow.wall_s:.2f}")
+    print(f"and the submodules that pair loads {deep}   pair takes ×{pair.wall_s / deep.wall_s:.2f}")
+    print(f"kilink --help                      {usage}")
+
+
+if __name__ == "__main__":
+    main()
