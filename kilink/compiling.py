@@ -26,17 +26,27 @@ def _source_digest(module: str) -> bytes:
     return hashlib.sha256(source + b"".join(imported)).digest()
 
 
+def _ignore_literals(compiled: Any) -> Any:
+    """numba would compile a kernel, and all it calls, again for each integer constant passed to it."""
+    template_for = getattr(compiled, "get_call_template", None)
+    if template_for is not None:
+        compiled.get_call_template = lambda args, kws: template_for(
+            tuple(map(numba.types.unliteral, args)), kws
+        )
+    return compiled
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no writable cache directory: compile on every run
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
     # numba checks only the kernel's own file, and would serve stale code after a callee changes.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None and function.__module__.startswith("kilink."):
         index._source_stamp = _source_digest(function.__module__)
-    return cast(Function, compiled)
+    return cast(Function, _ignore_literals(compiled))
 
 
 def kernel(function: Function) -> Function:

@@ -8,7 +8,7 @@ from kilink.linking.box_tree import BoxTrees, build_trees
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 REACH_SIGMAS = 4.0
-FAST_RAD_DAY = np.radians(2.0)
+FAST_RAD_DAY = np.radians(1.0)
 TIDE_PER_DAY2 = 4.5e-4  # the Sun's greatest sideways tide at the Earth, 1.5 n²
 # Days are cut at 19:00 UT, when no large survey is observing.
 _DAY_START = 19.0 / 24.0
@@ -36,6 +36,7 @@ class NightIndex(NamedTuple):
     nights: np.ndarray  # NIGHT
     trees: BoxTrees  # one a night; the axes are the direction, then its rate
     fast_rows: np.ndarray  # tracklets faster than FAST_RAD_DAY
+    fast_speeds: np.ndarray
 
 
 def day_starts(mjd: np.ndarray) -> np.ndarray:
@@ -82,4 +83,4 @@ def index_nights(attributables: np.ndarray) -> NightIndex:
     fast_rows = np.flatnonzero(speed > FAST_RAD_DAY)
     fast_starts = np.searchsorted(fast_rows, starts)
     nights["fast_start"], nights["fast_stop"] = fast_starts[:-1], fast_starts[1:]
-    return NightIndex(nights, trees, fast_rows)
+    return NightIndex(nights, trees, fast_rows, speed[fast_rows, 0])

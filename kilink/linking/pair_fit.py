@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from kilink.compiling import allocating_kernel, inlined, kernel
-from kilink.linking.admissible import range_limits
+from kilink.linking.admissible import FARTHEST_AU, range_limits
 from kilink.linking.pair_descent import cost_of, descend
 from kilink.linking.pair_model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at
 from kilink.linking.screen import RUNGS, passes, rung_range
 from kilink.orbits.constants import DAYS_PER_YEAR
 from kilink.orbits.lambert import SHORT_WAY, Branch
-from kilink.orbits.vectors import norm
+from kilink.orbits.vectors import dot, norm
 
 _KEPT = 6
 _SAME_MINIMUM = 0.1  # in ln ρ
 _GRID = 14
+_DISTANT_AU = 10.0
 _MOST_REVOLUTIONS = 150
 # Sooner than this, only a body well inside Mercury's orbit could go half way round the Sun.
 LONG_GAP_DAYS = 45.0
@@ -83,6 +84,16 @@ def _start_at(
 
 
 @kernel
+def _start_far_out(problem: PairProblem, chi2_limit: float, minima: Any) -> None:
+    """A distant body's rates fit at any range, but it is bound only where its motion is nearly all parallax."""
+    first, second = problem.first, problem.second
+    baseline, turn = second.q - first.q, second.e - first.e
+    rho = -0.9 * dot(baseline, turn) / dot(turn, turn)
+    if _DISTANT_AU < rho < FARTHEST_AU:
+        _start_at(problem, SHORT_WAY, rho, rho - 0.5 * dot(baseline, first.e + second.e), chi2_limit, minima)
+
+
+@kernel
 def fit_from_screen(
     a: Any, b: Any, block: Any, lane: int, limits_au: tuple[float, float], chi2_limit: float, minima: Any
 ) -> bool:
@@ -108,6 +119,8 @@ def fit_from_screen(
         rho1 = rung_range(limits_au[0], limits_au[1], rung - block.along[rung, lane])
         _start_at(pair_problem(a, b), SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
         tried = True
+    if tried and limits_au[1] > _DISTANT_AU:
+        _start_far_out(pair_problem(a, b), chi2_limit, minima)
     return tried
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling import inlined, kernel
 from kilink.linking.admissible import largest_sigma, range_limits
 from kilink.linking.nights import REACH_SIGMAS, NightIndex
 from kilink.linking.pair_fit import MINIMA, fit_every_branch, fit_from_screen
@@ -94,7 +94,7 @@ def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -
     return count
 
 
-@kernel
+@inlined
 def _fit(
     search: Search, row: int, other: int, lane: int, limits_au: tuple[float, float], minima: Any
 ) -> bool:

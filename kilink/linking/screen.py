@@ -28,7 +28,7 @@ _VECTORS = ("e2", "e2_dot", "q2", "q2_dot", "whiten1a", "whiten1b", "whiten2a", 
 SCREEN = np.dtype(
     [(name, "f8", (3, LANES)) for name in _VECTORS]
     + [(name, "f8", LANES) for name in ("gap_days", "coupling", "sharpness", "guess", "error")]
-    + [("misfit", "f8", (5, LANES))]
+    + [("misfit", "f8", (5, LANES)), ("latest", "f8", (4, LANES))]
     # Results for the stretch from each rung to the one before: distance, where along it, and ρ2/ρ1.
     + [(name, "f8", (RUNGS, LANES)) for name in ("distance", "floor", "along", "ratio")],
     align=True,
@@ -135,25 +135,32 @@ def rung_range(nearest_au: float, farthest_au: float, rung: float) -> float:
 
 
 @kernel
+def _climb(block: Any, lanes: int, first: Any, rho1: float) -> None:
+    """Move every lane to the next rung. Results go to a fixed place, or the loop would not be vectorised."""
+    kept, latest = block.misfit, block.latest
+    for lane in range(lanes):
+        here, ratio, error = _misfit_at(block, lane, first, rho1)
+        before = _Misfit(kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane])
+        chord = _moved(before, -1.0, here)
+        length_squared = _inner(chord, chord)
+        along = max(0.0, min(1.0, -_inner(here, chord) / (length_squared + 1e-30)))
+        nearest = _moved(here, along, chord)
+        distance = math.sqrt(_inner(nearest, nearest))
+        slack = _BEND_SLACK * math.sqrt(length_squared) + max(error, block.error[lane])
+        latest[0, lane], latest[1, lane], latest[2, lane] = distance, distance - slack, along
+        latest[3, lane] = ratio + along * (block.guess[lane] - ratio)
+        kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane] = here
+        block.guess[lane], block.error[lane] = ratio, error
+
+
+@kernel
 def screen_block(block: Any, count: int, first: Any, nearest_au: float, farthest_au: float) -> None:
     """Fill the results of the first `count` lanes; `first` is their common Sighting."""
     for rung in range(RUNGS):
-        rho1 = rung_range(nearest_au, farthest_au, float(rung))
-        for lane in range(8 * ((count + 7) // 8)):
-            here, ratio, error = _misfit_at(block, lane, first, rho1)
-            kept = block.misfit
-            before = _Misfit(kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane])
-            chord = _moved(before, -1.0, here)
-            length_squared = _inner(chord, chord)
-            along = max(0.0, min(1.0, -_inner(here, chord) / (length_squared + 1e-30)))
-            nearest = _moved(here, along, chord)
-            distance = math.sqrt(_inner(nearest, nearest))
-            slack = _BEND_SLACK * math.sqrt(length_squared) + max(error, block.error[lane])
-            block.distance[rung, lane], block.floor[rung, lane] = distance, distance - slack
-            block.along[rung, lane] = along
-            block.ratio[rung, lane] = ratio + along * (block.guess[lane] - ratio)
-            kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane] = here
-            block.guess[lane], block.error[lane] = ratio, error
+        _climb(block, 8 * ((count + 7) // 8), first, rung_range(nearest_au, farthest_au, float(rung)))
+        for lane in range(count):
+            block.distance[rung, lane], block.floor[rung, lane] = block.latest[0, lane], block.latest[1, lane]
+            block.along[rung, lane], block.ratio[rung, lane] = block.latest[2, lane], block.latest[3, lane]
 
 
 @inlined

@@ -45,7 +45,7 @@ def divide(
     for window in _windows(attributables["mjd_tdb"], max(_SHORTEST_WINDOW_DAYS, gap_days)):
         rows = window.start + np.flatnonzero(work[window])
         # Fast movers reach the whole sky. Kept apart, they do not widen the halo of every tile.
-        fast = lengths(attributables["rate_rad_day"][rows]) > 0.25 * FAST_RAD_DAY
+        fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
         for group in [rows] if work[rows].sum() <= most_work else [rows[~fast], rows[fast]]:
             if len(group):
                 cores.extend(_halves(group, attributables["direction"], work, most_work))
