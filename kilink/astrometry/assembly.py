@@ -1,8 +1,10 @@
 """Builds the table of tracklets from grouped detections."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
-from kilink.astrometry import limits
 from kilink.astrometry.attributables import fit_attributable, rough_rate
 from kilink.astrometry.detections import Detections
 from kilink.astrometry.grouping import Groups
@@ -17,11 +19,16 @@ from kilink.orbits.attributable import ATTRIBUTABLE
 from kilink.orbits.vectors import store
 from kilink.progress import Progress
 
-_TRACKLETS_PER_BLOCK = 50_000
+_TRACKLETS_PER_BLOCK = 20_000
 
 
 def assemble(
-    detections: Detections, groups: Groups, sites: np.ndarray, site_of_label: np.ndarray, progress: Progress
+    detections: Detections,
+    groups: Groups,
+    sites: np.ndarray,
+    site_of_label: np.ndarray,
+    jobs: int | None,
+    progress: Progress,
 ) -> Tracklets:
     """Reduce and fit the tracklets, and put them in order of their epochs."""
     rows, count = detections.rows, len(groups.nights)
@@ -29,28 +36,33 @@ def assemble(
     days, day_of_mjd, first_mjd = _earth_table(rows["mjd_utc"])
     firsts = groups.members[groups.offsets[:-1]]
     site = site_of_label[rows["label"][firsts]]
-    scratch = np.empty(limits.OBSERVATIONS_PER_TRACKLET, POINT)
     observations = np.zeros(len(groups.members), OBSERVATION)
     attributables, fits = np.zeros(count, ATTRIBUTABLE), np.zeros(count, FIT)
-    for start in range(0, count, _TRACKLETS_PER_BLOCK):
+
+    def fill(start: int) -> int:
         block = slice(start, start + _TRACKLETS_PER_BLOCK)
         offsets = groups.offsets[start : block.stop + 1]
         _fill(
-            rows, detections.extras, groups.members, offsets, sites[site[block]], days, day_of_mjd, first_mjd,
-            scratch, observations, attributables[block], fits[block],
+            rows, detections.extras, groups.members, offsets, sites.take(site[block]), days, day_of_mjd,
+            first_mjd, np.empty(np.diff(offsets).max(), POINT), observations, attributables[block], fits[block],
         )  # fmt: skip
-        progress.advance(len(offsets) - 1)
+        return len(offsets) - 1
+
+    starts = range(0, count, _TRACKLETS_PER_BLOCK)
+    progress.advance(fill(starts[0]))  # compiles in this thread, where Ctrl-C reaches it
+    with ThreadPoolExecutor(jobs or os.cpu_count()) as pool:
+        for done in pool.map(fill, starts[1:]):
+            progress.advance(done)
     attributables["night"] = groups.nights
     # The fitted epochs differ a little from the middle times by which the groups were sorted.
     order = np.argsort(attributables["mjd_tdb"], kind="stable")
     reorder_in_place(order, groups.offsets, [attributables, fits, firsts], [observations, groups.members])
-    starts, labels, label = groups.offsets[:-1], detections.labels, rows["label"][firsts]
+    heads, labels, label = groups.offsets[:-1], detections.labels, rows["label"][firsts]
     records = Records(detections.records, detections.second_lines, groups.members)
     return Tracklets(
         names=labels.names[label],
         stations=labels.stations[label],
-        mjd_utc=attributables["mjd_tdb"]
-        + (observations["mjd_utc"][starts] - observations["mjd_tdb"][starts]),
+        mjd_utc=attributables["mjd_tdb"] + (observations["mjd_utc"][heads] - observations["mjd_tdb"][heads]),
         attributables=attributables,
         offsets=groups.offsets,
         observations=observations,
@@ -65,7 +77,8 @@ def assemble(
 def _earth_table(mjd_utc: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
     """The days in use, the row of each day since the first, and that first MJD."""
     first_mjd = int(np.floor(mjd_utc.min()))
-    used = np.bincount(np.floor(mjd_utc).astype(np.int32) - first_mjd) > 0
+    used = np.zeros(int(np.floor(mjd_utc.max())) - first_mjd + 1, bool)
+    used[np.floor(mjd_utc).astype(np.int32) - first_mjd] = True
     return earth_days(np.flatnonzero(used) + float(first_mjd)), np.cumsum(used) - 1, first_mjd
 
 

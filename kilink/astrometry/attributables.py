@@ -14,6 +14,8 @@ from kilink.compiling import inlined, kernel
 from kilink.orbits.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.orbits.vectors import Vector, dot, east_of, norm, store, vector_at
 
+_SOLAR_PULL_AU_DAY2, _CROSSING_SPEED_AU_DAY, _APPROACH_OVER_CROSSING = 1.5e-4, 6e-3, 1.5  # typical sizes
+
 
 @inlined
 def _fill_points(observations: np.ndarray, chart: Chart, points: np.ndarray) -> None:
@@ -49,6 +51,17 @@ def _fill_motion(observations: np.ndarray, points: np.ndarray, basis: Basis, cha
 
 
 @inlined
+def _unseen_bend(rate: Vector, axes: Chart) -> Covariance:
+    """How far the mean of a line lies from the path, per unit variance of the times, for a likely body.
+
+    A changing range shifts it along the motion by ω·ρ̇/ρ, and the Sun's pull g by g/2ρ.
+    """
+    speed2, along = dot(rate, rate), outer(dot(rate, axes.east), dot(rate, axes.north))
+    pull2 = speed2 * (0.5 * _SOLAR_PULL_AU_DAY2 / _CROSSING_SPEED_AU_DAY) ** 2
+    return plus(Covariance(pull2, 0.0, pull2), speed2 * _APPROACH_OVER_CROSSING**2, along)
+
+
+@inlined
 def _fill_errors(observations: np.ndarray, points: np.ndarray, fit: Screened, chart: Chart, out: Any) -> None:
     axes = chart_at(vector_at(out.direction))
     cos, sin = turn_between(chart.east, axes)
@@ -65,6 +78,8 @@ def _fill_errors(observations: np.ndarray, points: np.ndarray, fit: Screened, ch
     slip = (CLOCK_OFFSET_S / SECONDS_PER_DAY) * vector_at(out.rate_rad_day)
     position = plus(position, common**2, Covariance(1.0, 0.0, 1.0))
     position = plus(position, 1.0, outer(dot(slip, axes.east), dot(slip, axes.north)))
+    if fit.basis.degree == 1:
+        position = plus(position, fit.basis.spread**2, _unseen_bend(vector_at(out.rate_rad_day), axes))
     if fit.basis.degree == 0:
         rate = Covariance(math.inf, 0.0, math.inf)
     out.position_cov_rad2[0], out.position_cov_rad2[1], out.position_cov_rad2[2] = position

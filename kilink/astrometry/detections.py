@@ -1,10 +1,10 @@
 """Observations as every reader delivers them: columns in the order of the input, not yet grouped."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from kilink.astrometry.growing import GrowingArray
 from kilink.astrometry.report import FileLog
 
 DETECTION = np.dtype(
@@ -56,23 +56,22 @@ class Labels(NamedTuple):
     stations: np.ndarray
 
 
-@dataclass
 class Detections:
-    """Grows file by file. Byte arrays grow in place, where joining blocks would double the memory."""
+    """Grows file by file."""
 
-    keep_records: bool
-    logs: list[FileLog] = field(default_factory=list)
-    first_rows: list[int] = field(default_factory=list)  # of each file
-    first_labels: list[int] = field(default_factory=list)
-    second_lines: dict[int, bytes] = field(default_factory=dict)  # by row
-    _rows: bytearray = field(default_factory=bytearray)
-    _records: bytearray = field(default_factory=bytearray)
-    _extras: bytearray = field(default_factory=lambda: bytearray(EXTRA.itemsize))
-    _labels: list[Labels] = field(default_factory=list)
-    _label_count: int = 0
+    def __init__(self, keep_records: bool) -> None:
+        self.keep_records = keep_records
+        self.logs: list[FileLog] = []
+        self.first_rows: list[int] = []  # these two: of each file
+        self.first_labels: list[int] = []
+        self.second_lines: dict[int, bytes] = {}  # by row
+        self._rows, self._records, self._extras = map(GrowingArray, (DETECTION, np.dtype("S80"), EXTRA))
+        self._extras.append(np.zeros(1, EXTRA))
+        self._labels: list[Labels] = []
+        self._label_count = 0
 
     def __len__(self) -> int:
-        return len(self._rows) // DETECTION.itemsize
+        return len(self._rows)
 
     def begin_file(self, log: FileLog) -> None:
         self.logs.append(log)
@@ -82,29 +81,28 @@ class Detections:
     def add(self, rows: np.ndarray, labels: Labels, records: np.ndarray) -> None:
         """Append rows whose `label` counts within `labels`, and their text as a (rows, 80) byte matrix."""
         rows["label"] += self._label_count
-        self._rows += rows.view(np.uint8).data
+        self._rows.append(rows)
         self._labels.append(labels)
         self._label_count += len(labels.names)
         if self.keep_records:
-            self._records += records.reshape(-1).data
+            self._records.append(records)
 
     def add_extras(self, extras: np.ndarray) -> np.ndarray:
         """Append to the EXTRA table and return the new row numbers."""
-        first = len(self._extras) // EXTRA.itemsize
-        self._extras += extras.view(np.uint8).data
-        return first + np.arange(len(extras))
+        self._extras.append(extras)
+        return np.arange(len(self._extras) - len(extras), len(self._extras))
 
     @property
     def rows(self) -> np.ndarray:
-        return np.frombuffer(self._rows, DETECTION)
+        return self._rows.values
 
     @property
     def records(self) -> np.ndarray:
-        return np.frombuffer(self._records, "S80")
+        return self._records.values
 
     @property
     def extras(self) -> np.ndarray:
-        return np.frombuffer(self._extras, EXTRA)
+        return self._extras.values
 
     @property
     def labels(self) -> Labels:

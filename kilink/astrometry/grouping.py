@@ -16,6 +16,7 @@ from kilink.astrometry.report import Cause, printable
 from kilink.compiling import inlined, kernel
 
 _NIGHT_BITS = 18  # holds the nights between the first and the last year allowed
+_KEY_LIMIT = 1 << (62 - _NIGHT_BITS)
 _FIRST_NIGHT = -100_000
 
 
@@ -27,20 +28,29 @@ class Groups(NamedTuple):
     nights: np.ndarray
 
 
-def ranks(*columns: np.ndarray) -> np.ndarray:
-    """Number the distinct rows from 0 in sorted order. Strings are sorted as 8-byte integers."""
-    rank = np.zeros(len(columns[0]), np.int64)
+def sort_keys(*columns: np.ndarray) -> np.ndarray:
+    """Integers that order the rows as the columns do, and leave room for a night. Integers sort fast."""
+    keys = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        if column.dtype.kind == "S":
-            words = -(-column.itemsize // 8)
-            column = column.astype(f"S{8 * words}").view(">u8").astype("u8").reshape(-1, words)
-        for word in column.reshape(len(rank), -1).T:
-            if (word != word[0]).any():
-                distinct, within = np.unique(word, return_inverse=True)
-                rank = (
-                    np.unique(rank * len(distinct) + within, return_inverse=True)[1] if rank.any() else within
-                )
-    return rank
+        for digit in _digits(column):
+            base = int(digit.max()) + 1
+            if int(keys.max()) * base >= _KEY_LIMIT:
+                keys = _ranks(keys)
+            keys = keys * base + digit
+    return _ranks(keys) if keys.max() >= _KEY_LIMIT else keys
+
+
+def _digits(column: np.ndarray) -> list[np.ndarray]:
+    """Small integers: the column itself, or for strings the ranks of each eight bytes."""
+    if column.dtype.kind != "S":
+        return [column]
+    count = -(-column.itemsize // 8)
+    words = column.astype(f"S{8 * count}").view(">u8").astype("u8").reshape(-1, count).T
+    return [_ranks(word) for word in words if (word != word[0]).any()]
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]
 
 
 def set_aside(detections: Detections, rows: np.ndarray, cause: Cause) -> None:
@@ -87,7 +97,7 @@ def group(
     if separate_files:
         identity.append(np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"))
     keys = np.empty(len(rows), np.int64)
-    _fill_keys(rows, detections.extras, ranks(*identity), sites["longitude_turns"][site_of_label], keys)
+    _fill_keys(rows, detections.extras, sort_keys(*identity), sites["longitude_turns"][site_of_label], keys)
     keys[~usable] = -1
     members = np.argsort(keys, kind="stable")[len(keys) - np.count_nonzero(usable) :].astype(np.int32)
     keys = keys[members]

@@ -20,6 +20,7 @@ class ReadOptions:
     separate_files: bool = False  # never merge observations of different files into one tracklet
     keep_records: bool = True  # hold the 80-column text, at 84 bytes an observation
     list_all_skipped: bool = False  # report every skipped line, not a few for each cause
+    jobs: int | None = None  # threads that fit tracklets; None: one a core
 
     def __post_init__(self) -> None:
         low, high = SIGMA_RANGE_ARCSEC

@@ -8,7 +8,7 @@ import numpy as np
 from kilink.astrometry.assembly import assemble
 from kilink.astrometry.detections import Detections
 from kilink.astrometry.formats import read_file
-from kilink.astrometry.grouping import group, ranks, usable_rows
+from kilink.astrometry.grouping import group, usable_rows
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reduction import sites_of
 from kilink.astrometry.report import FileLog, ReadReport
@@ -47,9 +47,7 @@ def read_tracklets(
         raise _nothing_usable(report.files, report)
 
     progress.begin("grouping", None, "observations")
-    site_of_label = ranks(detections.labels.stations)
-    codes = np.empty(site_of_label.max() + 1, "S4")
-    codes[site_of_label] = detections.labels.stations
+    codes, site_of_label = _distinct_stations(detections.labels.stations)
     sites = sites_of(codes, stations, options)
     usable = usable_rows(detections, sites, site_of_label)
     own_rows = np.split(usable, detections.first_rows[1:])
@@ -58,10 +56,17 @@ def read_tracklets(
         raise _nothing_usable(barren, report)
     groups = group(detections, usable, sites, site_of_label, options.separate_files)
 
-    tracklets = assemble(detections, groups, sites, site_of_label, progress)
+    tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress)
     report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
     report.outliers = int(tracklets.fits["outliers"].sum())
     return tracklets, report
+
+
+def _distinct_stations(stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The codes in order, and the place of each station among them."""
+    as_numbers = stations.astype("S4").view(">u4").astype("u4")
+    distinct = np.unique(as_numbers)
+    return distinct.astype(">u4").view("S4"), distinct.searchsorted(as_numbers).astype(np.int32)
 
 
 def _nothing_usable(files: list[str], report: ReadReport) -> KilinkError:

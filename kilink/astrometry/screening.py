@@ -11,10 +11,11 @@ from kilink.compiling import inlined, kernel
 
 _SIGNIFICANT_CHI2 = 12.0  # for two more parameters: chance 0.25 %
 _CLEAR_SHARE = 0.97  # of the blame, for one point to be dropped
+_SIDEWAYS_SHARE = 0.25  # the direction of an outlier is itself uncertain
 _MOST_DROPPED = 50
 _PRIOR_DOF = 4.0  # the stated errors count for as much as this many residuals
-# Few bodies cross the line of sight slower than 1.7 km/s, so the angular rate bounds how near they are.
-_SLOWEST_CROSSING_AU_DAY = 1e-3
+# Few bodies cross the line of sight slower than 5 km/s, so the angular rate bounds how near they are.
+_SLOWEST_CROSSING_AU_DAY = 3e-3
 _FASTEST_APPROACH_AU_DAY = 0.03
 _OBSERVER_ACCELERATION_AU_DAY2 = 2.5e-3  # the Earth's spin, and the Sun's pull
 
@@ -107,9 +108,10 @@ def _blame(points: np.ndarray, basis: Basis, largest_fall: float, inflation: flo
         fall, x, y = _if_dropped(basis, points[k])
         if fall > 0.0:
             odds = math.exp(0.5 * (fall - largest_fall) / inflation) / (x * x + y * y)
+            offset = plus(outer(x, y), _SIDEWAYS_SHARE * (x * x + y * y), Covariance(1.0, 0.0, 1.0))
             on_position, on_rate = influence(basis, points[k].t, points[k].weight)
-            position = plus(position, odds * on_position**2, outer(x, y))
-            rate = plus(rate, odds * on_rate**2, outer(x, y))
+            position = plus(position, odds * on_position**2, offset)
+            rate = plus(rate, odds * on_rate**2, offset)
             total += odds
             if odds > highest:
                 suspect, highest = k, odds

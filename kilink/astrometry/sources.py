@@ -8,20 +8,28 @@ import lzma
 import os
 import re
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from kilink.astrometry import limits
 from kilink.astrometry.report import FileLog, printable
+
+try:  # three times as fast as zlib, but not built for every processor
+    from isal.igzip import open as open_gzip
+    from isal.isal_zlib import error as GzipError
+except ImportError:
+    from gzip import open as open_gzip  # type: ignore[assignment]
+    from zlib import error as GzipError  # type: ignore[assignment]
 
 Source = str | os.PathLike[str]
 
 BLOCK_BYTES = 1 << 21
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": open_gzip,
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
@@ -98,7 +106,7 @@ def byte_blocks(source: Source, log: FileLog, advance: Callable[[int], None]) ->
                 if re.sub(rb"^BZh\d", b"BZh9", head).startswith(magic):
                     stream = stack.enter_context(decompressor(stream))
             yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+    except (EOFError, GzipError, lzma.LZMAError, gzip.BadGzipFile) as error:
         raise log.error(f"the compressed data is cut short or damaged ({error})") from None
     except OSError as error:
         raise log.error(f"cannot be read: {error.strerror or error}") from None
@@ -149,7 +157,7 @@ def line_blocks(blocks: Iterable[bytes], log: FileLog) -> Iterator[tuple[int, by
         end = text.rfind(b"\n") + 1
         text, pending = text[:end], text[end:]
         if text:
-            count = text.count(b"\n")
+            count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
             log.report.lines += count
             yield first_line, text
             first_line += count

@@ -71,7 +71,8 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         *args: Any, sigma: Iterable[tuple[str, float]], strict: bool, obscodes: str | None, **kwargs: Any
     ) -> Any:
         sigmas = dict(sigma)
-        return command(*args, reading=ReadOptions(sigmas.pop("", None), sigmas, strict, obscodes), **kwargs)
+        reading = ReadOptions(sigmas.pop("", None), sigmas, strict, obscodes, jobs=kwargs.get("jobs"))
+        return command(*args, reading=reading, **kwargs)
 
     return with_options
 
