@@ -83,13 +83,16 @@ def kills(command: str, file: Path, options: tuple[str, ...], count: int, seed: 
     """SIGKILL at random moments. No stored unit may be made again, and the output must not change."""
     runs = Runs(command, file, options)
     print(f"unbroken    {runs.run('--work-dir', runs.folder / 'unbroken')}")
+    replay_s = runs.run("--work-dir", runs.folder / "unbroken").wall_s
     total = len(_stored(runs.folder / "unbroken"))
     rng, work_dir = random.Random(seed), runs.folder / "broken"
     before: set[tuple[Path, int]] = set()
     # Each kill waits for a random share of the units, so that the kills spread over the whole run.
+    # If those are stored already, it falls while the run reads its input or replays them.
     for target in sorted(rng.randrange(max(1, total)) for _ in range(count)):
         start = time.perf_counter()
-        if not _kill_at(target, [*runs.words, "--work-dir", str(work_dir)], work_dir, rng):
+        words = [*runs.words, "--work-dir", str(work_dir)]
+        if not _kill_at(target, rng.uniform(0.0, 0.8 * replay_s), words, work_dir):
             raise click.ClickException("a run ended before it could be killed; use a larger file")
         before = _check_kept(before, work_dir)
         print(f"killed after {time.perf_counter() - start:6.1f} s with {len(before):,} of {total:,} units")
@@ -109,11 +112,11 @@ def _check_kept(before: set[tuple[Path, int]], work_dir: Path) -> set[tuple[Path
     return now
 
 
-def _kill_at(units: int, words: list[str], work_dir: Path, rng: random.Random) -> bool:
+def _kill_at(units: int, earliest_s: float, words: list[str], work_dir: Path) -> bool:
     with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        time.sleep(earliest_s)
         while process.poll() is None and len(_stored(work_dir)) < units:
             time.sleep(0.05)
-        time.sleep(rng.uniform(0.0, 0.2))
         process.kill()
     return process.returncode == -signal.SIGKILL
 

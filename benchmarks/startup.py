@@ -1,5 +1,6 @@
 """A warm `kilink pair` on the example tracklets, against importing its dependencies and nothing else."""
 
+import os
 import subprocess
 import sys
 from importlib.metadata import packages_distributions
@@ -35,6 +36,7 @@ def _importing(modules: list[str]) -> list[str]:
 @click.command(help=__doc__)
 @click.option("--repeats", default=7, show_default=True)
 def main(repeats: int) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as kilink does, or its imports would be the cheaper ones
     measure(PAIR)
     modules = modules_loaded()
     packages = [name for name in modules if "." not in name and not name.startswith("_")]

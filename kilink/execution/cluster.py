@@ -3,7 +3,7 @@
 import logging
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -17,7 +17,7 @@ from distributed.comm import CommClosedError
 from kilink.errors import KilinkError
 from kilink.execution.digests import release
 from kilink.execution.packing import pack, unpack
-from kilink.execution.runner import Arrays, Runner, Task
+from kilink.execution.runner import Arrays, Runner, Task, Unit
 from kilink.progress import Progress
 
 if TYPE_CHECKING:
@@ -54,8 +54,11 @@ class ClusterRunner(Runner):
     The data goes inside the task, so the scheduler can give it to another worker when one dies.
     """
 
-    def __init__(self, client: Client, address: str, checkpoints: "Checkpoints | None") -> None:
-        super().__init__(None, checkpoints)
+    def __init__(
+        self, client: Client, address: str, jobs: int | None, checkpoints: "Checkpoints | None"
+    ) -> None:
+        super().__init__(jobs, checkpoints)
+        self._local = Runner(jobs)
         self._pool = ThreadPoolExecutor(MAX_UNITS_IN_FLIGHT, "kilink")
         self._client, self._address = client, address
         self._closed, self._census_lock = Event(), Lock()
@@ -78,8 +81,13 @@ class ClusterRunner(Runner):
         self.jobs = max(1, sum(threads.values()))
         return len(threads)
 
+    def map(self, stage: str | None, task: Task, units: Iterable[Unit]) -> Generator[Arrays, None, None]:
+        """A result that is quicker to compute than to store is also quicker to compute than to fetch."""
+        return self._local.map(None, task, units) if stage is None else super().map(stage, task, units)
+
     def close(self) -> None:
         self._closed.set()
+        self._local.close()
         super().close()
 
     def _units_ahead(self) -> int:
@@ -139,7 +147,9 @@ def _quiet(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_cluster(address: str, checkpoints: "Checkpoints | None", progress: Progress) -> Iterator[Runner]:
+def open_cluster(
+    address: str, jobs: int | None, checkpoints: "Checkpoints | None", progress: Progress
+) -> Iterator[Runner]:
     with (
         dask.config.set(_DASK_SETTINGS),
         _quiet("distributed"),
@@ -153,7 +163,7 @@ def open_cluster(address: str, checkpoints: "Checkpoints | None", progress: Prog
                 f"cannot reach a Dask scheduler at {address}: {error.__cause__ or error}"
             ) from error
         stack.callback(client.close)
-        runner = ClusterRunner(client, address, checkpoints)
+        runner = ClusterRunner(client, address, jobs, checkpoints)
         stack.callback(runner.close)
         workers = runner.check_workers()
         progress.note(f"running on Dask at {address} (workers: {workers}, threads: {runner.jobs})")

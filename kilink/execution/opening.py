@@ -39,7 +39,7 @@ def open_runner(
         if scheduler is None:
             yield stack.enter_context(closing(Runner(jobs, checkpoints)))
         else:
-            yield stack.enter_context(_cluster(scheduler, checkpoints, progress))
+            yield stack.enter_context(_cluster(scheduler, jobs, checkpoints, progress))
 
 
 @contextmanager
@@ -56,7 +56,7 @@ def _checkpoints(path: Path, identity: "Identity", progress: Progress) -> Iterat
 
 
 def _cluster(
-    address: str, checkpoints: "Checkpoints | None", progress: Progress
+    address: str, jobs: int | None, checkpoints: "Checkpoints | None", progress: Progress
 ) -> AbstractContextManager[Runner]:
     if find_spec("distributed") is None:
         raise KilinkError(
@@ -66,4 +66,4 @@ def _cluster(
         raise KilinkError("--scheduler needs an address, such as tcp://10.0.0.5:8786")
     from kilink.execution.cluster import open_cluster
 
-    return open_cluster(address, checkpoints, progress)
+    return open_cluster(address, jobs, checkpoints, progress)

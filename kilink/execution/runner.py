@@ -34,7 +34,7 @@ class Runner:
         self._pool = ThreadPoolExecutor(self.jobs, "kilink")  # shared, so that two maps together use `jobs`
 
     def map(self, stage: str | None, task: Task, units: Iterable[Unit]) -> Generator[Arrays, None, None]:
-        """`stage` names the results for a work directory; None means not worth keeping.
+        """`stage` names the results for a work directory; None means not worth keeping or sending.
 
         Units are drawn and cut ahead of the results, by an amount that varies. So a unit may depend on the
         results of other maps, but not on anything that changes as this map's results are consumed.

@@ -54,3 +54,11 @@ def die_at(number, process, arrays):
 
 def fail(arrays):
     raise ZeroDivisionError("from the task")
+
+
+def die_on_second_unit():
+    """Run on a worker. It is killed with a unit computed but not yet handed back."""
+    from kilink.execution import cluster
+
+    steps = iter([cluster.pack, lambda _result: os.kill(os.getpid(), signal.SIGKILL)])
+    cluster.pack = lambda result: next(steps)(result)

@@ -1,6 +1,7 @@
 """Against a real scheduler and real workers, each a process on loopback."""
 
 import itertools
+import os
 import shutil
 import socket
 from functools import partial
@@ -19,12 +20,6 @@ from tests.execution import runs, toy
 CHECKOUT = Path(__file__).parents[2]
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    with loopback_cluster(workers=2) as cluster:
-        yield cluster
-
-
 def test_results_equal_local_ones_and_resume_locally(cluster, tmp_path):
     assert runs.run(tmp_path, range(20), scheduler=cluster.address) == runs.expected(range(20))
     assert toy.calls == []
@@ -35,14 +30,19 @@ def test_results_equal_local_ones_and_resume_locally(cluster, tmp_path):
 def test_both_workers_work_and_few_units_are_in_flight(cluster):
     runs.cuts.clear()
     with open_runner(scheduler=cluster.address) as runner:
-        results = runner.map(None, partial(runs.echo, seconds=0.02), runs.units(itertools.count()))
+        results = runner.map("stage", partial(runs.echo, seconds=0.02), runs.units(itertools.count()))
         assert len({int(result["process"]) for result in itertools.islice(results, 20)}) == 2
     assert len(runs.cuts) <= 26
 
 
+def test_unnamed_stages_stay_here(cluster):
+    with open_runner(scheduler=cluster.address) as runner:
+        assert [result["process"] for result in runner.map(None, runs.echo, runs.units([0]))] == [os.getpid()]
+
+
 def test_a_task_error_reaches_the_caller(cluster):
     with open_runner(scheduler=cluster.address) as runner, pytest.raises(ZeroDivisionError):
-        list(runner.map(None, runs.fail, runs.units([0])))
+        list(runner.map("stage", runs.fail, runs.units([0])))
 
 
 def test_a_worker_killed_mid_run_loses_nothing(cluster):
@@ -50,7 +50,7 @@ def test_a_worker_killed_mid_run_loses_nothing(cluster):
     with open_runner(scheduler=cluster.address) as runner:
         task = partial(runs.die_at, 99, victim.pid)
         units = [partial(runs.cut, start, 100) for start in range(-30, 30)]
-        totals = [result["total"] for result in runner.map(None, task, units)]
+        totals = [result["total"] for result in runner.map("stage", task, units)]
     assert victim.wait(10) == -9
     assert totals == [100 * start + 4950 for start in range(-30, 30)]
 
