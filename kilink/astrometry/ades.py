@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from kilink.astrometry import causes
-from kilink.astrometry.ades_cells import MALFORMED, decimals_needed, numbers, stated, times
+from kilink.astrometry.ades_batch import Batch, Faults
+from kilink.astrometry.ades_cells import MALFORMED, decimals_needed, times
 from kilink.astrometry.ades_names import LABEL_FIELDS, Label, label_of
 from kilink.astrometry.ades_observers import OBSERVER_FIELDS, observer_of
 from kilink.astrometry.detections import (
@@ -26,7 +26,6 @@ from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE, band_letter
 from kilink.astrometry.report import Cause, FileLog
 from kilink.orbits.constants import SECONDS_PER_DAY
 
-ROWS_PER_BATCH = 20_000
 _RMS_FIELDS = {"rmsra": "rms_east_arcsec", "rmsdec": "rms_north_arcsec", "rmstime": "rms_time_s"}
 _LARGEST_RMS = 1e6
 _STEP_FIELDS = {
@@ -56,45 +55,6 @@ FIELDS = (
 )
 
 
-class Batch(NamedTuple):
-    """Some rows as columns of trimmed text. Fields that are absent may be left out."""
-
-    lines: list[int]
-    columns: dict[str, Sequence[str]]
-
-    def cells(self, field: str) -> Sequence[str]:
-        return self.columns.get(field) or [""] * len(self.lines)
-
-    def numbers(self, field: str) -> np.ndarray:
-        return numbers(self.columns[field]) if field in self.columns else np.full(len(self.lines), np.nan)
-
-    def rows_stating(self, field: str) -> list[int]:
-        return [k for k, cell in enumerate(self.columns.get(field, ())) if cell and stated(cell)]
-
-
-class _Faults:
-    """The first thing found wrong with each row of a batch."""
-
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
-        self.found: dict[int, tuple[Cause, Sequence[str]]] = {}
-
-    def add(self, rows: Iterable[int], cause: Cause, *fields: str) -> None:
-        for row in rows:
-            self.found.setdefault(int(row), (cause, fields))
-
-    def require(self, valid: np.ndarray, cause: Cause, field: str) -> None:
-        self.add(np.flatnonzero(~valid), cause, field)
-
-    def log(self, log: FileLog) -> np.ndarray:
-        """Returns the rows that are sound."""
-        columns = self.batch.columns
-        for row, (cause, fields) in sorted(self.found.items()):
-            values = ", ".join(f"{field}={columns[field][row]}" for field in fields if field in columns)
-            log.skip(cause, self.batch.lines[row], values)
-        return np.delete(np.arange(len(self.batch.lines)), list(self.found))
-
-
 def read_ades(batches: Iterable[Batch], log: FileLog, detections: Detections) -> None:
     """Add the optical observations to `detections`."""
     first_row, second_decimals, degree_decimals = len(detections), 0, 0
@@ -114,7 +74,7 @@ def read_ades(batches: Iterable[Batch], log: FileLog, detections: Detections) ->
 
 def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[int, int]:
     """Returns the most decimals that seconds of time, and degrees, are written with."""
-    faults, rows = _Faults(batch), np.zeros(len(batch.lines), DETECTION)
+    faults, rows = Faults(batch), np.zeros(len(batch.lines), DETECTION)
     for field, cause in _OTHER_KINDS.items():
         faults.add(batch.rows_stating(field), cause)
     rows["line"] = batch.lines
@@ -166,7 +126,7 @@ def _letters(cells: Sequence[str], letter_of: Callable[[str], str]) -> np.ndarra
     return np.fromiter(map(known.__getitem__, cells), np.uint8, len(cells))
 
 
-def _fill_times(batch: Batch, faults: _Faults, rows: np.ndarray) -> np.ndarray:
+def _fill_times(batch: Batch, faults: Faults, rows: np.ndarray) -> np.ndarray:
     """Fill in the times, and the precision where it is stated. Returns the decimals of the seconds."""
     cells = batch.cells("obstime")
     rows["mjd_utc"], in_leap_second, decimals = times(cells)
@@ -184,7 +144,7 @@ def _fill_times(batch: Batch, faults: _Faults, rows: np.ndarray) -> np.ndarray:
     return decimals
 
 
-def _labels(batch: Batch, faults: _Faults, rows: np.ndarray) -> list[Label]:
+def _labels(batch: Batch, faults: Faults, rows: np.ndarray) -> list[Label]:
     labels: list[Label] = []
     known: dict[tuple[str, ...], int | Cause] = {}
     numbered = [0] * len(rows)
@@ -201,7 +161,7 @@ def _labels(batch: Batch, faults: _Faults, rows: np.ndarray) -> list[Label]:
     return labels
 
 
-def _extras(batch: Batch, faults: _Faults) -> np.ndarray:
+def _extras(batch: Batch, faults: Faults) -> np.ndarray:
     extras = np.zeros(len(batch.lines), EXTRA)
     for field, name in _RMS_FIELDS.items():
         rms = batch.numbers(field)

@@ -15,7 +15,7 @@ from kilink.orbits.constants import SECONDS_PER_DAY
 MALFORMED = math.inf  # where a missing value is NaN
 _SPELLINGS_OF_NOTHING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\\n"}
 _PLAIN_NUMBERS = re.compile(r"[-+0-9. ]*")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _TIME = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?)(?:[Tt]| +)(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))?"
     r" ?(?:([AP])M ?)?(?:[Zz]|UTC?|GMT|([-+])(\d\d):?([0-5]\d)?)?",

@@ -6,11 +6,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from kilink.astrometry import causes
-from kilink.astrometry.ades import FIELDS, ROWS_PER_BATCH, Batch
+from kilink.astrometry.ades import FIELDS
+from kilink.astrometry.ades_batch import Batch
 from kilink.astrometry.obs80_repair import TAG
 from kilink.astrometry.report import FileLog, printable
 
 DELIMITERS = "|,;\t"
+_ROWS_PER_BATCH = 20_000
 _NAMES = ("permID", "provID", "trkSub", "trkID", "artSat")
 _REQUIRED = ("obsTime", "ra", "dec", "stn")
 _TELLTALES = {name.lower() for name in (*_NAMES, *_REQUIRED)}
@@ -44,7 +46,7 @@ def read_table(blocks: Iterable[tuple[int, bytes]], delimiter: str, log: FileLog
         else:
             lines.append(line)
             rows.append(cells)
-            if len(rows) == ROWS_PER_BATCH:
+            if len(rows) == _ROWS_PER_BATCH:
                 yield from _batch(fields, lines, rows)
                 lines, rows = [], []
     yield from _batch(fields, lines, rows)

@@ -6,7 +6,8 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 from kilink.astrometry import causes, limits
-from kilink.astrometry.ades import FIELDS, Batch
+from kilink.astrometry.ades import FIELDS
+from kilink.astrometry.ades_batch import Batch
 from kilink.astrometry.report import FileLog
 
 _KINDS = {"optical": None, "radar": causes.RADAR, "offset": causes.OFFSET, "occultation": causes.OFFSET}

@@ -42,9 +42,10 @@ def assemble(
     def fill(start: int) -> int:
         block = slice(start, start + _TRACKLETS_PER_BLOCK)
         offsets = groups.offsets[start : block.stop + 1]
+        scratch = np.empty(np.diff(offsets).max(), POINT)
         _fill(
             rows, detections.extras, groups.members, offsets, sites.take(site[block]), days, day_of_mjd,
-            first_mjd, np.empty(np.diff(offsets).max(), POINT), observations, attributables[block], fits[block],
+            first_mjd, scratch, observations, attributables[block], fits[block],
         )  # fmt: skip
         return len(offsets) - 1
 

@@ -63,7 +63,8 @@ def _comet(packed: str) -> str | None:
 def unpack(columns: str) -> tuple[str, str] | None:
     """The readable and the packed designation in columns 1-12, or None if they hold none."""
     number, provisional = columns[:5], columns[5:]
-    if _NUMBER.fullmatch(number):
+    # A name that starts in column 1, such as t000123, would otherwise pass for a number.
+    if _NUMBER.fullmatch(number) and (provisional[0] == " " or _comet(provisional)):
         tilde = number[0] == "~"
         return f"({FIRST_TILDE_NUMBER + _base_62(number[1:]) if tilde else _packed_integer(number)})", number
     if match := _NUMBERED_COMET.fullmatch(columns):

@@ -42,8 +42,8 @@ def _table_delimiter(head: str, log: FileLog) -> str | None:
             for delimiter in DELIMITERS:
                 if is_header(re.sub(r"<\w*>", "", line).split(delimiter)) and not line.startswith("COM "):
                     return delimiter
-    if re.search(r"(?im)^.*\bobsTime +ra +dec\b", head):
+    if re.search(r"(?i)\bobsTime +ra +dec\b", head):
         raise log.error("the columns are separated by blanks; use |, a comma, a semicolon or a tab")
-    if re.search(r"(?m)^.*[|,;\t].*\d{4}-\d\d-\d\dT\d\d:.*[|,;\t] *\d+[.,]\d", head):
+    if re.search(r"\d{4}-\d\d-\d\dT[\d:.]{8,20}Z? *[|,;\t]", head):
         raise log.error("this table has no row of ADES field names, such as trkSub|stn|obsTime|ra|dec")
     return None

@@ -6,17 +6,18 @@ import numpy as np
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.detections import (
-    EARTH_FIXED,
-    NEEDS_SECOND_LINE,
+    GEOCENTRIC,
     Detections,
     run_starts,
 )
-from kilink.astrometry.ordering import reordered
-from kilink.astrometry.report import Cause, printable
+from kilink.astrometry.nights import local_night, spacecraft_nights
+from kilink.astrometry.ordering import reordered, sort_keys
+from kilink.astrometry.report import printable
+from kilink.astrometry.usability import example_of, set_aside
 from kilink.compiling import inlined, kernel
 
 _NIGHT_BITS = 18  # holds the nights between the first and the last year allowed
-_KEY_LIMIT = 1 << (62 - _NIGHT_BITS)
+_NIGHT_MASK = (1 << _NIGHT_BITS) - 1
 _FIRST_NIGHT = -100_000
 
 
@@ -28,62 +29,6 @@ class Groups(NamedTuple):
     nights: np.ndarray
 
 
-def sort_keys(*columns: np.ndarray) -> np.ndarray:
-    """Integers that order the rows as the columns do, and leave room for a night. Integers sort fast."""
-    keys = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        for digit in _digits(column):
-            base = int(digit.max()) + 1
-            if int(keys.max()) * base >= _KEY_LIMIT:
-                keys = _ranks(keys)
-            keys = keys * base + digit
-    return _ranks(keys) if keys.max() >= _KEY_LIMIT else keys
-
-
-def _digits(column: np.ndarray) -> list[np.ndarray]:
-    """Small integers: the column itself, or for strings the ranks of each eight bytes."""
-    if column.dtype.kind != "S":
-        return [column]
-    count = -(-column.itemsize // 8)
-    words = column.astype(f"S{8 * count}").view(">u8").astype("u8").reshape(-1, count).T
-    return [_ranks(word) for word in words if (word != word[0]).any()]
-
-
-def _ranks(values: np.ndarray) -> np.ndarray:
-    return np.unique(values, return_inverse=True)[1]
-
-
-def set_aside(detections: Detections, rows: np.ndarray, cause: Cause) -> None:
-    """Enter rows, given in rising order, in the logs of their files."""
-    for log, own in zip(
-        detections.logs, np.split(rows, rows.searchsorted(detections.first_rows[1:])), strict=True
-    ):
-        log.skip_many(cause, len(own), lambda k, own=own: _example(detections, own[k]))  # type: ignore[misc]
-
-
-def _example(detections: Detections, row: int) -> tuple[int, str]:
-    line, label = detections.rows[row][["line", "label"]]
-    return (
-        line,
-        f"{detections.labels.names[label].decode()} from {detections.labels.stations[label].decode()}",
-    )
-
-
-def usable_rows(detections: Detections, sites: np.ndarray, site_of_label: np.ndarray) -> np.ndarray:
-    """True for the detections whose observer can be placed. The others are logged."""
-    rows = detections.rows
-    placed = (detections.extras["frame"] != 0)[rows["extra"]]
-    orphan = ~placed & (rows["flags"] & NEEDS_SECOND_LINE != 0)
-    adrift = np.flatnonzero(~placed & ~orphan & ~sites["fixed"][site_of_label][rows["label"]])
-    site = sites[site_of_label[rows["label"][adrift]]]
-    unknown_codes = [printable(code.decode()) for code in np.unique(site["code"][~site["known"]])]
-    set_aside(detections, np.flatnonzero(orphan), causes.NO_SECOND_LINE)
-    set_aside(detections, adrift[site["known"]], causes.NO_OBSERVER)
-    set_aside(detections, adrift[~site["known"]], causes.unknown_station(unknown_codes))
-    orphan[adrift] = True
-    return ~orphan
-
-
 def group(
     detections: Detections,
     usable: np.ndarray,
@@ -92,34 +37,55 @@ def group(
     separate_files: bool,
 ) -> Groups:
     """Tracklets by their middle time, then by name and station, whatever the order of the input."""
-    rows, labels = detections.rows, detections.labels
-    identity = [labels.names, labels.designated, labels.track_ids, site_of_label]
-    if separate_files:
-        identity.append(np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"))
-    keys = np.empty(len(rows), np.int64)
-    _fill_keys(rows, detections.extras, sort_keys(*identity), sites["longitude_turns"][site_of_label], keys)
-    keys[~usable] = -1
-    members = np.argsort(keys, kind="stable")[len(keys) - np.count_nonzero(usable) :].astype(np.int32)
-    keys = keys[members]
-    offsets = np.append(np.flatnonzero(run_starts(keys)), len(keys))
-    nights = ((keys[offsets[:-1]] & ((1 << _NIGHT_BITS) - 1)) + _FIRST_NIGHT).astype(np.int32)
+    keys = _tracklet_keys(detections, sites, site_of_label, separate_files)
+    members, offsets, nights = _gathered(keys, usable)
     del keys
     _refuse_oversized(detections, members, offsets)
     repeated = np.zeros(len(members), bool)
-    _sort_by_time(rows, members, offsets, repeated)
+    _sort_by_time(detections.rows, members, offsets, repeated)
     if repeated.any():
         set_aside(detections, np.sort(members[repeated]), causes.DUPLICATE)
         members, offsets = members[~repeated], offsets - np.flatnonzero(repeated).searchsorted(offsets)
-    times = rows["mjd_utc"]
+    times = detections.rows["mjd_utc"]
     order = np.argsort(times[members[offsets[:-1]]] + times[members[offsets[1:] - 1]], kind="stable")
     offsets, items = reordered(offsets, order)
     return Groups(members[items], offsets, nights[order])
 
 
+def _tracklet_keys(
+    detections: Detections, sites: np.ndarray, site_of_label: np.ndarray, separate_files: bool
+) -> np.ndarray:
+    """For each detection: its name, station and perhaps file in the high bits, its night in the low ones."""
+    rows, labels = detections.rows, detections.labels
+    identity = [labels.names, labels.designated, labels.track_ids, site_of_label]
+    if separate_files:
+        identity.append(np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"))
+    keys = np.empty(len(rows), np.int64)
+    _fill_keys(
+        rows,
+        detections.extras,
+        sort_keys(identity, 62 - _NIGHT_BITS),
+        sites["longitude_turns"][site_of_label],
+        keys,
+    )
+    in_space = np.flatnonzero((detections.extras["frame"] == GEOCENTRIC)[rows["extra"]])
+    identities = keys[in_space] & ~_NIGHT_MASK
+    keys[in_space] = identities + spacecraft_nights(identities, rows["mjd_utc"][in_space]) - _FIRST_NIGHT
+    return keys
+
+
+def _gathered(keys: np.ndarray, usable: np.ndarray) -> Groups:
+    keys[~usable] = -1
+    members = np.argsort(keys, kind="stable")[len(keys) - np.count_nonzero(usable) :].astype(np.int32)
+    keys = keys[members]
+    offsets = np.append(np.flatnonzero(run_starts(keys)), len(keys))
+    return Groups(members, offsets, ((keys[offsets[:-1]] & _NIGHT_MASK) + _FIRST_NIGHT).astype(np.int32))
+
+
 def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.ndarray) -> None:
     for k in np.flatnonzero(np.diff(offsets) > limits.OBSERVATIONS_PER_TRACKLET):
         row = members[offsets[k]]
-        line, name = _example(detections, row)
+        line, name = example_of(detections, row)
         raise detections.logs[detections.file_of(row)].error(
             f"{printable(name)} has {offsets[k + 1] - offsets[k]:,} observations in one night, over the "
             f"limit of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name?",
@@ -137,10 +103,7 @@ def _fill_keys(
 ) -> None:
     for k in range(len(rows)):
         row = rows[k]
-        extra, longitude_turns = extras[row.extra], longitudes_turns[row.label]
-        if extra.frame == EARTH_FIXED:
-            longitude_turns = np.arctan2(extra.position_au[1], extra.position_au[0]) / (2.0 * np.pi)
-        night = int(np.floor(row.mjd_utc + longitude_turns + 0.5))  # changes at local noon
+        night = local_night(row.mjd_utc, longitudes_turns[row.label], extras[row.extra])
         keys[k] = (identities[row.label] << _NIGHT_BITS) + (night - _FIRST_NIGHT)
 
 

@@ -12,9 +12,9 @@ from kilink.compiling import inlined, kernel
 
 WIDTH = 80
 (
-    OPTICAL, SECOND_LINE, RADAR, OFFSET, DELETED,
+    OPTICAL, EMPTY, SECOND_LINE, RADAR, OFFSET, DELETED,
     MISSHAPEN, BAD_DATE, BAD_RA, BAD_DEC, BAD_MAGNITUDE, BAD_STATION, NO_NAME, NAME_OVERFLOW,
-) = range(13)  # fmt: skip
+) = range(14)  # fmt: skip
 
 _BLANK, _POINT, _PLUS, _MINUS, _ZERO, _NINE, _TILDE = b" .+-09~"
 _COM = tuple(np.frombuffer(b"COM ", np.uint8))
@@ -41,6 +41,8 @@ def split_lines(text: np.ndarray, ends: np.ndarray, records: np.ndarray, kinds: 
     for row in range(len(ends)):
         line, record = text[start : ends[row]], records[row]
         kinds[row] = OPTICAL if _after_blanks(line, WIDTH) == len(line) else MISSHAPEN
+        if _after_blanks(line, 0) == len(line):
+            kinds[row] = EMPTY
         if kinds[row] == OPTICAL:
             for column in range(WIDTH):
                 record[column] = line[column]

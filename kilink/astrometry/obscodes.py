@@ -12,7 +12,9 @@ from kilink.astrometry.sources import Source, byte_blocks, line_blocks, name_of,
 _FIXED_COLUMNS = re.compile(
     r"(\w{3}) ([ \d]{3}\.[ \d]{5})(\d\.[ \d]{6})([-+]\d\.[ \d]{6})(\D.*|.+|)", re.ASCII
 )
-_SEPARATED = re.compile(r"(\w{3,4})" + 3 * r"[\s,]+([-+]?(?:\d+\.?\d*|\.\d+))" + r"(?:[\s,]+(.*))?", re.ASCII)
+_SEPARATED = re.compile(
+    r"(\w{3,4})" + 3 * r"[\s,]+([-+]?(?:\d+(?:\.\d*)?|\.\d+))" + r"(?:[\s,]+(.*))?", re.ASCII
+)
 _NO_PLACE = re.compile(r"(\w{3,4})(?: {20,}(.*))?", re.ASCII)
 
 

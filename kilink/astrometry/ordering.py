@@ -1,4 +1,4 @@
-"""Puts tracklets in order of time without a second copy of their observations."""
+"""Sorts large tables with little time and no second copy."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -34,3 +34,28 @@ def reorder_in_place(
         for array in by_item:
             array[offsets[start] : offsets[stop]] = array.take(items)
         offsets[start : stop + 1] = offsets[start] + new_offsets
+
+
+def sort_keys(columns: list[np.ndarray], bits: int) -> np.ndarray:
+    """Integers of at most `bits` bits that order the rows as the columns do, and sort far faster."""
+    keys = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        for digit in _digits(column):
+            base = int(digit.max()) + 1
+            if int(keys.max()) * base >= 1 << bits:
+                keys = _ranks(keys)
+            keys = keys * base + digit
+    return _ranks(keys) if keys.max() >= 1 << bits else keys
+
+
+def _digits(column: np.ndarray) -> list[np.ndarray]:
+    """Small integers: the column itself, or for strings the ranks of each eight bytes."""
+    if column.dtype.kind != "S":
+        return [column]
+    count = -(-column.itemsize // 8)
+    words = column.astype(f"S{8 * count}").view(">u8").astype("u8").reshape(-1, count).T
+    return [_ranks(word) for word in words if (word != word[0]).any()]
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1]

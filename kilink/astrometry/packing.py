@@ -13,7 +13,6 @@ from kilink.astrometry.designations import (
 )
 
 _PLANET_LETTERS = {name: letter for letter, name in PLANETS.items()}
-_ROMAN_NUMBERS = {roman(number): number for number in range(1, 1000)}
 
 
 def _base_62(number: int, width: int) -> str:
@@ -51,7 +50,7 @@ def _columns(text: str) -> str | None:
     if match := re.fullmatch(r"S/(\d{4}) ([A-Z]) (\d{1,3})", text):
         return f"    S{_packed_integer(int(match[1]), 3)}{match[2]}{_packed_integer(int(match[3]), 2)}0"
     if (match := re.fullmatch(r"(\w+) (\d{1,3}|[IVXLCDM]+)", text)) and match[1] in _PLANET_LETTERS:
-        number = int(match[2]) if match[2].isdigit() else _ROMAN_NUMBERS.get(match[2], 0)
+        number = next((k for k in range(1, 1000) if match[2] in (str(k), roman(k))), 0)
         return f"{_PLANET_LETTERS[match[1]]}{number:03}S"
     prefix, rest = (text[0], text[2:]) if re.match("[CPDXIA]/", text) else (" ", text)
     provisional = _provisional(rest)

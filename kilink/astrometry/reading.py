@@ -8,13 +8,14 @@ import numpy as np
 from kilink.astrometry.assembly import assemble
 from kilink.astrometry.detections import Detections
 from kilink.astrometry.formats import read_file
-from kilink.astrometry.grouping import group, usable_rows
+from kilink.astrometry.grouping import group
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reduction import sites_of
 from kilink.astrometry.report import FileLog, ReadReport
 from kilink.astrometry.sources import Source, name_of, size_of
 from kilink.astrometry.stations import load_stations
 from kilink.astrometry.table import Tracklets
+from kilink.astrometry.usability import usable_rows
 from kilink.errors import KilinkError
 from kilink.progress import Progress
 

@@ -100,14 +100,14 @@ def _persistence(points: np.ndarray) -> float:
 def _blame(points: np.ndarray, basis: Basis, largest_fall: float, inflation: float) -> tuple[Any, ...]:
     """The likeliest outlier, its probability, and the mean squares of the shifts that each would cause.
 
-    An outlier's size is taken as uniform in its logarithm.
+    All sizes of outlier are taken as equally likely, and all directions.
     """
     suspect, highest, total = 0, 0.0, 0.0
     position = rate = Covariance(0.0, 0.0, 0.0)
     for k in range(len(points)):
         fall, x, y = _if_dropped(basis, points[k])
         if fall > 0.0:
-            odds = math.exp(0.5 * (fall - largest_fall) / inflation) / (x * x + y * y)
+            odds = math.exp(0.5 * (fall - largest_fall) / inflation) / math.sqrt(x * x + y * y)
             offset = plus(outer(x, y), _SIDEWAYS_SHARE * (x * x + y * y), Covariance(1.0, 0.0, 1.0))
             on_position, on_rate = influence(basis, points[k].t, points[k].weight)
             position = plus(position, odds * on_position**2, offset)

@@ -151,6 +151,8 @@ def line_blocks(blocks: Iterable[bytes], log: FileLog) -> Iterator[tuple[int, by
         if b"\r" in text:
             held = b"\r" * text.endswith(b"\r")  # may be the first half of CR LF
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
+        if b"\x1b" in text:  # the colours of grep and of terminal logs
+            text = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", text)
         if (start := _start_of_long_line(text)) is not None:
             line = first_line + text.count(b"\n", 0, start)
             raise log.error(f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes", line)

@@ -6,11 +6,11 @@ import numpy as np
 from kilink.orbits.constants import DAYS_PER_YEAR, SECONDS_PER_DAY
 
 _FIRST_UTC_MJD = 36_934  # 1960 January 1
-# TT - UT in seconds. Before there was UTC, observers reported UT.
+# TT - UT in seconds, as Skyfield gives it. Before there was UTC, observers reported UT.
 _DELTA_T_S = {
-    1600: 109, 1650: 44, 1700: 14, 1750: 17, 1780: 21, 1800: 18, 1820: 17, 1830: 11, 1840: 8, 1850: 9,
-    1860: 9, 1870: 2, 1880: -3, 1890: -4, 1900: -2, 1910: 11, 1920: 22, 1930: 24, 1940: 24, 1950: 29,
-    1960: 33,
+    1600: 109, 1630: 66, 1660: 35, 1690: 17, 1720: 12, 1750: 17, 1780: 21, 1790: 21, 1800: 18, 1810: 16,
+    1820: 17, 1830: 11, 1840: 8, 1850: 9, 1860: 9, 1865: 8, 1870: 2, 1875: -1, 1880: -3, 1890: -4, 1895: -5,
+    1900: -2, 1910: 11, 1920: 22, 1930: 24, 1940: 24, 1950: 29, 1960: 33,
 }  # fmt: skip
 
 

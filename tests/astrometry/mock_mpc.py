@@ -1,0 +1,48 @@
+"""A stand-in for the Minor Planet Center on the loopback interface, answering as astroquery expects."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+from astroquery.mpc import MPCClass
+
+
+class MockMpc(ThreadingHTTPServer):
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.status, self.body = 200, ""  # a body of None: never answer
+        self.queries, self.over = [], threading.Event()
+
+    def stop(self):
+        self.over.set()
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.queries.append(dict(parse_qsl(urlsplit(self.path).query)))
+        if self.server.body is None:
+            self.server.over.wait()
+            return
+        self.send_response(self.server.status)
+        self.send_header("Content-Type", "text/html; charset=utf-8")
+        self.end_headers()
+        self.wfile.write(self.server.body.encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mpc(monkeypatch, tmp_path):
+    server = MockMpc()
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    address = f"http://127.0.0.1:{server.server_port}"
+    monkeypatch.setattr(MPCClass, "MPCOBS_URL", f"{address}/search_db")
+    monkeypatch.setattr(MPCClass, "OBSERVATORY_CODES_URL", f"{address}/iau/lists/ObsCodes.html")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    yield server
+    server.stop()
