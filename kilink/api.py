@@ -121,7 +121,8 @@ def found_links(
     from kilink.linking.links import find_links  # a pair should not wait for this import
 
     for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
-        yield FoundLink(number, found, link_record(tracklets, found, number, residuals))
+        if not found.chance > settings.max_chance:  # after numbering, so that the filter changes no id
+            yield FoundLink(number, found, link_record(tracklets, found, number, residuals))
 
 
 def _table_of(source: Input, reading: ReadOptions, progress: Progress) -> Tracklets:

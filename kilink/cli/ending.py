@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
+SIGPIPE = 13  # Windows has no such signal, and gets only the exit status
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PATIENCE_S = 0.2
 

@@ -93,7 +93,8 @@ def link(
         progress = stack.enter_context(open_progress())
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)
         sinks = outputs.sinks(tracklets, progress)
-        with runner_for(tracklets, settings, progress) as runner:
+        # --max-chance only filters the results, so a work directory serves any value of it.
+        with runner_for(tracklets, replace(settings, max_chance=1.0), progress) as runner:
             links = found_links(tracklets, settings, runner, progress, tally, choices["residuals"])
             for found in links:
                 for _, sink in sinks:

@@ -1,5 +1,7 @@
 """The `kilink` program: finds the command, and turns failures into messages and exit statuses."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -9,12 +11,11 @@ from typing import Any, NoReturn
 
 import click
 
-from kilink.cli.ending import end_now, end_promptly_on_signals
+from kilink.cli.ending import SIGPIPE, end_now, end_promptly_on_signals
 from kilink.errors import KilinkError
 from kilink.reports.text import printable
 
 EXIT_ERROR = 2
-_SIGPIPE = 13
 
 # Each is the click command of the same name in kilink.cli.NAME, imported only when it is asked for.
 COMMANDS = ("pair", "batch", "link", "tracklets", "stations", "fetch")
@@ -45,7 +46,7 @@ class _Commands(click.Group):
         except KilinkError as error:
             raise _Failure(str(error)) from error
         except BrokenPipeError:
-            end_now(_SIGPIPE)
+            end_now(SIGPIPE)
         except OSError as error:
             cause = error.strerror or str(error)
             raise _Failure(f"{error.filename}: {cause}" if error.filename else cause) from error
@@ -66,12 +67,17 @@ def cli(ctx: click.Context) -> None:
         from kilink.cli.compile_notice import compile_notice
 
         ctx.with_resource(compile_notice())
+    gc.freeze()
+    gc.enable()
 
 
 def main() -> None:
     # kilink runs its own threads, and its matrices are tiny.
     os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     end_promptly_on_signals()
+    # A third of a short run would go to searching numba's modules for garbage, as they load and at exit.
+    gc.disable()
+    atexit.register(gc.freeze)
     try:
         cli(prog_name="kilink")
     except SystemExit as ending:

@@ -97,7 +97,7 @@ verdict_options = _together(
     ),
     click.option(
         "--epsilon",
-        type=FiniteRange(0.0, 1.0, min_open=True, max_open=True),
+        type=FiniteRange(min=0.0, min_open=True),
         help="The ε-gcd's tolerance.  [default: "
         + ", ".join(f"{epsilon:g} for {method}" for method, epsilon in DEFAULT_EPSILON.items())
         + "]",

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Generic, TextIO
 
+from kilink.cli.ending import SIGPIPE, end_now
 from kilink.cli.output import open_output
 from kilink.cli.progress import NotesOnly
 from kilink.errors import KilinkError
@@ -55,9 +56,12 @@ class Sink(Generic[Item]):
             with self._progress.paused():
                 self._stream.write(text.decode())
                 self._stream.flush()
-        else:
+            return
+        try:
             self._stream.buffer.write(text)
             self._stream.buffer.flush()
+        except BrokenPipeError:
+            end_now(SIGPIPE)  # unwinding would wait for the units under way
 
 
 class SplitSink(Generic[Item]):

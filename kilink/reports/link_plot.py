@@ -101,7 +101,7 @@ def _draw_orbit(axes: Axes, link: Link, mjd_tdb: np.ndarray) -> None:
         lowest = path[path[:, 1].argmin()]
         axes.plot(path[:, 0], path[:, 1], color=_GREY, linewidth=0.6)
         if 0.1 * reach < -lowest[1] < 0.9 * reach:
-            axes.text(*lowest[:2], name, color="#666666", fontsize="x-small", ha="center", va="top")
+            axes.text(lowest[0], lowest[1], name, color="#666666", fontsize="x-small", ha="center", va="top")
     axes.plot(curve[:, 0], curve[:, 1], color=_BLUE, linewidth=1.2)
     axes.plot(seen[:, 0], seen[:, 1], "o", color=_BLUE, markersize=4)
     axes.plot(*_planet_au(_PLANETS["Earth"][0], mjd_tdb).T[:2], "o", color="#009e73", markersize=2.5)

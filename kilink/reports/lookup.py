@@ -1,12 +1,12 @@
 """From the names that results show back to rows of the table."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from kilink.astrometry.selection import rows_named
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.reports.text import printable
@@ -27,30 +27,11 @@ class Wanted(NamedTuple):
 def rows_of_pairs(tracklets: Tracklets, pairs: Sequence[tuple[Wanted, Wanted]]) -> np.ndarray:
     """Rows, of shape (n, 2). Raises KilinkError unless each name picks out exactly one tracklet."""
     wanted = [end for pair in pairs for end in pair]
-    index = _rows_by_name(tracklets, {spelling for end in wanted for spelling in _spellings(end.name)})
-    if unknown := [end for end in wanted if index.keys().isdisjoint(_spellings(end.name))]:
+    named = rows_named(tracklets, {end.name for end in wanted})
+    if unknown := [end for end in wanted if not len(named[end.name])]:
         raise KilinkError(_unknown_message(unknown))
-    rows = [
-        _choose(tracklets, end, next(filter(None, map(index.get, _spellings(end.name))))) for end in wanted
-    ]
+    rows = [_choose(tracklets, end, named[end.name].tolist()) for end in wanted]
     return np.array(rows, np.int64).reshape(-1, 2)
-
-
-def _spellings(name: str) -> list[bytes]:
-    text = name.encode(errors="replace")
-    return [text, b"(%s)" % text] if text.isdigit() else [text]
-
-
-def _rows_by_name(tracklets: Tracklets, names: set[bytes]) -> dict[bytes, list[int]]:
-    """A name as shown beats a packed designation that is spelled the same."""
-    index: dict[bytes, list[int]] = {}
-    for column in (tracklets.submitted_names, tracklets.names):
-        found = defaultdict(list)
-        for row, name in enumerate(column.tolist()):
-            if name in names:
-                found[name].append(row)
-        index.update(found)
-    return index
 
 
 def _unknown_message(unknown: list[Wanted]) -> str:

@@ -79,7 +79,8 @@ def _chi2_grid(ends: Any, window: Window, shear: float, points: int) -> tuple[np
     """x, y and χ², indexed [x, y], where ρ1 = x and ρ2 = y + shear x."""
     x, y = np.meshgrid(np.linspace(*window[:2], points), np.linspace(*window[2:], points), indexing="ij")
     rho2 = y + shear * x
-    rows = [chi2_map(*ends, np.maximum(x[k, :1], 1e-6), np.maximum(rho2[k], 1e-6)) for k in range(points)]
+    positive1, positive2 = np.maximum(x[:, :1], 1e-6), np.maximum(rho2, 1e-6)
+    rows = [chi2_map(ends[0], ends[1], positive1[k], positive2[k]) for k in range(points)]
     return x, y, np.where((x > 0.0) & (rho2 > 0.0), np.vstack(rows), np.inf)
 
 

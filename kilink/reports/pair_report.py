@@ -113,7 +113,7 @@ def _wrapped(text: str) -> list[str]:
 def _fit_lines(record: PairRecord, screen: Screen) -> list[str]:
     if record["orbit"] is None:
         return _labelled("fit", _wrapped("no orbit"))
-    lines = []
+    lines: list[str] = []
     for orbit in [record["orbit"], *record["other_orbits"]]:
         own = [_orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip())]
         if orbit["chi2"] <= CHI2_LIMIT:  # the errors of an orbit that does not fit mean nothing

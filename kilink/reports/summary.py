@@ -33,8 +33,10 @@ def search_summary(tracklets: Tracklets, settings: Settings, tally: Tally) -> li
 def link_summary(tracklets: Tracklets, settings: Settings, tally: Tally, marks: Counter[str]) -> list[str]:
     """`marks` counts "links", their "tracklets", and links that "met" the MPC's rules or had a "rival"."""
     lines = [f"pairs: {_funnel(tally)}"]
-    if not marks["links"]:
+    if not tally.links:
         return [*lines, f"No link found: {_why_no_link(tracklets, settings, tally)}."]
+    if hidden := tally.links - marks["links"]:
+        lines.append(f"{counted(hidden, 'link')} hidden by --max-chance {settings.max_chance:g}")
     return [
         *lines,
         f"{counted(marks['links'], 'link')} of {counted(marks['tracklets'], 'tracklet')}: "
@@ -88,6 +90,4 @@ def _why_no_link(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
         )
     if not tally.pairs_accepted:
         return _why_no_pair(tracklets, settings, tally)
-    if settings.max_chance < 1.0:
-        return f"no third night confirms a pair with a chance under --max-chance {settings.max_chance:g}"
     return f"no third night confirms a pair; {_ERRORS_HINT}"

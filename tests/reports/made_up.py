@@ -1,0 +1,48 @@
+"""Links put together by hand, for cases that the search would not produce on demand."""
+
+import dataclasses
+
+import numpy as np
+
+import kilink
+from benchmarks.simulation import simulate_survey
+from kilink.linking.results import RESIDUAL, Link
+from kilink.orbits.elements import Elements
+from kilink.reports.link_records import FoundLink, link_record
+
+
+def track(folder, days, exposures=None, name=lambda k: f"     trk{k:<4}"):
+    """A table with one tracklet on each of `days`. Only the times matter: the position never changes."""
+    template = simulate_survey(5).text().splitlines()[-1]
+    lines = []
+    for k, day in enumerate(days):
+        date = str(np.datetime64("2010-01-01") + int(day)).replace("-", " ")
+        for exposure in range(exposures[k] if exposures else 3):
+            fraction = f"{0.4 + day % 1 + 0.01 * exposure:.6f}"[1:]
+            lines.append(f"{name(k)}  C{date}{fraction}{template[32:]}\n")
+    (folder / "track.obs").write_text("".join(lines))
+    return kilink.read(folder / "track.obs")[0]
+
+
+def link_of(tracklets, **changes):
+    """A good link of the whole table."""
+    residuals = np.zeros(len(tracklets.observations), RESIDUAL)
+    residuals["used"] = True
+    link = Link(
+        tracklets=np.arange(len(tracklets)),
+        nights=len(set(tracklets.attributables["night"])),
+        arc_days=np.ptp(tracklets.observations["mjd_utc"]),
+        rms_arcsec=0.1,
+        chi2=10.0,
+        dof=12,
+        epoch_mjd_tdb=55200.0,
+        elements=Elements(2.5, 0.1, 5.0, 80.0, 70.0, 350.0),
+        covariance=1e-6 * np.eye(6),
+        absolute_magnitude=None,
+        chance=0.0,
+        close_rival=False,
+        perturbed=False,
+        residuals=residuals,
+    )
+    link = dataclasses.replace(link, **changes)
+    return FoundLink(1, link, link_record(tracklets, link, 1))
