@@ -129,7 +129,7 @@ def chi4(first: Any, second: Any, solution: Any, system: np.ndarray) -> float:
             _linearise(first, rho, rho_dot, start, end, side, system)
         else:
             _linearise(second, solution.rho2_au, solution.rho2_dot_au_day, end, start, side, system)
-    _solve(system, np.int64(12))
+    _solve(system, 12)
     arc, total = kepler_arc(start, end.t), system[4:]
     miss = _miss(arc, seen2)
     for i in range(4):
@@ -143,6 +143,6 @@ def chi4(first: Any, second: Any, solution: Any, system: np.ndarray) -> float:
         else:
             _add_square(total, _on_axes(seen2.e, de, de_dot))
         _add_square(total, _change_of_miss(arc, seen2, dr, dv))
-    _solve(total, np.int64(5))
+    _solve(total, 5)
     square = miss[0] * total[0, 4] + miss[1] * total[1, 4] + miss[2] * total[2, 4] + miss[3] * total[3, 4]
     return math.sqrt(square) if square < math.inf else math.nan

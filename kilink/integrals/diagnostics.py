@@ -6,7 +6,7 @@ from kilink.integrals.choices import DEFAULT_EPSILON
 from kilink.integrals.conic import pair_of_records
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.laws import Quadratic
-from kilink.integrals.p9 import p9_polynomials
+from kilink.integrals.p9 import p9_coefficients
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.pipeline import is_degenerate, resolve_gcd_choice, solve_pair
 from kilink.integrals.results import Diagnostics
@@ -16,7 +16,7 @@ from kilink.integrals.sylvester import MATRIX_SHAPE, ORDER, fill_sylvester
 def polynomials_of(first: np.void, second: np.void) -> tuple[Quadratic, Coefficients, Coefficients]:
     """The conic, p9 and p18 of two ATTRIBUTABLE records. Coefficients run from the constant term up."""
     pair = pair_of_records(first, second)
-    return pair.conic, p9_polynomials(pair)[0], p18_coefficients(pair, np.empty(SAMPLES_SIZE))
+    return pair.conic, p9_coefficients(pair), p18_coefficients(pair, np.empty(SAMPLES_SIZE))
 
 
 def diagnose(

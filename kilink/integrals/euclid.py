@@ -6,9 +6,9 @@ import numpy as np
 
 from kilink.compiling import inlined, kernel
 from kilink.integrals.conic import pair_of_records, rho1_roots
-from kilink.integrals.elimination import Coefficients, ReducedXi, g5_of
+from kilink.integrals.elimination import Coefficients, g5_of
 from kilink.integrals.laws import Pair
-from kilink.integrals.p9 import p9_polynomials, p9_workspace
+from kilink.integrals.p9 import p9_coefficients, p9_workspace
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.polynomials import Number, value_at
 from kilink.integrals.results import Outcome
@@ -19,8 +19,8 @@ from kilink.integrals.unrolling import unrolled
 
 
 @unrolled
-def _g5_at(xi: ReducedXi, rho2: Number) -> Number:
-    return value_at(g5_of(xi), rho2)
+def _g5_at(pair: Pair, rho2: Number) -> Number:
+    return value_at(g5_of(pair), rho2)
 
 
 @inlined
@@ -32,8 +32,8 @@ def _degree(p9: Coefficients, p18: Coefficients, epsilon: float, matrix: np.ndar
 
 
 @kernel
-def _truncated_euclid(p9: Coefficients, p18: Coefficients, degree: int, matrix: np.ndarray) -> Coefficients:
-    """The remainder of this degree (1 to 9) in Euclid's algorithm, padded with zeros to p9's length."""
+def truncated_euclid(p9: Coefficients, p18: Coefficients, degree: int, matrix: np.ndarray) -> Coefficients:
+    """The remainder of this degree (1 to 9) in Euclid's algorithm, monic and padded with zeros."""
     dividend, divisor, top = matrix[0], matrix[1], 18
     for k in range(19):
         dividend[k], divisor[k] = p18[k], p9[k] if k < 10 else 0.0
@@ -43,34 +43,34 @@ def _truncated_euclid(p9: Coefficients, p18: Coefficients, degree: int, matrix: 
             for k in range(divisor_degree):
                 dividend[leading - divisor_degree + k] -= factor * divisor[k]
         dividend, divisor, top = divisor, dividend, divisor_degree
+    for k in range(degree + 1):
+        divisor[k] /= divisor[degree]
     return coefficients_like(p9, divisor)
 
 
 @kernel
-def gcd_rho1(pair: Pair, xi: ReducedXi, rho2: float) -> float:
+def gcd_rho1(pair: Pair, rho2: float) -> float:
     """The paper's rule: the positive root of q, and of two the one nearer to −g5(ρ2)."""
     one, other = rho1_roots(pair.conic, rho2)
     if not (one > 0.0 and other > 0.0):
         return max(one, other)
-    g5 = _g5_at(xi, rho2)
+    g5 = _g5_at(pair, rho2)
     return one if abs(one + g5) < abs(other + g5) else other
 
 
 @inlined
 def _solve(pair: Pair, epsilon: float, scratch: tuple[np.ndarray, ...], result: Any) -> None:
     stack, matrix, samples = scratch
-    (p9, xi), p18 = p9_polynomials(pair), p18_coefficients(pair, samples)
+    p9, p18 = p9_coefficients(pair), p18_coefficients(pair, samples)
     gcd, degree = result.gcd, _degree(p9, p18, epsilon, matrix)
     result.gcd_degree = degree
     if degree <= 0:
         gcd.outcome = Outcome.COPRIME.value if degree == 0 else Outcome.NO_GAP.value
         return
-    gcd.root_count, any_far = (
-        positive_roots(_truncated_euclid(p9, p18, degree, matrix), FINEST, stack, gcd.roots[:]),
-        False,
-    )
+    divisor = truncated_euclid(p9, p18, degree, matrix)
+    gcd.root_count, any_far = positive_roots(divisor, FINEST, stack, gcd.roots[:]), False
     for rho2 in gcd.roots[: gcd.root_count]:
-        any_far |= add_solution(pair, gcd_rho1(pair, xi, rho2), rho2, gcd)
+        any_far |= add_solution(pair, gcd_rho1(pair, rho2), rho2, gcd)
     conclude(gcd, any_far)
 
 

@@ -12,16 +12,15 @@ import numpy as np
 
 from kilink.compiling import inlined, kernel
 from kilink.integrals.conic import rho1_roots
-from kilink.integrals.elimination import Coefficients, bodies_on_conic
+from kilink.integrals.elimination import Coefficients, resultant_with_conic, unknown_bodies
 from kilink.integrals.laws import Pair, Quadratic, bodies_at, potential_from_lenz, r_squared, rho_prime
-from kilink.integrals.polynomials import Number
+from kilink.integrals.polynomials import Number, Polynomial
 from kilink.integrals.roots import FINEST, positive_roots
 from kilink.integrals.unrolling import unrolled
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 # One row (ρ2, ρ1, sign of z2) for each root, ascending in ρ2.
 POINTS_SHAPE = (18, 3)
-_PADDING = (0.0,)  # to the length of p9, whose root finder is compiled already
 _COMPLEX_STEP = 1e-30
 # Fractions of the ranges: the longest first step worth taking, and the step that ends the iteration.
 _REACH, _TOLERANCE = 0.02, 1e-7
@@ -33,8 +32,10 @@ _rho_prime = unrolled(rho_prime)
 
 @unrolled
 def _zero_potential(pair: Pair) -> Coefficients:
-    first, second = bodies_on_conic(pair)
-    return potential_from_lenz(second, first)[0].resultant_with_conic().coefficients
+    """Times ρ2 + 1, so as to have the degree of p9 and share its compiled root finder."""
+    first, second = unknown_bodies(pair)
+    octic = resultant_with_conic(pair, potential_from_lenz(second, first)[0])
+    return (octic * Polynomial((1, 1))).coefficients
 
 
 @unrolled
@@ -114,12 +115,12 @@ def _search_from(pair: Pair, start1: float, start2: float, points: np.ndarray, c
 @kernel
 def p18_points(pair: Pair, p18: Coefficients, stack: np.ndarray, points: np.ndarray) -> int:
     """Fill `points` (POINTS_SHAPE) and return the number of rows. `stack` is a `p9_workspace()`."""
-    starts, count = stack[-1], np.int64(0)
+    starts, count = stack[-1], 0
     for source in range(2):
         if source == 0:
             start_count = positive_roots(p18, _RESOLUTION, stack, starts)
         else:
-            start_count = positive_roots(_zero_potential(pair) + _PADDING, FINEST, stack, starts)
+            start_count = positive_roots(_zero_potential(pair), FINEST, stack, starts)
         for rho2 in starts[:start_count]:
             # At P1 the numerator of z2 vanishes only because its denominator does.
             if abs(rho2 - _rho_prime(pair.second, pair.first)) < _AT_P1 * rho2:

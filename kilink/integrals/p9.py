@@ -1,17 +1,18 @@
 """p9: angular momentum, Laplace-Lenz and energy, with z1 and z2 left free."""
 
+import math
+
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling import kernel
 from kilink.integrals.conic import compiled_pair_of, planes_coincide, radial_velocities, rho1_roots
-from kilink.integrals.elimination import Coefficients, ReducedXi, p9_of, reduced_xi
-from kilink.integrals.laws import Pair
-from kilink.integrals.polynomials import value_at
+from kilink.integrals.elimination import Coefficients, p9_of
+from kilink.integrals.laws import Pair, bodies_at, xi_along_sight
 from kilink.integrals.roots import FINEST, STACK_SHAPE, positive_roots
 from kilink.integrals.unrolling import unrolled
 from kilink.orbits.attributable import Sighting
 
-_reduced_xi, _p9_of, _value_at = unrolled(reduced_xi), unrolled(p9_of), unrolled(value_at)
+_p9_of = unrolled(p9_of)
 
 
 def p9_workspace() -> np.ndarray:
@@ -20,19 +21,23 @@ def p9_workspace() -> np.ndarray:
 
 
 @kernel
-def p9_polynomials(pair: Pair) -> tuple[Coefficients, ReducedXi]:
-    xi = _reduced_xi(pair)
-    return _p9_of(xi), xi
+def p9_coefficients(pair: Pair) -> Coefficients:
+    return _p9_of(pair)
 
 
-@inlined
-def p9_rho1(pair: Pair, xi: ReducedXi, rho2: float) -> float:
+@unrolled
+def _xi_residual(pair: Pair, rho1: float, rho2: float) -> float:
+    """(ξ·e1)² + (ξ·e2)², over the power of the ranges with which it grows."""
+    first, second = bodies_at(pair, rho1, rho2)
+    p1, p2, size = xi_along_sight(first, second), xi_along_sight(second, first), 1 + rho1 * rho1 + rho2 * rho2
+    return (p1 * p1 + p2 * p2) / math.prod([size] * 5)
+
+
+@kernel
+def p9_rho1(pair: Pair, rho2: float) -> float:
     """At a root of p9, the point of the conic where ξ vanishes."""
-    a11, a10 = _value_at(xi.a11, rho2), _value_at(xi.a10, rho2)
-    a21, a20 = _value_at(xi.a21, rho2), _value_at(xi.a20, rho2)
-    estimate = -(a11 * a10 + a21 * a20) / (a11 * a11 + a21 * a21)
     one, other = rho1_roots(pair.conic, rho2)
-    return one if abs(one - estimate) < abs(other - estimate) else other
+    return one if _xi_residual(pair, one, rho2) < _xi_residual(pair, other, rho2) else other
 
 
 @kernel
@@ -41,10 +46,9 @@ def p9_ranges(first: Sighting, second: Sighting, work: np.ndarray, out: np.ndarr
     if planes_coincide(first, second):
         return 0
     pair = compiled_pair_of(first, second)
-    p9, xi = p9_polynomials(pair)
     roots, count = work[-1], 0
-    for k in range(positive_roots(p9, FINEST, work, roots)):
-        rho1, rho2 = p9_rho1(pair, xi, roots[k]), roots[k]
+    for k in range(positive_roots(p9_coefficients(pair), FINEST, work, roots)):
+        rho1, rho2 = p9_rho1(pair, roots[k]), roots[k]
         if rho1 > 0.0:
             out[count, 0], out[count, 1] = rho1, rho2
             out[count, 2], out[count, 3] = radial_velocities(pair, rho1, rho2)

@@ -10,10 +10,10 @@ from kilink.errors import KilinkError
 from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
 from kilink.integrals.conic import pair_of_records, planes_coincide
-from kilink.integrals.elimination import Coefficients, ReducedXi
+from kilink.integrals.elimination import Coefficients
 from kilink.integrals.euclid import gcd_as_published
 from kilink.integrals.laws import Pair
-from kilink.integrals.p9 import p9_polynomials, p9_rho1, p9_workspace
+from kilink.integrals.p9 import p9_coefficients, p9_rho1, p9_workspace
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.p18_roots import POINTS_SHAPE, p18_points
 from kilink.integrals.results import ALGEBRA, Outcome
@@ -44,7 +44,7 @@ def solve_pairs(
     if firsts.shape != seconds.shape:
         raise ValueError("first_rows and second_rows differ in length")
     algebra = np.zeros(len(firsts), ALGEBRA)
-    scratch = _Scratch(p9_workspace(), *map(np.empty, (SAMPLES_SIZE, SYSTEM_SHAPE, POINTS_SHAPE)))
+    scratch = _Scratch(p9_workspace(), np.empty(SAMPLES_SIZE), np.empty(SYSTEM_SHAPE), np.empty(POINTS_SHAPE))
     _solve_all(firsts, seconds, scratch, algebra)
     if gcd_method == "paper":
         gcd_as_published(firsts, seconds, epsilon, algebra)
@@ -102,10 +102,10 @@ def _give_up(outcome: Outcome, result: Any) -> None:
 
 
 @kernel
-def _solve_p9(pair: Pair, p9: Coefficients, xi: ReducedXi, scratch: _Scratch, method: Any) -> None:
+def _solve_p9(pair: Pair, p9: Coefficients, scratch: _Scratch, method: Any) -> None:
     method.root_count, any_far = positive_roots(p9, FINEST, scratch.stack, method.roots[:]), False
     for rho2 in method.roots[: method.root_count]:
-        any_far |= add_solution(pair, p9_rho1(pair, xi, rho2), rho2, method)
+        any_far |= add_solution(pair, p9_rho1(pair, rho2), rho2, method)
     conclude(method, any_far)
 
 
@@ -132,11 +132,11 @@ def _solve_all(firsts: np.ndarray, seconds: np.ndarray, scratch: _Scratch, algeb
             _give_up(Outcome.SAME_NIGHT, result)
             continue
         pair = pair_of_records(first, second)
-        (p9, xi), p18 = p9_polynomials(pair), p18_coefficients(pair, scratch.samples)
+        p9, p18 = p9_coefficients(pair), p18_coefficients(pair, scratch.samples)
         if planes_coincide(pair.first, pair.second) or not (_usable(p9) and _usable(p18)):
             _give_up(Outcome.DEGENERATE, result)
             continue
-        _solve_p9(pair, p9, xi, scratch, result.p9)
+        _solve_p9(pair, p9, scratch, result.p9)
         for j in range(result.p9.solution_count):
             result.p9.solutions[j].chi4 = chi4(first, second, result.p9.solutions[j], scratch.system)
         _solve_p18(pair, p18, scratch, result.p18)

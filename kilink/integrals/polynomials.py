@@ -1,4 +1,4 @@
-"""Polynomials in ρ2, and polynomials in (ρ1, ρ2) on the conic q = 0, over any kind of number."""
+"""Polynomials over any kind of number. One in (ρ1, ρ2) is one in ρ1 whose coefficients are ones in ρ2."""
 
 from __future__ import annotations
 
@@ -52,40 +52,3 @@ def value_at(coefficients: tuple[Number, ...], x: Number) -> Number:
     for coefficient in reversed(coefficients[:-1]):
         value = value * x + coefficient
     return value
-
-
-class OnConic:
-    """constant(ρ2) + slope(ρ2) ρ1. On the conic ρ1² = β ρ1 + γ(ρ2), so every polynomial reduces to this."""
-
-    def __init__(self, constant: Polynomial, slope: Polynomial, beta: Number, gamma: Polynomial) -> None:
-        self.constant, self.slope, self.beta, self.gamma = constant, slope, beta, gamma
-
-    def _like(self, constant: Polynomial, slope: Polynomial) -> OnConic:
-        return OnConic(constant, slope, self.beta, self.gamma)
-
-    def __add__(self, other: Number) -> OnConic:
-        if isinstance(other, OnConic):
-            return self._like(self.constant + other.constant, self.slope + other.slope)
-        return self._like(self.constant + other, self.slope)
-
-    def __mul__(self, other: Number) -> OnConic:
-        if not isinstance(other, OnConic):
-            return self._like(self.constant * other, self.slope * other)
-        square = self.slope * other.slope
-        return self._like(
-            self.constant * other.constant + square * self.gamma,
-            self.constant * other.slope + self.slope * other.constant + square * self.beta,
-        )
-
-    def __neg__(self) -> OnConic:
-        return self._like(-self.constant, -self.slope)
-
-    def __sub__(self, other: Number) -> OnConic:
-        return self + -other
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def resultant_with_conic(self) -> Polynomial:
-        """The product of the values at the two ρ1 that the conic gives for each ρ2."""
-        constant, slope = self.constant, self.slope
-        return constant * (constant + slope * self.beta) - slope * slope * self.gamma

@@ -120,10 +120,12 @@ def positive_roots(
         if changes > 0 and count < len(roots):
             t = start + width * _polygon_crossing(form)
             if changes == 1:
-                roots[count] = _refine(coefficients, start, start + width, t, form[0] < 0.0)
+                root = _refine(coefficients, start, start + width, t, form[0] < 0.0)
             else:
-                roots[count] = t / (1.0 - t)
-            count += 0.0 < roots[count] < math.inf
+                root = t / (1.0 - t)
+            if FINEST < root < 1.0 / FINEST:  # beyond these, it stands for a root at 0 or a leading zero
+                roots[count] = root
+                count += 1
         if waiting == 0:
             return count
         waiting -= 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from kilink.integrals import laws
 from kilink.integrals.conic import pair_of_records
-from kilink.integrals.elimination import bodies_on_conic
+from kilink.integrals.elimination import resultant_with_conic, unknown_bodies
 from kilink.integrals.laws import Body, Pair, dot
 from kilink.integrals.pipeline import is_degenerate, solve_pair
 from kilink.integrals.polynomials import Number, Polynomial
@@ -72,8 +72,8 @@ def _precise_sighting(attributable: np.void) -> Sighting:
 
 def p18_of(pair: Pair, epoch: int, mu: Number) -> Polynomial:
     """p18 with ζ1 or ζ2, in the pair's own kind of number."""
-    bodies = bodies_on_conic(pair)
-    p20 = laws.squared_lenz(bodies[epoch - 1], bodies[2 - epoch], mu).resultant_with_conic()
+    bodies = unknown_bodies(pair)
+    p20 = resultant_with_conic(pair, laws.squared_lenz(bodies[epoch - 1], bodies[2 - epoch], mu))
     shared = laws.rho_second(pair.second) if epoch == 1 else laws.rho_prime(pair.second, pair.first)
     return divmod(p20, Polynomial((shared * shared, -2 * shared, 1)))[0]
 
@@ -95,7 +95,9 @@ def energy_points(pair: Pair) -> list[Point]:
         excess, z1, z2 = laws.kinetic_excess(first, second) / 2, _potential(first), _potential(second)
         return (excess - difference for difference in (z1 - z2, z2 - z1, z1 + z2, -z1 - z2))
 
-    return _points(pair, laws.squared_energy(*bodies_on_conic(pair), _MU).resultant_with_conic(), residuals)
+    return _points(
+        pair, resultant_with_conic(pair, laws.squared_energy(*unknown_bodies(pair), _MU)), residuals
+    )
 
 
 def _potential(body: Body) -> Number:
