@@ -37,9 +37,9 @@ def run_heliolinx(file: Path, build: Path, hypotheses: Path, clustrad_km: float,
             f"-maxrms {clustrad_km}"
         )
         searching = measure([build / "heliolinc", *search.split(), hypotheses], folder=folder)
-        print(f"heliolinc    {searching}", flush=True)
+        print(f"heliolinc    {searching.cpu_s:9.1f} s CPU", flush=True)
         purifying = measure([build / "link_purify", *purify.split()], folder=folder)
-        print(f"link_purify  {purifying}", flush=True)
+        print(f"link_purify  {purifying.cpu_s:9.1f} s CPU", flush=True)
         heliolinx_files.write_links(folder / "pure2det", tracklets, links)
     return searching.cpu_s + purifying.cpu_s
 
@@ -69,7 +69,7 @@ def main(
     peer_cpu_s = run_heliolinx(file, build, grid, clustrad, keep / "heliolinx.jsonl")
     measuring.warm_up("link")
     own = measure(measuring.kilink("link", file, "--format", "jsonl", "--jobs", 1), keep / "kilink.jsonl")
-    print(f"kilink link  {own}")
+    print(f"kilink link  {own.cpu_s:9.1f} s CPU")
     print(f"CPU: heliolinx {peer_cpu_s:.1f} s, kilink {own.cpu_s:.1f} s, ratio {own.cpu_s / peer_cpu_s:.3f}")
     if truth is not None:
         known = read_truth(truth)

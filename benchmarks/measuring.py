@@ -26,7 +26,7 @@ kilink_options = click.argument("options", nargs=-1, metavar="[-- KILINK OPTIONS
 class Cost(NamedTuple):
     wall_s: float
     cpu_s: float
-    peak_mb: float
+    peak_mb: float  # a child starts at its parent's size, so this is never below the benchmark's own
 
     def __str__(self) -> str:
         return f"{self.wall_s:8.2f} s wall {self.cpu_s:8.2f} s CPU {self.peak_mb:7.0f} MB"

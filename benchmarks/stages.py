@@ -44,14 +44,14 @@ class StageClock(NotesOnly):
 
     def report(self) -> None:
         self.begin("", None, "")
-        print(f"{'stage':34}{'wall s':>9}{'CPU s':>9}{'main s':>9}{'peak MB':>9}  rate")
+        print(f"{'stage':38}{'wall s':>9}{'CPU s':>9}{'main s':>9}{'peak MB':>9}  rate")
         for stage, seconds in self._seconds.items():
             rate = (
                 f"{self._done[stage] / seconds[0]:,.0f} {self._units[stage]}/s" if self._done[stage] else ""
             )
-            print(f"{stage:34}{_columns(seconds)}{self._peak_mb[stage]:9.0f}  {rate}")
+            print(f"{stage:38}{_columns(seconds)}{self._peak_mb[stage]:9.0f}  {rate}")
         total = np.sum(list(self._seconds.values()), axis=0)
-        print(f"{'total':34}{_columns(total)}{max(self._peak_mb.values()):9.0f}")
+        print(f"{'total':38}{_columns(total)}{max(self._peak_mb.values()):9.0f}")
 
 
 class TaskClock:
@@ -71,9 +71,9 @@ class TaskClock:
         return result
 
     def report(self) -> None:
-        print(f"\n{'task':34}{'units':>9}{'CPU s':>9}{'MB in':>9}{'MB out':>9}{'longest s':>11}")
+        print(f"\n{'task':38}{'units':>9}{'CPU s':>9}{'MB in':>9}{'MB out':>9}{'longest s':>11}")
         for name, costs in self._costs.items():
-            print(f"{name:34}{len(costs):9}{_columns(np.sum(costs, axis=0))}{max(costs)[0]:11.2f}")
+            print(f"{name:38}{len(costs):9}{_columns(np.sum(costs, axis=0))}{max(costs)[0]:11.2f}")
 
 
 def _columns(values: np.ndarray) -> str:

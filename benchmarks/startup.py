@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from importlib.metadata import packages_distributions
+from tempfile import TemporaryDirectory
 
 import click
 
@@ -37,6 +38,9 @@ def _importing(modules: list[str]) -> list[str]:
 @click.option("--repeats", default=7, show_default=True)
 def main(repeats: int) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as kilink does, or its imports would be the cheaper ones
+    # An installed package has bytecode, which a checkout may lack.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = click.get_current_context().with_resource(TemporaryDirectory())
     measure(PAIR)
     modules = modules_loaded()
     packages = [name for name in modules if "." not in name and not name.startswith("_")]

@@ -1,20 +1,21 @@
 """Runs units on the workers of a dask.distributed scheduler."""
 
-import logging
+import pickle
 import time
 import uuid
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from threading import Event, Lock
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import dask
+import numpy as np
 from distributed import Client, KilledWorker
 from distributed.comm import CommClosedError
 
 from kilink.errors import KilinkError
+from kilink.execution.connection import connect
 from kilink.execution.digests import release
 from kilink.execution.packing import pack, unpack
 from kilink.execution.runner import Arrays, Runner, Task, Unit
@@ -23,29 +24,36 @@ from kilink.progress import Progress
 if TYPE_CHECKING:
     from kilink.execution.checkpoints import Checkpoints
 
-CONNECT_SECONDS = 5.0
 FIRST_WORKER_SECONDS = 10.0
 REPLACEMENT_SECONDS = 120.0  # how long a run that has lost every worker waits for a new one
 CENSUS_SECONDS = 2.0
 UNITS_PER_THREAD = 3  # one running, one on its way, and slack for units of uneven cost
 MAX_UNITS_IN_FLIGHT = 1024
 
-_DASK_SETTINGS = {
-    "distributed.admin.large-graph-warning-threshold": "1 TB",  # a unit's data travels with it by design
-    "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
-}
+
+def _sealed(function: Callable[..., Any], *arguments: object) -> Callable[..., Any]:
+    """Hides a call from Dask until it runs, so that a worker without kilink fails the task and says so.
+
+    Otherwise it fails to read its messages, and the run hangs. A nested function travels as code.
+    """
+    call = pickle.dumps(partial(function, *arguments))
+
+    def unseal(*more: object) -> Any:
+        return pickle.loads(call)(*more)
+
+    return unseal
 
 
-def _mismatch(found: str, wanted: str) -> KilinkError:
-    return KilinkError(
-        f"a Dask worker has kilink {found}, but this is kilink {wanted}; install the same on all"
-    )
+def _check_release(wanted: str) -> None:
+    if release() != wanted:
+        raise KilinkError(
+            f"a Dask worker has kilink {release()}, but this is kilink {wanted}; install the same on all"
+        )
 
 
-def _run_on_worker(wanted_release: str, task: Task, packed: bytes) -> bytes:
-    if release() != wanted_release:  # it may have joined after the first check
-        raise _mismatch(release(), wanted_release)
-    return b"".join(pack(task(unpack(bytearray(packed)))))
+def _run_on_worker(wanted_release: str, task: bytes, packed: np.ndarray) -> bytes:
+    _check_release(wanted_release)  # the worker may have joined after the first check
+    return b"".join(pack(pickle.loads(task)(unpack(bytearray(packed.data)))))
 
 
 class ClusterRunner(Runner):
@@ -72,11 +80,8 @@ class ClusterRunner(Runner):
             raise KilinkError(
                 f"the Dask scheduler at {self._address} has no workers; start some with `dask worker`"
             ) from None
-        for found in self._client.run(release, on_error="return").values():
-            if isinstance(found, ImportError):
-                raise KilinkError(f"a Dask worker cannot import kilink ({found}); install it on every node")
-            if isinstance(found, str) and found != release():
-                raise _mismatch(found, release())
+        with self._explaining_failures():
+            self._client.run(_sealed(_check_release, release()))
         threads = self._client.nthreads()
         self.jobs = max(1, sum(threads.values()))
         return len(threads)
@@ -94,7 +99,8 @@ class ClusterRunner(Runner):
         return min(UNITS_PER_THREAD * self.jobs, MAX_UNITS_IN_FLIGHT)
 
     def _compute(self, task: Task, arrays: Arrays, abandoned: Event) -> Arrays:
-        work = partial(_run_on_worker, release(), task, b"".join(pack(arrays)))
+        packed = np.frombuffer(b"".join(pack(arrays)), np.uint8)  # Dask copies an array less often than bytes
+        work = partial(_sealed(_run_on_worker, release(), pickle.dumps(task)), packed)
         finished = Event()
         with self._explaining_failures():
             future = self._client.submit(work, key=f"kilink-{uuid.uuid4().hex}")
@@ -124,6 +130,10 @@ class ClusterRunner(Runner):
     def _explaining_failures(self) -> Iterator[None]:
         try:
             yield
+        except ImportError as error:
+            raise KilinkError(
+                f"a Dask worker cannot run kilink ({error}); install it on every node"
+            ) from error
         except KilledWorker as error:
             raise KilinkError(
                 "one unit of work killed several Dask workers in turn; they may need more memory"
@@ -135,36 +145,10 @@ class ClusterRunner(Runner):
 
 
 @contextmanager
-def _quiet(name: str) -> Iterator[None]:
-    """Dask logs a traceback for each failure that is also raised, and explained, here."""
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
-@contextmanager
 def open_cluster(
     address: str, jobs: int | None, checkpoints: "Checkpoints | None", progress: Progress
 ) -> Iterator[Runner]:
-    with (
-        dask.config.set(_DASK_SETTINGS),
-        _quiet("distributed"),
-        _quiet("distributed.client"),
-        ExitStack() as stack,
-    ):
-        try:
-            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise KilinkError(
-                f"cannot reach a Dask scheduler at {address}: {error.__cause__ or error}"
-            ) from error
-        stack.callback(client.close)
-        runner = ClusterRunner(client, address, jobs, checkpoints)
-        stack.callback(runner.close)
+    with connect(address) as client, closing(ClusterRunner(client, address, jobs, checkpoints)) as runner:
         workers = runner.check_workers()
         progress.note(f"running on Dask at {address} (workers: {workers}, threads: {runner.jobs})")
         yield runner

@@ -14,6 +14,7 @@ pytest.importorskip("distributed")
 from benchmarks.loopback import loopback_cluster
 from kilink.errors import KilinkError
 from kilink.execution import cluster as cluster_module
+from kilink.execution import connection
 from kilink.execution.opening import open_runner
 from tests.execution import runs, toy
 
@@ -55,13 +56,23 @@ def test_a_worker_killed_mid_run_loses_nothing(cluster):
     assert totals == [100 * start + 4950 for start in range(-30, 30)]
 
 
-def test_unreachable_scheduler(monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))  # ours, and not listening
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+@pytest.mark.parametrize("listening", [False, True], ids=["closed port", "silent port"])
+def test_unreachable_scheduler(monkeypatch, listening):
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listening:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
         with pytest.raises(KilinkError, match=f"cannot reach a Dask scheduler at {address}"):
             runs.run(None, scheduler=address)
+
+
+def test_a_worker_is_not_taken_for_the_scheduler(cluster):
+    with connection.connect(cluster.address) as client:
+        worker = next(iter(client.nthreads()))
+    with pytest.raises(KilinkError, match="a Dask worker answers there"):
+        runs.run(None, scheduler=worker)
 
 
 @pytest.mark.parametrize("address", ["", "nonsense://127.0.0.1:1", "tcp://127.0.0.1:port"])
@@ -74,9 +85,13 @@ def test_clusters_that_cannot_serve(monkeypatch, tmp_path):
     """One story, because each process takes seconds to start."""
     monkeypatch.setattr(cluster_module, "FIRST_WORKER_SECONDS", 0.2)
     monkeypatch.setattr(cluster_module, "CENSUS_SECONDS", 0.1)
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2.0)
-    other = shutil.copytree(CHECKOUT / "kilink", tmp_path / "kilink", ignore=shutil.ignore_patterns("__py*"))
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 2.0)
+    other = shutil.copytree(
+        CHECKOUT / "kilink", tmp_path / "other/kilink", ignore=shutil.ignore_patterns("__py*")
+    )
     (other / "errors.py").write_text((other / "errors.py").read_text() + "# another release\n")
+    (tmp_path / "none").mkdir()
+    (tmp_path / "none/kilink.py").write_text("raise ModuleNotFoundError('no kilink here')")
     with loopback_cluster(workers=0) as cluster:
         with pytest.raises(KilinkError, match="has no workers"):
             runs.run(None, scheduler=cluster.address)
@@ -91,11 +106,13 @@ def test_clusters_that_cannot_serve(monkeypatch, tmp_path):
                 patch.setattr(cluster_module, "REPLACEMENT_SECONDS", 0.3)
                 runs.two_stages(first)
 
-            cluster.start_workers(1, path=f"{tmp_path}:{CHECKOUT}")
-            with pytest.raises(KilinkError, match="a Dask worker has kilink"):
-                runs.two_stages(second)
-            with pytest.raises(KilinkError, match="a Dask worker has kilink"):
-                runs.run(None, scheduler=cluster.address)
+            for folder, reason in (("other", "worker has kilink"), ("none", "worker cannot run kilink")):
+                (worker,) = cluster.start_workers(1, path=f"{tmp_path / folder}:{CHECKOUT}")
+                with pytest.raises(KilinkError, match=reason):
+                    runs.two_stages(second)  # it joined late
+                with pytest.raises(KilinkError, match=reason):
+                    runs.run(None, scheduler=cluster.address)
+                worker.kill()
 
             cluster.scheduler.kill()
             with pytest.raises(KilinkError, match="lost the connection"):
