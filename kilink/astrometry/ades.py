@@ -1,15 +1,16 @@
 """Turns rows of ADES fields, from PSV, CSV or XML, into detections."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
 from kilink.astrometry import causes
 from kilink.astrometry.ades_batch import Batch, Faults
-from kilink.astrometry.ades_cells import MALFORMED, decimals_needed, times
+from kilink.astrometry.ades_cells import MALFORMED, decimals_of
 from kilink.astrometry.ades_names import LABEL_FIELDS, Label, label_of
 from kilink.astrometry.ades_observers import OBSERVER_FIELDS, observer_of
+from kilink.astrometry.ades_times import looks_reformatted, times
 from kilink.astrometry.detections import (
     DETECTION,
     EXTRA,
@@ -105,8 +106,10 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[int, int]:
         for k in np.flatnonzero(extras["frame"]).tolist():
             detections.second_lines[len(detections) + k] = second_line(records[k].tobytes(), extras[k])
     detections.add(rows, _as_columns(labels), records)
-    degree_decimals = decimals_needed(np.append(ra_deg[sound], dec_deg[sound]), 12)
-    return min(int(second_decimals[sound].max()), 9), degree_decimals
+    degree_decimals = decimals_of(
+        np.append(ra_deg[sound], dec_deg[sound]), chain(batch.cells("ra"), batch.cells("dec"))
+    )
+    return int(second_decimals[sound].max()), degree_decimals
 
 
 def _as_columns(labels: list[Label]) -> Labels:
@@ -132,10 +135,9 @@ def _fill_times(batch: Batch, faults: Faults, rows: np.ndarray) -> np.ndarray:
     rows["mjd_utc"], in_leap_second, decimals = times(cells)
     rows["flags"] = IN_LEAP_SECOND * in_leap_second
     for k in np.flatnonzero(np.isnan(rows["mjd_utc"])).tolist():
-        reformatted = re.match(
-            r"\d\d?[-/.]\w+[-/.]\d|\d{4}.\d\d?.\d\d?(.\d\d?:\d\d)?Z?$|\d+:\d+\.\d$", cells[k]
+        faults.add(
+            [k], causes.SPREADSHEET_TIME if looks_reformatted(cells[k]) else causes.BAD_ADES_TIME, "obstime"
         )
-        faults.add([k], causes.SPREADSHEET_TIME if reformatted else causes.BAD_ADES_TIME, "obstime")
     for field, (name, unit) in _STEP_FIELDS.items():
         steps = unit * batch.numbers(field)
         given = np.isfinite(steps) & (steps > 0.0)

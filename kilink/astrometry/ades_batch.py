@@ -43,6 +43,6 @@ class Faults:
         """Returns the rows that are sound."""
         columns = self.batch.columns
         for row, (cause, fields) in sorted(self.found.items()):
-            values = ", ".join(f"{field}={columns[field][row]}" for field in fields if field in columns)
+            values = ", ".join(f"{field}={columns[field][row]!r}" for field in fields if field in columns)
             log.skip(cause, self.batch.lines[row], values)
         return np.delete(np.arange(len(self.batch.lines)), list(self.found))

@@ -12,12 +12,12 @@ from kilink.astrometry.obs80_repair import TAG
 from kilink.astrometry.report import FileLog, printable
 
 DELIMITERS = "|,;\t"
-_ROWS_PER_BATCH = 20_000
+_ROWS_PER_BATCH = 5_000
 _NAMES = ("permID", "provID", "trkSub", "trkID", "artSat")
 _REQUIRED = ("obsTime", "ra", "dec", "stn")
 _TELLTALES = {name.lower() for name in (*_NAMES, *_REQUIRED)}
 _NOT_OPTICAL = {"delay", "doppler", "deltara", "dist"}
-_TIME_OF_DAY = re.compile(r"\d:\d\d:\d")
+_TIME_OF_DAY = re.compile(r":\d\d:\d")
 
 
 def _field_names(cells: Iterable[str]) -> list[str]:
@@ -55,7 +55,9 @@ def read_table(blocks: Iterable[tuple[int, bytes]], delimiter: str, log: FileLog
 def _batch(fields: list[str], lines: list[int], rows: list[list[str]]) -> Iterator[Batch]:
     if rows:
         columns: dict[str, Sequence[str]] = {
-            field: [row[k].strip() for row in rows] for k, field in enumerate(fields) if field in FIELDS
+            field: list(map(str.strip, cells))
+            for field, cells in zip(fields, zip(*rows, strict=False), strict=False)
+            if field in FIELDS
         }
         yield Batch(lines, columns)
 

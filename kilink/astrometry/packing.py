@@ -1,6 +1,7 @@
 """From readable designations to columns 1-12 of a record: the inverse of designations.unpack."""
 
 import re
+from functools import lru_cache
 
 from kilink.astrometry.designations import (
     BASE_62,
@@ -63,6 +64,7 @@ def pack(readable: str) -> str | None:
     return columns.ljust(12) if columns and unpack(columns.ljust(12)) else None
 
 
+@lru_cache(maxsize=4096)
 def designation(text: str) -> tuple[str, str] | None:
     """The readable and the packed form of a designation given in either."""
     for columns in (pack(text), text.ljust(12) if len(text) == 5 else text.rjust(12)):

@@ -60,7 +60,7 @@ def fit(days, ra_deg, dec_deg, **errors):
     """Of a track seen from the geocentre, which has no parallax wobble."""
     times = np.datetime64("2024-09-21") + np.rint(np.asarray(days) * 86_400e6).astype("timedelta64[us]")
     rows = [
-        ["a", "500", f"{time}Z", f"{ra % 360:.10f}", f"{dec + 1e-10:.10f}", *errors.values()]
+        ["a", "500", f"{time}Z", f"{ra % 360:.10f}", f"{dec:.10f}", *errors.values()]
         for time, ra, dec in zip(times, ra_deg, dec_deg, strict=True)
     ]
     tracklets, _ = read(table(["trkSub", "stn", "obsTime", "ra", "dec", *errors], rows))
