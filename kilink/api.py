@@ -46,7 +46,7 @@ def pair(
 ) -> list[PairRecord]:
     """Judge every tracklet in file `a` against every tracklet in file `b`, as `kilink pair` does."""
     settings, runner = _checked(settings), _runner(jobs)
-    tracklets = _table_of([a, b], replace(reading or ReadOptions(), separate_files=True), Progress())
+    tracklets = _table_of([a, b], replace(reading or ReadOptions(jobs=jobs), separate_files=True), Progress())
     blocks = pair_blocks(tracklets, rows_across_files(tracklets), settings, runner, Progress(), Tally())
     return [record for block in blocks for record in pair_records(tracklets, block, all_systems)]
 
@@ -61,7 +61,7 @@ def batch(
 ) -> Iterator[PairRecord]:
     """Stream the pairs that fit one orbit, as `kilink batch` does, or judge just those in `pairs`."""
     settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
-    tracklets, rows = _table_of(source, ReadOptions(), progress), None
+    tracklets, rows = _table_of(source, ReadOptions(jobs=jobs), progress), None
     if pairs is not None:
         rows = rows_of_pairs(tracklets, [(_wanted(k, a), _wanted(k, b)) for k, (a, b) in enumerate(pairs)])
     blocks = pair_blocks(tracklets, rows, settings, runner, progress, Tally())
@@ -78,7 +78,7 @@ def link(
 ) -> Iterator[LinkRecord]:
     """Stream the objects seen on three nights or more, as `kilink link` does."""
     settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
-    tracklets = _table_of(source, ReadOptions(), progress)
+    tracklets = _table_of(source, ReadOptions(jobs=jobs), progress)
     return (found.record for found in found_links(tracklets, settings, runner, progress, Tally(), residuals))
 
 

@@ -15,7 +15,7 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, _event: object) -> None:
-        if not self.announced:
+        if not self.announced and sys.stderr is not None:
             self.announced = True
             print(NOTICE, file=sys.stderr, flush=True)
 

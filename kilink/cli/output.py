@@ -22,6 +22,8 @@ _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 def open_output(path: str | Path | None) -> Iterator[TextIO]:
     """A UTF-8 text stream to `path`, or to standard output for None and "-". Its `.buffer` takes bytes."""
     if path is None or str(path) == "-":
+        if sys.stdout is None:
+            raise KilinkError("standard output is closed")
         if isinstance(sys.stdout, io.TextIOWrapper):
             encoding = None if sys.stdout.isatty() else "utf-8"
             sys.stdout.reconfigure(encoding=encoding, errors="replace")

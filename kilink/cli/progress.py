@@ -26,7 +26,7 @@ class NotesOnly(Progress):
 @contextmanager
 def open_progress() -> Iterator[NotesOnly]:
     """A progress bar if standard error is a terminal; notes in any case."""
-    if sys.stderr.isatty():
+    if sys.stderr is not None and sys.stderr.isatty():
         from kilink.cli.progress_bar import ProgressBar
 
         with ProgressBar().shown() as bar:

@@ -33,6 +33,7 @@ CSV_COLUMNS = (
 )
 
 _TABLE_HEAD = "link    first      nights  arc_d   rms   a_au     e i_deg    H rival mpc_rules"
+_PIPED_WIDTH = len(_TABLE_HEAD) + 13  # room for the longest name of a rule
 _MARGIN = " " * 8
 
 
@@ -55,12 +56,12 @@ def link_table(screen: Screen) -> Layout[FoundLink]:
         record = found.record
         names = [printable(tracklet["name"]) for tracklet in record["tracklets"]]
         if screen.columns is None:
-            lines = [f"{_table_row(record, screen):{len(_TABLE_HEAD)}} {', '.join(names)}"]
+            lines = [f"{_table_row(record, screen):{_PIPED_WIDTH}} {', '.join(names)}"]
         else:
             lines = [_table_row(record, screen), *map(screen.dim, _filled(names, screen.columns))]
         return lines_of(lines + _residual_lines(record))
 
-    head = _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD} tracklets"
+    head = _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD:{_PIPED_WIDTH}} tracklets"
     return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
 
 

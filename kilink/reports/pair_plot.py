@@ -130,7 +130,11 @@ def _draw_singular_values(axes: Axes, diagnostics: Diagnostics) -> None:
         _leave_blank(axes, "degenerate geometry")
         return
     axes.semilogy(np.arange(1, len(values) + 1), values, "o", color="#333333", markersize=4)
-    axes.axhline(diagnostics.epsilon, color=_MARKS["ε-gcd"]["color"], label=f"ε = {diagnostics.epsilon:g}")
+    axes.axhline(
+        diagnostics.epsilon,
+        color=_MARKS["ε-gcd"]["color"],
+        label=f"the paper's cut, ε = {diagnostics.epsilon:g}",
+    )
     axes.set(xlabel="k", ylabel="singular value σₖ")
     axes.legend(loc="lower left", frameon=False)
 

@@ -40,11 +40,12 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
     (record,) = pair_records(tracklets, block, all_systems)
     first, second = tracklets.attributables[[block.pairs["a"][0], block.pairs["b"][0]]]
     apart_deg = math.degrees(_angle(first["direction"], second["direction"]))
+    apart = f"{apart_deg:.2f}°" if apart_deg >= 0.1 else f'{3600.0 * apart_deg:.1f}"'
     lines = [
         screen.bold('Tracklets      stn  UTC              obs RA          Dec         "/min  PA°    V'),
         *_tracklet_lines(1, record["a"], first),
         *_tracklet_lines(2, record["b"], second),
-        f"  {record['b']['mjd_utc'] - record['a']['mjd_utc']:.2f} days and {apart_deg:.2f}° apart",
+        f"  {record['b']['mjd_utc'] - record['a']['mjd_utc']:.2f} days and {apart} apart",
         "",
         screen.bold("Orbits    " + " ".join(title.rjust(width) for _, title, width, _ in _ORBIT_COLUMNS)),
         *_fit_lines(record, screen),
@@ -160,8 +161,11 @@ def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
             reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {CHI2_LIMIT}")
         else:
             reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {CHI2_LIMIT}")
-    if record["verdict"] == "accept" and record["other_orbits"]:
-        reasons.append("more than one orbit fits; a third night would choose")
+    if record["reason_code"] == "fits" and (best := record["orbit"]):
+        if record["other_orbits"]:
+            reasons.append("more than one orbit fits; a third night would choose")
+        elif (best["sigma"]["a_au"] or math.inf) > best["a_au"]:
+            reasons.append("the orbit is poorly determined: nearly unbound ones fit too")
     margin = len(word) + 2
     first, *rest = (line for reason in reasons for line in textwrap.wrap(reason, WIDTH - margin))
     return [f"{screen.verdict(word)}  {first}", *(" " * margin + line for line in rest)]

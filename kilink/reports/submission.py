@@ -57,8 +57,7 @@ def identifications(tracklets: Tracklets, submitter: Submitter, only_acceptable:
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out="short of the MPC's rules (--all keeps those), or " * only_acceptable
-        + "under one designation already",
+        leaves_out="short of the MPC's rules (see --all), or " * only_acceptable + "designated already",
     )
 
 

@@ -1,0 +1,53 @@
+"""Keeps the pages on commands, output and Python true to the code."""
+
+import re
+import shlex
+import typing
+
+import pytest
+
+from kilink.cli.main import cli
+from kilink.reports import schema
+from kilink.reports.pair_records import OUTCOME_CODES, REASON_CODES
+from tests.cli.invoking import EXAMPLES, ITF, run
+
+DOCS = EXAMPLES.parent / "docs"
+
+
+def page(name):
+    return (DOCS / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", ["pair", "batch", "link"])
+def test_every_option_is_described(command):
+    flags = {
+        flag for option in cli.get_command(None, command).params for flag in option.opts if flag[0] == "-"
+    }
+    assert flags <= set(re.findall(r"`(-[\w-]+)", page("commands.md")))
+
+
+def test_every_field_and_code_is_described():
+    records = [kind for kind in vars(schema).values() if typing.is_typeddict(kind)]
+    names = {*REASON_CODES.values(), *OUTCOME_CODES.values()}.union(
+        *(kind.__annotations__ for kind in records)
+    )
+    assert names <= set(re.findall(r"`(\w+)`", page("output.md")))
+
+
+def test_python_examples_run(monkeypatch, capsys):
+    monkeypatch.chdir(EXAMPLES.parent)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page("python.md"), re.DOTALL)), {})
+    printed = capsys.readouterr().out
+    assert printed.startswith("accept 3.0") and "L000001" in printed and "done:" in printed
+
+
+def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    (command,) = re.findall(r"kilink (link itf\.txt\.gz .*)", page("submitting.md").replace("\\\n", ""))
+    run(*(ITF if word == "itf.txt.gz" else word for word in shlex.split(command)))
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "itf.work",
+        "links.txt",
+        "links.obs",
+        "submit-001.json",
+    }
