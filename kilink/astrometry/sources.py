@@ -20,10 +20,10 @@ from kilink.astrometry.report import FileLog, printable
 
 try:  # three times as fast as zlib, but not built for every processor
     from isal.igzip import open as open_gzip
-    from isal.isal_zlib import error as GzipError
+    from isal.igzip_lib import IsalError as GzipError
 except ImportError:
     from gzip import open as open_gzip  # type: ignore[assignment]
-    from zlib import error as GzipError  # type: ignore[assignment]
+    from zlib import error as GzipError
 
 Source = str | os.PathLike[str]
 
@@ -106,7 +106,7 @@ def byte_blocks(source: Source, log: FileLog, advance: Callable[[int], None]) ->
                 if re.sub(rb"^BZh\d", b"BZh9", head).startswith(magic):
                     stream = stack.enter_context(decompressor(stream))
             yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
-    except (EOFError, GzipError, lzma.LZMAError, gzip.BadGzipFile) as error:
+    except (EOFError, GzipError, lzma.LZMAError, gzip.BadGzipFile) as error:  # type: ignore[misc]
         raise log.error(f"the compressed data is cut short or damaged ({error})") from None
     except OSError as error:
         raise log.error(f"cannot be read: {error.strerror or error}") from None
