@@ -22,8 +22,8 @@ try:  # three times as fast as zlib, but not built for every processor
     from isal.igzip import open as open_gzip
     from isal.igzip_lib import IsalError as GzipError
 except ImportError:
-    from gzip import open as open_gzip  # type: ignore[assignment]
-    from zlib import error as GzipError
+    from gzip import open as open_gzip
+    from zlib import error as GzipError  # type: ignore[assignment]
 
 Source = str | os.PathLike[str]
 
