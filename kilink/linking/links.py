@@ -9,16 +9,18 @@ import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.execution.runner import Arrays, Runner
+from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.arc_set import ArcSet
 from kilink.linking.arcs.publication import confirmed_links
 from kilink.linking.arcs.seeding import Round, seeding_task
 from kilink.linking.arcs.survey import Survey
-from kilink.linking.field import field_of
 from kilink.linking.perturbers import tabulate_planets
 from kilink.linking.results import Link, Tally
-from kilink.linking.screen import LONGEST_SCREENED_DAYS
+from kilink.linking.search.field import field_of
+from kilink.linking.search.nights import day_starts
+from kilink.linking.search.tiles import divide, with_halo
 from kilink.linking.settings import Settings
-from kilink.linking.tiles import divide, with_halo
+from kilink.linking.years.stages import link_across_years
 from kilink.progress import Progress
 
 # Chance pairs grow steeply with the gap. Short gaps go first, and the links they seed thin the field.
@@ -64,6 +66,16 @@ def link_within_apparitions(survey: Survey, gap_days: float, keep_pairs: bool) -
     return links, ArcSet.joined(pairs)
 
 
+def _bridge_log_odds(mjd: np.ndarray, gap_days: float) -> float:
+    """The more nights an arc is tried on, the more evidence a join across apparitions needs.
+
+    The odds already count the tracklets of the night concerned.
+    """
+    nights = mjd[day_starts(mjd)[:-1]]
+    tried = np.searchsorted(nights, nights + gap_days) - np.searchsorted(nights, nights - gap_days)
+    return math.log(max(10.0, 0.1 * tried.mean()))
+
+
 def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
 ) -> Iterator[Link]:
@@ -72,13 +84,12 @@ def find_links(
     if len(field.rows) < 3:
         return
     mjd = field.attributables["mjd_tdb"]
-    survey = Survey(field, tabulate_planets(mjd[0], mjd[-1], settings.ephemeris), runner, progress, tally)
-    across_years = min(settings.max_gap_days, mjd[-1] - mjd[0]) > LONGEST_SCREENED_DAYS
-    gap_days = float(min(settings.max_gap_days, LONGEST_SCREENED_DAYS))
+    planets = tabulate_planets(mjd[0], mjd[-1], settings.ephemeris)
+    survey = Survey(field, planets, _bridge_log_odds(mjd, settings.max_gap_days), runner, progress, tally)
+    across_years = min(settings.max_gap_days, mjd[-1] - mjd[0]) > APPARITION_DAYS
+    gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
     links, pairs = link_within_apparitions(survey, gap_days, across_years)
     if across_years:
-        from kilink.linking.years.stages import link_across_years
-
         links = link_across_years(survey, links, pairs, settings)
     for link in confirmed_links(survey, tracklets, links.select(links.log_odds > _LEAST_LOG_ODDS)):
         tally.links += 1

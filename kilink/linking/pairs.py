@@ -9,8 +9,10 @@ import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.execution.runner import Arrays, Runner, Unit
-from kilink.linking.field import Field, field_of
-from kilink.linking.pair_tasks import (
+from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS
+from kilink.linking.results import PairBlock, Tally, Verdict
+from kilink.linking.search.field import Field, field_of
+from kilink.linking.search.tasks import (
     algebra_task,
     apply_paper_verdicts,
     exhaustive_task,
@@ -18,10 +20,8 @@ from kilink.linking.pair_tasks import (
     partners_in_reach,
     search_task,
 )
-from kilink.linking.results import PairBlock, Tally, Verdict
-from kilink.linking.screen import LONGEST_SCREENED_DAYS
+from kilink.linking.search.tiles import divide, with_halo
 from kilink.linking.settings import Settings
-from kilink.linking.tiles import divide, with_halo
 from kilink.progress import Progress
 
 _PAIRS_A_BLOCK = 1024
@@ -131,10 +131,11 @@ def search_pairs(
     The index and the screen keep only what may pass the fit. Showing rejected pairs, or giving the paper's
     verdict, therefore means trying every pair.
     """
-    field = field_of(tracklets, runner, progress, keep_rateless=settings.keep_rejected)
+    every_pair = settings.exhaustive or settings.keep_rejected or settings.decide != "fit"
+    field = field_of(tracklets, runner, progress, keep_all=every_pair)
     gap_days = settings.max_gap_days
     tally.pairs_in_reach = int(partners_in_reach(field.attributables["mjd_tdb"], gap_days).sum())
-    if settings.exhaustive or settings.keep_rejected or settings.decide != "fit":
+    if every_pair:
         if tally.pairs_in_reach > 10**7:
             progress.note(
                 f"these options turn the index off: all {tally.pairs_in_reach:,} pairs will be fitted"

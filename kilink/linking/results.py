@@ -29,6 +29,8 @@ class Reason(IntEnum):
 
 # The 99.73 % point of χ² with the two degrees of freedom that a pair leaves.
 CHI2_LIMIT = 11.83
+# The 95 % point: the limit for an eccentric or retrograde orbit across apparitions, where they are many.
+UNUSUAL_CHI2_LIMIT = 5.99
 
 REASON_TEXT = {
     Reason.FITS: "one bound orbit fits both tracklets",
@@ -66,6 +68,7 @@ PAIR = np.dtype(
         ("verdict", "u1"),
         ("reason", "u1"),
         ("minima_count", "u1"),  # 0: there is no orbit. Beyond the first: minima about as good
+        ("chi2_limit", "f8"),  # that the first minimum was held to
         ("chance", "f8"),  # probability that the pair is two objects; NaN where no field was searched
         ("minima", MINIMUM, MAX_MINIMA),
     ],

@@ -10,6 +10,9 @@ from kilink.orbits.planets import Planets
 
 MOST_TRACKLETS = 4096
 SAME_NIGHT_DAYS = 0.5
+APPARITION_DAYS = (
+    100.0  # after a longer pause, the index cannot follow a tracklet and other methods take over
+)
 
 # What is kept of an arc between stages. Its tracklets are stored beside it.
 ORBIT = np.dtype(
@@ -50,13 +53,16 @@ class Fitter(NamedTuple):
     attributables: np.ndarray
     background: np.ndarray
     planets: Planets
+    bridge_log_odds: float  # what a further apparition must show to be joined
     scratch: np.ndarray
 
 
-def new_fitter(attributables: np.ndarray, background: np.ndarray, planets: Planets) -> Fitter:
+def new_fitter(
+    attributables: np.ndarray, background: np.ndarray, planets: Planets, bridge_log_odds: float
+) -> Fitter:
     scratch = np.zeros(1, _SCRATCH)
     scratch["identity"] = np.eye(6)
-    return Fitter(attributables, background, planets, scratch)
+    return Fitter(attributables, background, planets, bridge_log_odds, scratch)
 
 
 @kernel

@@ -9,9 +9,9 @@ from kilink.compiling import inlined, kernel
 from kilink.linking.arcs.appearance import compare, planets_shift_rad, unmodelled_variance
 from kilink.linking.arcs.arc import Fitter, time_of
 from kilink.linking.arcs.least_squares import accumulate, clear, eliminate, solve
-from kilink.linking.background import REDETECTION, brightness_odds
-from kilink.linking.pair_model import ECCENTRICITY_SCALE, roundness_misfits
+from kilink.linking.pairing.model import ECCENTRICITY_SCALE, roundness_misfits
 from kilink.linking.population import attributable_density, dimming, phase_space_density, visibility
+from kilink.linking.search.background import REDETECTION, brightness_odds
 from kilink.orbits.constants import ARCSEC_RAD, TWO_PI
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.path import advance, launch
@@ -124,7 +124,7 @@ def _linearise(fitter: Fitter, arc: Any) -> None:
 
 
 @kernel
-def _mean_population(orbit: Any) -> float:
+def mean_population(orbit: Any) -> float:
     """The population's density in phase space, averaged over the orbit's errors."""
     total = 0.0
     for sample in range(len(_SAMPLES)):
@@ -151,7 +151,7 @@ def converge(fitter: Fitter, arc: Any, chi2_limit: float) -> bool:
             return False
         solve(work.normal, orbit.offsets, work.step)
         if before - expected < (0.1 if iteration < 8 else 2.0):
-            orbit.support += 3.0 * math.log(TWO_PI) - log_sharpness + math.log(_mean_population(orbit))
+            orbit.support += 3.0 * math.log(TWO_PI) - log_sharpness + math.log(mean_population(orbit))
             return orbit.chi2 <= chi2_limit
         take_step(orbit, work.step)
     return False
@@ -174,6 +174,16 @@ def fit_arc(fitter: Fitter, arc: Any) -> bool:
     """Refit from the arc's state, with the planets where its length or nearness calls for them."""
     arc.orbit.perturbed = needs_planets(fitter, arc)
     return converge(fitter, arc, chi2_allowed(arc.size))
+
+
+@kernel
+def move_epoch_to_middle(fitter: Fitter, arc: Any) -> None:
+    path, orbit = fitter.scratch[0].path, arc.orbit
+    launch(path, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
+    orbit.epoch_mjd_tdb = np.rint(0.5 * (time_of(fitter, arc, 0) + time_of(fitter, arc, arc.size - 1)))
+    advance(path, orbit.epoch_mjd_tdb, fitter.planets, orbit.perturbed != 0)
+    for k in range(6):
+        orbit.state[k] = path.state[k]
 
 
 @kernel

@@ -17,14 +17,14 @@ from kilink.linking.arcs.appearance import (
 from kilink.linking.arcs.arc import Fitter, holds
 from kilink.linking.arcs.arc_fit import heavy_tailed
 from kilink.linking.arcs.least_squares import eliminate
-from kilink.linking.background import REDETECTION, brightness_odds
-from kilink.linking.box_tree import find_overlaps
-from kilink.linking.nights import TIDE_PER_DAY2, NightIndex
 from kilink.linking.population import dimming
+from kilink.linking.search.background import REDETECTION, brightness_odds
+from kilink.linking.search.box_tree import find_overlaps
+from kilink.linking.search.nights import TIDE_PER_DAY2, NightIndex
 from kilink.orbits.path import PATH, drift, integrate, launch
 from kilink.orbits.vectors import Vector, norm, vector_at
 
-MOST_MATCHES = 64
+MOST_MATCHES = 128
 _REACH_SIGMAS = 4.5
 _LARGEST_CHI2 = 60.0
 # Between integration steps a prediction drifts on two-body motion, for at most this long per au of range.

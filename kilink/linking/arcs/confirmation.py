@@ -9,7 +9,7 @@ from kilink.compiling import inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.appearance import appearance, appearance_change, unmodelled_variance
 from kilink.linking.arcs.arc import ARC, Fitter, time_of
-from kilink.linking.arcs.arc_fit import add_orbit_prior, outward_order, take_step
+from kilink.linking.arcs.arc_fit import add_orbit_prior, move_epoch_to_middle, outward_order, take_step
 from kilink.linking.arcs.arc_set import ArcSet, Columns, load_arc
 from kilink.linking.arcs.least_squares import accumulate, clear, eliminate, solve
 from kilink.linking.arcs.seeding import fitter_for
@@ -135,16 +135,6 @@ def _write_elements(orbit: Any, changes: Any, solution: Any) -> None:
 
 
 @kernel
-def _move_epoch_to_middle(fitter: Fitter, arc: Any) -> None:
-    path, orbit = fitter.scratch[0].path, arc.orbit
-    launch(path, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
-    orbit.epoch_mjd_tdb = np.rint(0.5 * (time_of(fitter, arc, 0) + time_of(fitter, arc, arc.size - 1)))
-    advance(path, orbit.epoch_mjd_tdb, fitter.planets, orbit.perturbed != 0)
-    for k in range(6):
-        orbit.state[k] = path.state[k]
-
-
-@kernel
 def _confirm_all(
     fitter: Fitter,
     arcs: Columns,
@@ -157,7 +147,7 @@ def _confirm_all(
     arc, work = scratch
     for number, solution in enumerate(solutions):
         load_arc(arcs, number, arc)
-        _move_epoch_to_middle(fitter, arc)
+        move_epoch_to_middle(fitter, arc)
         solution.converged = _fit_observations(fitter, arc, observations, offsets, work, residuals)
         solution.epoch_mjd_tdb, solution.chi2 = arc.orbit.epoch_mjd_tdb, arc.orbit.chi2
         _write_elements(arc.orbit, work.changes, solution)

@@ -8,7 +8,8 @@ import numpy as np
 from kilink.compiling import kernel
 from kilink.linking.arcs.arc import ARC, MOST_TRACKLETS, SAME_NIGHT_DAYS, Fitter, count_groups
 from kilink.linking.arcs.arc_set import ArcSet
-from kilink.linking.arcs.growth import fits_well, settle
+from kilink.linking.arcs.growth import fits_well
+from kilink.linking.arcs.settling import settle
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
 

@@ -5,26 +5,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling import kernel
 from kilink.execution.runner import Arrays
-from kilink.linking.arcs.arc import ARC, SAME_NIGHT_DAYS, Fitter, new_fitter
+from kilink.linking.arcs.arc import ARC, SAME_NIGHT_DAYS, Fitter, copy_arc, new_fitter
 from kilink.linking.arcs.arc_fit import fit_arc, set_anchor
 from kilink.linking.arcs.arc_set import ArcSet, Collector, collect, is_full, new_collector
 from kilink.linking.arcs.attribution import Lookout, new_lookout
-from kilink.linking.arcs.growth import grow, settle
-from kilink.linking.nights import index_nights
-from kilink.linking.pair_fit import branch_of
-from kilink.linking.pair_model import pair_problem, trial_at
-from kilink.linking.pair_search import Search, find_partners, new_search
+from kilink.linking.arcs.growth import grow
+from kilink.linking.arcs.settling import is_sure, settle
+from kilink.linking.pairing.minima import branch_of
+from kilink.linking.pairing.model import pair_problem, trial_at
+from kilink.linking.search.nights import index_nights
+from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.orbits.kepler import propagate
 from kilink.orbits.path import put_state
 from kilink.orbits.planets import Planets
 
 # Looser than a pair's verdict (99.99 %), since a third night will judge.
 SEED_CHI2 = 18.4
-# An arc at these ln odds, whole and for its weaker end, explains its tracklets: they seed nothing more.
-SURE_LOG_ODDS = math.log(1e6)
-SURE_END = math.log(1e3)
 _LEAST_PAIR_LOG_ODDS = math.log(0.02)
 
 
@@ -33,11 +31,6 @@ class Round(NamedTuple):
     longest_days: float
     reach_days: float  # of growth beyond an arc's ends
     keep_pairs: bool  # also collect the likelier pairs that did not grow
-
-
-@inlined
-def is_sure(orbit: Any) -> bool:
-    return orbit.support + orbit.anchor > SURE_LOG_ODDS and orbit.weakest > SURE_END
 
 
 @kernel
@@ -53,6 +46,19 @@ def start_from_pair(fitter: Fitter, arc: Any, first: int, second: int, minima: A
     )
     put_state(state.r, state.v, arc.orbit.state)
     return fit_arc(fitter, arc)
+
+
+@kernel
+def _start_from_likeliest(fitter: Fitter, arc: Any, first: int, second: int, minima: Any) -> bool:
+    """Short arcs of distant bodies often fit a prograde and a retrograde orbit alike."""
+    best, spare = -math.inf, fitter.scratch[0].spare
+    for k in range(minima.found):
+        if minima.chi2[k] <= SEED_CHI2 and start_from_pair(fitter, spare, first, second, minima, k):
+            odds = spare.orbit.support + math.log(spare.orbit.first_visibility)
+            if odds > best:
+                best = odds
+                copy_arc(spare, arc, 0, 2)
+    return best > -math.inf
 
 
 @kernel
@@ -81,24 +87,21 @@ def _seed_from(
     count = find_partners(search, row)
     for _ in range(count):
         k = _next_best(search, count)
-        other, minima = search.partners[k], search.minima[k]
-        for minimum in range(min(2, minima.found)):
-            if not search.eligible[row] or (groups[row] >= 0 and groups[row] == groups[other]):
-                break
-            if minima.chi2[minimum] > SEED_CHI2 or not start_from_pair(
-                fitter, arc, row, other, minima, minimum
-            ):
-                continue
-            grow(fitter, lookout, arc, plan.reach_days)
-            if arc.size == 2 and plan.keep_pairs and minimum == 0:
-                set_anchor(fitter, arc)
-                if arc.orbit.support + arc.orbit.anchor > _LEAST_PAIR_LOG_ODDS:
-                    collect(found, arc)
-            elif settle(fitter, arc):
+        other = search.partners[k]
+        if not (search.eligible[row] and search.eligible[other]) or 0 <= groups[row] == groups[other]:
+            continue
+        if not _start_from_likeliest(fitter, arc, row, other, search.minima[k]):
+            continue
+        grow(fitter, lookout, arc, plan.reach_days)
+        if settle(fitter, arc):
+            collect(found, arc)
+            for member in arc.rows[: arc.size]:
+                groups[member] = (row + 1) * len(groups) + other
+                search.eligible[member] &= not is_sure(arc.orbit)
+        elif plan.keep_pairs and arc.size == 2:
+            set_anchor(fitter, arc)
+            if arc.orbit.support + arc.orbit.anchor > _LEAST_PAIR_LOG_ODDS:
                 collect(found, arc)
-                for member in arc.rows[: arc.size]:
-                    groups[member] = len(groups) + row * len(groups) + other
-                    search.eligible[member] &= not is_sure(arc.orbit)
 
 
 @kernel
@@ -122,7 +125,7 @@ def _seed_rows(
 
 def fitter_for(unit: Arrays) -> Fitter:
     planets = Planets(float(unit["planets_first_mjd"][0]), unit["planets"])
-    return new_fitter(unit["attributables"], unit["background"], planets)
+    return new_fitter(unit["attributables"], unit["background"], planets, float(unit["bridge_log_odds"][0]))
 
 
 def seeding_task(plan: Round, unit: Arrays) -> Arrays:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kilink.compiling import allocating_kernel, inlined, kernel
 from kilink.execution.runner import Arrays, Runner, Unit
-from kilink.linking.nights import day_starts
+from kilink.linking.search.nights import day_starts
 from kilink.orbits.vectors import dot, vector_at
 from kilink.progress import Progress
 

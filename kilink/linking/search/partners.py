@@ -7,11 +7,11 @@ import numpy as np
 
 from kilink.compiling import inlined, kernel
 from kilink.linking.admissible import largest_sigma, range_limits
-from kilink.linking.nights import REACH_SIGMAS, NightIndex
-from kilink.linking.pair_fit import MINIMA, fit_every_branch, fit_from_screen
-from kilink.linking.pair_model import pair_problem, rate_model_variance
-from kilink.linking.reach import REACH, lay_rows, reachable_rows
-from kilink.linking.screen import LANES, LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
+from kilink.linking.pairing.minima import MINIMA, fit_every_branch, fit_from_screen
+from kilink.linking.pairing.model import pair_problem, rate_model_variance
+from kilink.linking.pairing.screen import LANES, LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
+from kilink.linking.search.nights import REACH_SIGMAS, NightIndex
+from kilink.linking.search.reach import REACH, lay_rows, reachable_rows
 from kilink.orbits.attributable import sighting_of
 
 _SCRATCH = np.dtype(

@@ -8,8 +8,8 @@ from typing import Any
 
 from kilink.compiling import inlined, kernel
 from kilink.linking.admissible import FARTHEST_AU
-from kilink.linking.pair_descent import PROBE, local_shape
-from kilink.linking.pair_model import PairProblem, Trial, chi2_of, is_bound, log_area, trial_at
+from kilink.linking.pairing.descent import PROBE, local_shape
+from kilink.linking.pairing.model import PairProblem, Trial, chi2_of, is_bound, log_area, trial_at
 from kilink.linking.population import phase_space_density, visibility
 from kilink.orbits.elements import Elements, elements_of
 from kilink.orbits.kepler import carry_offset, kepler_arc

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kilink.linking.nights import FAST_RAD_DAY, lengths
+from kilink.linking.search.nights import FAST_RAD_DAY, lengths
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 _SHORTEST_WINDOW_DAYS = 30.0

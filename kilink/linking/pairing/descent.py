@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kilink.compiling import inlined, kernel
 from kilink.linking.admissible import FARTHEST_AU
-from kilink.linking.pair_model import PairProblem, Trial, trial_at
+from kilink.linking.pairing.model import PairProblem, Trial, trial_at
 from kilink.orbits.lambert import Branch
 from kilink.orbits.vectors import Vector, dot
 

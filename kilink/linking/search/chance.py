@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from kilink.compiling import inlined, kernel
-from kilink.linking.background import REDETECTION, brightness_odds
 from kilink.linking.population import attributable_density, dimming
 from kilink.linking.results import Verdict
+from kilink.linking.search.background import REDETECTION, brightness_odds
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.constants import ARCSEC_RAD
 from kilink.orbits.vectors import norm
@@ -21,14 +21,14 @@ def absolute_magnitude(attributable: Any, rho: float) -> float:
 
 
 @inlined
-def _could_be_one_body(b: Any, c: Any) -> bool:
-    """Two tracklets of a night on one track do not compete."""
+def _could_be_one_body(b: Any, c: Any, rho: float) -> bool:
+    """Two tracklets of a night on one track do not compete. Parallax and curvature blur the track."""
     first, second = sighting_of(b), sighting_of(c)
     days = second.t - first.t
-    return (
-        norm(second.e - first.e - 0.5 * days * (first.e_dot + second.e_dot))
-        < (3.0 + 30.0 * abs(days)) * ARCSEC_RAD
-    )
+    miss = norm(second.e - first.e - 0.5 * days * (first.e_dot + second.e_dot))
+    parallax = norm(second.q - first.q - 0.5 * days * (first.q_dot + second.q_dot)) / rho
+    drift_rad_day = 30.0 * ARCSEC_RAD + 0.02 * norm(first.e_dot)
+    return miss < 3.0 * ARCSEC_RAD + 2.0 * parallax + drift_rad_day * abs(days)
 
 
 @kernel
@@ -70,7 +70,7 @@ def write_chances(
                     rival = attributables[pairs[other].b]
                     if abs(rival.mjd_tdb - b.mjd_tdb) > 0.5:
                         break
-                    if odds[other] > 0.0 and not _could_be_one_body(b, rival):
+                    if odds[other] > 0.0 and not _could_be_one_body(b, rival, pairs[k].minima[0].rho2_au):
                         against += odds[other]
                     other += step
             pairs[k].chance = against / (against + odds[k])

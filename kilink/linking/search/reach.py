@@ -12,8 +12,8 @@ import numpy as np
 
 from kilink.compiling import inlined, kernel
 from kilink.linking.admissible import crossing_speed, escape_speed
-from kilink.linking.nights import TIDE_PER_DAY2, NightIndex
-from kilink.linking.screen import lane_vector, set_lane
+from kilink.linking.pairing.screen import lane_vector, set_lane
+from kilink.linking.search.nights import TIDE_PER_DAY2, NightIndex
 from kilink.orbits.attributable import Sighting
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, dot, norm, vector_at

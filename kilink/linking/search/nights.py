@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kilink.linking.box_tree import BoxTrees, build_trees
+from kilink.linking.search.box_tree import BoxTrees, build_trees
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 REACH_SIGMAS = 4.0

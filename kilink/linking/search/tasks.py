@@ -5,11 +5,11 @@ import numpy as np
 from kilink.compiling import kernel
 from kilink.execution.runner import Arrays
 from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
-from kilink.linking.chance import write_chances
-from kilink.linking.nights import index_nights
-from kilink.linking.pair_search import Search, find_partners, new_search
-from kilink.linking.pair_verdict import are_the_same, fit_listed, write_verdict
+from kilink.linking.pairing.verdict import are_the_same, fit_listed, write_verdict
 from kilink.linking.results import CHI2_LIMIT, PAIR, Reason, Verdict
+from kilink.linking.search.chance import write_chances
+from kilink.linking.search.nights import index_nights
+from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.linking.settings import Settings
 
 _PAIRS_A_BUFFER = 8192

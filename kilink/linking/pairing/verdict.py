@@ -8,7 +8,7 @@ import numpy as np
 from kilink.compiling import inlined, kernel
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.linking.admissible import FARTHEST_AU, has_rate, range_limits
-from kilink.linking.pair_fit import (
+from kilink.linking.pairing.minima import (
     LONG_GAP_DAYS,
     MINIMA,
     branch_of,
@@ -17,15 +17,16 @@ from kilink.linking.pair_fit import (
     fit_from_ranges,
     fit_from_screen,
 )
-from kilink.linking.pair_model import PairProblem, pair_problem, trial_at
-from kilink.linking.pair_region import survey
-from kilink.linking.results import CHI2_LIMIT, MAX_MINIMA, PAIR, Reason, Verdict
-from kilink.linking.screen import LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
+from kilink.linking.pairing.model import PairProblem, pair_problem, trial_at
+from kilink.linking.pairing.region import survey
+from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
+from kilink.linking.results import CHI2_LIMIT, MAX_MINIMA, PAIR, UNUSUAL_CHI2_LIMIT, Reason, Verdict
 from kilink.orbits.attributable import sighting_of
-from kilink.orbits.elements import elements_of
+from kilink.orbits.elements import eccentricity_vector, elements_of
 from kilink.orbits.vectors import norm
 
 _AS_GOOD_CHI2 = 4.0
+_UNUSUAL_ECCENTRICITY = 0.5
 
 
 @inlined
@@ -45,22 +46,41 @@ def _describe(problem: PairProblem, minima: Any, k: int, minimum: Any) -> tuple[
 
 
 @kernel
-def write_verdict(a: Any, b: Any, minima: Any, pair: Any) -> float:
-    """Fill a PAIR, but for its rows and chance. Gives the population model's density of such pairs."""
-    pair.minima_count = 0
-    if minima.found == 0:
-        _conclude(pair, Verdict.REJECT, Reason.NO_BOUND_ORBIT)
-        return 0.0
-    if minima.chi2[0] <= CHI2_LIMIT:
-        _conclude(pair, Verdict.ACCEPT, Reason.FITS)
-    else:
-        _conclude(pair, Verdict.REJECT, Reason.CHI2_TOO_LARGE)
-    problem, total, covered = pair_problem(a, b), 0.0, 0
+def _chi2_limit(problem: PairProblem, minima: Any, k: int) -> float:
+    """Across apparitions, each count of revolutions and each sense is another chance for a coincidence.
+
+    Nearly all those orbits are eccentric or retrograde, so such an orbit has to fit more closely.
+    """
+    if problem.second.t - problem.first.t <= LONGEST_SCREENED_DAYS:
+        return CHI2_LIMIT
+    state = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k]).state1
+    e = norm(eccentricity_vector(state.r, state.v))
+    unusual = 1.0 if minima.sense[k] < 0 else min(1.0, (e / _UNUSUAL_ECCENTRICITY) ** 2)
+    return CHI2_LIMIT + unusual * (UNUSUAL_CHI2_LIMIT - CHI2_LIMIT)
+
+
+@kernel
+def _first_accepted(problem: PairProblem, minima: Any) -> int:
     for k in range(minima.found):
-        as_good = minima.chi2[k] <= min(CHI2_LIMIT, minima.chi2[0] + _AS_GOOD_CHI2)
-        if k > 0 and (not as_good or covered >> k & 1 or pair.minima_count == MAX_MINIMA):
+        if minima.chi2[k] <= _chi2_limit(problem, minima, k):
+            return k
+    return -1
+
+
+@kernel
+def _list_minima(problem: PairProblem, minima: Any, best: int, pair: Any) -> float:
+    """The best and those about as good; of these, the commonest kind of orbit comes first."""
+    total, highest, covered = 0.0, -1.0, 0
+    for k in range(best, minima.found):
+        limit = _chi2_limit(problem, minima, k)
+        as_good = minima.chi2[k] <= min(limit, minima.chi2[best] + _AS_GOOD_CHI2)
+        if k > best and (not as_good or covered >> k & 1 or pair.minima_count == MAX_MINIMA):
             continue
-        density, nearest, farthest = _describe(problem, minima, k, pair.minima[pair.minima_count])
+        density, nearest, farthest = _describe(problem, minima, k, minima.spare[0])
+        leads = k == best or density > highest
+        pair.minima[pair.minima_count] = pair.minima[0] if leads else minima.spare[0]
+        if leads:
+            pair.minima[0], pair.chi2_limit, highest = minima.spare[0], limit, density
         total += density
         pair.minima_count += 1
         for other in range(k + 1, minima.found):  # dips inside this one's error bars are not news
@@ -70,6 +90,22 @@ def write_verdict(a: Any, b: Any, minima: Any, pair: Any) -> float:
             ):
                 covered |= 1 << other
     return total
+
+
+@kernel
+def write_verdict(a: Any, b: Any, minima: Any, pair: Any) -> float:
+    """Fill a PAIR, but for its rows and chance. Gives the population model's density of such pairs."""
+    pair.minima_count, pair.chi2_limit = 0, CHI2_LIMIT
+    if minima.found == 0:
+        _conclude(pair, Verdict.REJECT, Reason.NO_BOUND_ORBIT)
+        return 0.0
+    problem = pair_problem(a, b)
+    best = _first_accepted(problem, minima)
+    if best >= 0:
+        _conclude(pair, Verdict.ACCEPT, Reason.FITS)
+    else:
+        _conclude(pair, Verdict.REJECT, Reason.CHI2_TOO_LARGE)
+    return _list_minima(problem, minima, max(0, best), pair)
 
 
 @kernel
@@ -113,7 +149,7 @@ def fit_listed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Judge pairs from every start, unscreened. Gives PAIRs with no chance, and the model's density of each."""
     pairs, densities = np.zeros(len(first), PAIR), np.zeros(len(first))
-    pairs["a"], pairs["b"], pairs["chance"] = first, second, np.nan
+    pairs["a"], pairs["b"], pairs["chance"], pairs["chi2_limit"] = first, second, np.nan, CHI2_LIMIT
     scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4)), np.zeros(1, MINIMA)[0]
     _fit_pairs(attributables, pairs, densities, scratch)
     return pairs, densities

@@ -1,0 +1,1 @@
+"""The fit of one pair, and its verdict."""

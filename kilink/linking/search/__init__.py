@@ -1,0 +1,1 @@
+"""Finding candidates: what a tracklet could become, and how crowded it is there."""

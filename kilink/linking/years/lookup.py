@@ -1,0 +1,145 @@
+"""Finds arcs of different apparitions with the same integrals and a phase that agrees, through a tree."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kilink.compiling import kernel
+from kilink.execution.runner import Arrays
+from kilink.linking.arcs.arc import APPARITION_DAYS
+from kilink.linking.arcs.least_squares import eliminate
+from kilink.linking.search.box_tree import BoxTrees, build_trees, find_overlaps
+from kilink.linking.years.integrals import LOG_AXIS, LONGITUDE, drift_sigma, mean_motion, sigmas_of, wrapped
+
+# An arc that knows its integrals worse than this overlaps too many others. It can still be attributed.
+_VAGUEST = 0.04
+_BOX_SIGMAS = 2.5  # each; two boxes that miss are at least this many combined sigmas apart, and mostly 3.5
+_LARGEST_CHI2 = 25.0
+_LARGEST_MAGNITUDE_GAP = 1.5
+_PARTNERS = 3
+
+JOIN = np.dtype(
+    [
+        ("first", "i8"),
+        ("second", "i8"),
+        ("score", "f8"),  # ln of the density of their difference
+        ("shift", "f8", 6),  # how many of each of its offsets take the first orbit to the joint one
+    ]
+)
+_SCRATCH = np.dtype(
+    [("changes", "f8", (12, 6)), ("matrix", "f8", (7, 7)), ("weights", "f8", 6), ("join", JOIN, (1,))]
+)
+
+
+def is_sharp(table: np.ndarray) -> np.ndarray:
+    return (sigmas_of(table)[:, :LONGITUDE] < _VAGUEST).all(axis=1)
+
+
+@kernel
+def _carry_to(integrals: Any, mjd: float, changes: Any, start: int) -> float:
+    """Copy the offsets to another time. Gives the mean longitude then."""
+    turned = mean_motion(integrals.values[LOG_AXIS]) * (mjd - integrals.epoch_mjd_tdb)
+    for k in range(6):
+        for j in range(6):
+            changes[start + k, j] = integrals.offsets[k, j]
+        changes[start + k, LONGITUDE] -= 1.5 * turned * integrals.offsets[k, LOG_AXIS]
+    return integrals.values[LONGITUDE] + turned
+
+
+@kernel
+def _fill_difference(a: Any, b: Any, work: Any) -> None:
+    """The covariance of b − a at the time between them, with b − a as its last column."""
+    middle, days = 0.5 * (a.epoch_mjd_tdb + b.epoch_mjd_tdb), b.epoch_mjd_tdb - a.epoch_mjd_tdb
+    ahead = _carry_to(b, middle, work.changes, 6) - _carry_to(a, middle, work.changes, 0)
+    for i in range(6):
+        for j in range(i, 6):
+            work.matrix[i, j] = 0.0
+            for k in range(12):
+                work.matrix[i, j] += work.changes[k, i] * work.changes[k, j]
+        work.matrix[i, 6] = b.values[i] - a.values[i] if i < LONGITUDE else ahead
+    # A long error ellipse is curved, by about the square of its length.
+    curved = work.matrix[2, 2] + work.matrix[3, 3] + work.matrix[LOG_AXIS, LOG_AXIS]
+    variance = drift_sigma(a.values[LOG_AXIS], days) ** 2 + curved**2
+    for i in range(LONGITUDE):
+        work.matrix[i, i] += variance if i >= 2 else 0.1 * variance
+    work.matrix[LONGITUDE, LONGITUDE] += variance * (4.0 + (mean_motion(a.values[LOG_AXIS]) * days) ** 2)
+    work.matrix[6, 6] = 0.0
+
+
+@kernel
+def _compare(a: Any, b: Any, work: Any, join: Any) -> bool:
+    """Whether they agree; if so, write the score and the shift."""
+    _fill_difference(a, b, work)
+    matrix = work.matrix
+    log_width = eliminate(matrix, LONGITUDE)
+    # Only now, with the energies reconciled, is the phase known well enough to count revolutions.
+    phase, phase_variance = wrapped(matrix[LONGITUDE, 6]), matrix[LONGITUDE, LONGITUDE]
+    chi2 = phase * phase / phase_variance - matrix[6, 6]
+    if not chi2 < _LARGEST_CHI2:
+        return False
+    join.score = -0.5 * (chi2 + math.log(phase_variance)) - log_width
+    work.weights[LONGITUDE] = phase / phase_variance
+    for i in range(LONGITUDE - 1, -1, -1):
+        total = matrix[i, 6]
+        for j in range(i + 1, 6):
+            total -= matrix[i, j] * work.weights[j]
+        work.weights[i] = total / matrix[i, i]
+    for k in range(6):
+        join.shift[k] = 0.0
+        for j in range(6):
+            join.shift[k] += work.changes[k, j] * work.weights[j]
+    return True
+
+
+@kernel
+def _best_partners(
+    table: np.ndarray, first: int, others: np.ndarray, gap_days: float, work: Any, joins: np.ndarray
+) -> None:
+    a, join = table[first], work.join[0]
+    for second in others:
+        b = table[second]
+        if not APPARITION_DAYS < b.first_mjd - a.last_mjd <= gap_days:
+            continue
+        if abs(b.absolute_magnitude - a.absolute_magnitude) > _LARGEST_MAGNITUDE_GAP or not _compare(
+            a, b, work, join
+        ):
+            continue
+        join.first, join.second, worst = first, second, 0
+        for k in range(len(joins)):
+            worst = k if joins[k].score < joins[worst].score else worst
+        if join.score > joins[worst].score:
+            joins[worst] = join
+
+
+@kernel
+def _look_up(
+    table: np.ndarray,
+    trees: BoxTrees,
+    boxes: np.ndarray,
+    core: np.ndarray,
+    gap_days: float,
+    scratch: tuple,
+    joins: np.ndarray,
+) -> int:
+    (work, found), overlaps = scratch, 0
+    for k, first in enumerate(core):
+        count = find_overlaps(trees, 0, boxes[0, first], boxes[1, first], found)
+        _best_partners(table, first, found[:count], gap_days, work, joins[k])
+        overlaps += count
+    return overlaps
+
+
+def lookup_task(gap_days: float, unit: Arrays) -> Arrays:
+    """For each arc of the core, its few likeliest later partners among all the unit's `integrals`."""
+    table, core = unit["integrals"], unit["core"]
+    centres, days = table["values"][:, :LONGITUDE], min(gap_days, np.ptp(table["epoch_mjd_tdb"]))
+    drifts = np.array([drift_sigma(log_axis, days) for log_axis in centres[:, LOG_AXIS].tolist()])
+    reach = _BOX_SIGMAS * np.hypot(sigmas_of(table)[:, :LONGITUDE], drifts[:, None])
+    boxes = np.array([centres - reach, centres + reach])
+    trees = build_trees(boxes[0], boxes[1], 1.0 / np.median(reach, axis=0), np.array([0, len(table)]))
+    joins = np.zeros((len(core), _PARTNERS), JOIN)
+    joins["score"] = -np.inf
+    scratch = np.zeros(1, _SCRATCH)[0], np.empty(len(table), np.int64)
+    overlaps = _look_up(table, trees, boxes, core, gap_days, scratch, joins)
+    return {"joins": joins[np.isfinite(joins["score"])], "counts": np.array([len(core), overlaps])}

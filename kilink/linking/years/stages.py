@@ -1,0 +1,186 @@
+"""The stages of linking across years, cheapest and surest first. Each thins the field for the next."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from kilink.execution.runner import Arrays, Task, Unit
+from kilink.linking.arcs.arc import APPARITION_DAYS
+from kilink.linking.arcs.arc_set import ArcSet
+from kilink.linking.arcs.settling import are_sure
+from kilink.linking.arcs.survey import Survey
+from kilink.linking.search.nights import day_starts
+from kilink.linking.settings import Settings
+from kilink.linking.years.bridging import bridging_task, pieces_needed
+from kilink.linking.years.chains import cycles_of, cycles_task
+from kilink.linking.years.edges import EDGE, edges_task
+from kilink.linking.years.integrals import integrals_of
+from kilink.linking.years.joining import joining_task, unions_of
+from kilink.linking.years.lookup import JOIN, is_sharp, lookup_task
+
+# Costs on one core of about 3 GHz. They size units and decide what is modest; no result depends on a clock.
+_PREDICTION_SECONDS = 5e-7  # one orbit on one night
+_FOLLOW_UP_SECONDS = 2e-3
+_P9_PAIR_SECONDS = 2e-6
+_INDEXING_SECONDS = 2e-6  # a tracklet, once in each unit
+_MODEST_SECONDS = 1200.0
+_UNIT_SECONDS = 2.0
+_ARCS_A_UNIT = 2000
+_BRIDGING_ROUNDS = 4
+# With under this share of the field unexplained, coincidences are rarer by enough to try leftover arcs again.
+_WORTH_REPEATING = 0.7
+
+
+def _gather(survey: Survey, stage: str, task: Task, units: Iterable[Unit]) -> list[Arrays]:
+    results = []
+    for result in survey.runner.map(stage, task, units):
+        survey.progress.advance(int(result["counts"][0]))
+        results.append(result)
+    return results
+
+
+def _gather_arcs(survey: Survey, stage: str, task: Task, units: Iterable[Unit]) -> ArcSet:
+    return ArcSet.joined(map(ArcSet.from_arrays, _gather(survey, stage, task, units)))
+
+
+def _runs(seconds: np.ndarray, seconds_a_run: float) -> list[np.ndarray]:
+    """Consecutive positions, in runs of about equal cost."""
+    starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_run, prepend=-1))
+    return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
+
+
+def _arc_unit(survey: Survey, arcs: ArcSet, run: np.ndarray, pool: np.ndarray) -> Arrays:
+    """Some arcs, with their own tracklets and those of the pool."""
+    chosen = arcs.select(run)
+    members = np.union1d(chosen.rows, pool)
+    return {
+        **survey.cut(members, members[:0]),
+        **chosen.renumbered(np.searchsorted(members, chosen.rows)).to_arrays(),
+    }
+
+
+def _arc_units(survey: Survey, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
+    seconds_a_unit = max(_UNIT_SECONDS, 10.0 * _INDEXING_SECONDS * len(pool))
+    return [partial(_arc_unit, survey, arcs, run, pool) for run in _runs(seconds, seconds_a_unit)]
+
+
+def _pool(survey: Survey, links: ArcSet, lone_apparitions_too: bool) -> np.ndarray:
+    """The rows that no sure link holds; if asked, also those of links within one apparition."""
+    mjd, (first, last) = survey.field.attributables["mjd_tdb"], links.ends
+    taken = are_sure(links.orbits) & ((mjd[last] - mjd[first] > APPARITION_DAYS) | (not lone_apparitions_too))
+    return np.flatnonzero(links.select(taken).owners(len(mjd)) < 0)
+
+
+def _within(arcs: ArcSet, pool: np.ndarray) -> np.ndarray:
+    """A mask of the arcs with every tracklet in the pool."""
+    outside = np.cumsum(np.append(0, ~np.isin(arcs.rows, pool)))
+    return np.diff(outside[arcs.columns.starts]) == 0
+
+
+def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> ArcSet:
+    """Look up links and pairs by their integrals, and fit the unions that agree."""
+    arcs = ArcSet.joined([links, pairs.select(_within(pairs, _pool(survey, links, False)))])
+    table, mjd = integrals_of(arcs.orbits), survey.field.attributables["mjd_tdb"]
+    table["first_mjd"], table["last_mjd"] = (mjd[rows] for rows in arcs.ends)
+    sharp = is_sharp(table)
+    arcs, table = arcs.select(sharp), table[sharp]
+    survey.progress.begin("looking up arcs by their integrals", len(arcs), "arcs")
+    cores = _runs(np.ones(len(arcs)), max(_ARCS_A_UNIT, len(arcs) / 32))
+    units = (partial(dict, integrals=table, core=core) for core in cores)
+    results = _gather(survey, "lookup", partial(lookup_task, gap_days), units)
+    unions = unions_of(arcs, np.concatenate([np.empty(0, JOIN), *(result["joins"] for result in results)]))
+    survey.progress.begin("joining arcs", len(unions), "joins")
+    seconds = np.full(len(unions), _FOLLOW_UP_SECONDS)
+    return survey.resolve(
+        links,
+        _gather_arcs(survey, "joins", joining_task, _arc_units(survey, unions, seconds, unions.rows[:0])),
+    )
+
+
+def _bridging_seconds(survey: Survey, arcs: ArcSet, gap_days: float) -> np.ndarray:
+    mjd = survey.field.attributables["mjd_tdb"]
+    nights, epochs = mjd[day_starts(mjd)[:-1]], arcs.orbits["epoch_mjd_tdb"]
+    in_reach = np.searchsorted(nights, epochs + gap_days) - np.searchsorted(nights, epochs - gap_days)
+    # A third of the finest grid: its corners are skipped, and nearer nights take coarser ones.
+    pieces = 1.0 + pieces_needed(arcs.orbits, min(gap_days, mjd[-1] - mjd[0])) / 3.0
+    return _FOLLOW_UP_SECONDS + _PREDICTION_SECONDS * pieces * in_reach
+
+
+def _left_out(survey: Survey, what: str, seconds: float, remedy: str) -> None:
+    survey.progress.note(f"left out {what}, estimated at {seconds / 60:,.0f} minutes of one core; {remedy}")
+
+
+def _bridge(
+    survey: Survey, links: ArcSet, arcs: ArcSet, pool: np.ndarray, gap_days: float, stage: str
+) -> ArcSet:
+    survey.progress.begin("attributing tracklets of other years", len(arcs), "arcs")
+    units = _arc_units(survey, arcs, _bridging_seconds(survey, arcs, gap_days), pool)
+    return survey.resolve(links, _gather_arcs(survey, stage, partial(bridging_task, gap_days), units))
+
+
+def _affordable(survey: Survey, arcs: ArcSet, settings: Settings) -> ArcSet:
+    """The arcs to seek in other years, the best determined first, for as long as the cost is modest."""
+    seconds = _bridging_seconds(survey, arcs, settings.max_gap_days)
+    order = np.argsort(seconds, kind="stable")
+    count = (
+        len(arcs)
+        if settings.chains == "always"
+        else np.searchsorted(np.cumsum(seconds[order]), _MODEST_SECONDS)
+    )
+    if count < len(arcs):
+        what = f"the search of other years for the {len(arcs) - count:,} least certain of {len(arcs):,} arcs"
+        _left_out(survey, what, seconds[order[count:]].sum(), "--chains always runs it")
+    return arcs.select(order[:count])
+
+
+def _bridge_in_rounds(survey: Survey, links: ArcSet, arcs: ArcSet, gap_days: float) -> ArcSet:
+    # At first even linked tracklets may be taken, so that fragments of one object meet.
+    pool = np.arange(len(survey.field.rows))
+    for number, positions in enumerate(np.array_split(np.arange(len(arcs)), _BRIDGING_ROUNDS)):
+        now = arcs.select(positions)
+        links = _bridge(survey, links, now.select(_within(now, pool)), pool, gap_days, f"bridges-{number}")
+        pool = _pool(survey, links, True)
+    return links
+
+
+def _chain(survey: Survey, links: ArcSet, settings: Settings) -> ArcSet:
+    pool, gap_days = _pool(survey, links, False), settings.max_gap_days
+    mjd = survey.field.attributables["mjd_tdb"][pool]
+    partners = np.searchsorted(mjd, mjd + gap_days, "right") - np.searchsorted(
+        mjd, mjd + APPARITION_DAYS, "right"
+    )
+    seconds = _P9_PAIR_SECONDS * partners
+    if settings.chains == "auto" and seconds.sum() > _MODEST_SECONDS:
+        what = (
+            f"objects seen once an apparition: {partners.sum():,} pairs of {len(pool):,} unlinked tracklets"
+        )
+        _left_out(survey, what, seconds.sum(), "--chains always searches for them")
+        return links
+    survey.progress.begin("pairing lone tracklets with p9", len(pool), "tracklets")
+    units = (partial(survey.field.cut, pool[run[0] :], pool[run]) for run in _runs(seconds, _UNIT_SECONDS))
+    results = _gather(survey, "edges", partial(edges_task, gap_days), units)
+    edges = np.concatenate([np.empty(0, EDGE), *(result.pop("edges") for result in results)])
+    cycles = cycles_of(edges, len(survey.field.rows))
+    survey.progress.begin("fitting cycles of three", len(cycles), "cycles")
+    arc_units = _arc_units(
+        survey, cycles, np.full(len(cycles), 0.1 * _FOLLOW_UP_SECONDS), _pool(survey, links, True)
+    )
+    return survey.resolve(links, _gather_arcs(survey, "cycles", partial(cycles_task, gap_days), arc_units))
+
+
+def link_across_years(survey: Survey, links: ArcSet, pairs: ArcSet, settings: Settings) -> ArcSet:
+    """`links` and `pairs` are what was found within apparitions."""
+    pairs = pairs.select(_within(pairs, _pool(survey, links, False)))
+    gap_days = settings.max_gap_days
+    links = join_arcs(survey, links, pairs, gap_days)
+    arcs = _affordable(survey, ArcSet.joined([links, pairs]), settings)
+    links = _bridge_in_rounds(survey, links, arcs, gap_days)
+    pool = _pool(survey, links, False)
+    if len(pool) < _WORTH_REPEATING * len(survey.field.rows):
+        survey = replace(survey, field=survey.field.thinned_to(pool))
+        again = arcs.select(_within(arcs, pool))
+        links = _bridge(survey, links, again, _pool(survey, links, True), gap_days, "bridges-again")
+    return links if settings.chains == "never" else _chain(survey, links, settings)
