@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from kilink.astrometry.table import Tracklets
 from kilink.integrals.diagnostics import diagnose
 from kilink.integrals.results import Diagnostics
-from kilink.linking.pair_fit import chi2_map
+from kilink.linking.pairing.minima import chi2_map
 from kilink.linking.results import CHI2_LIMIT, PairBlock
 from kilink.linking.settings import Settings
 from kilink.reports.pair_records import pair_records

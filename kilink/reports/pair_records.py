@@ -36,7 +36,7 @@ _FITTED_ORBIT = b'{%b,%b,"sigma":{%b}}' % (
 )
 _METHOD = b'"roots":[?],"orbits":[?],"outcome":?'
 _PAIR = (
-    b'{"a":?,"b":?,"verdict":?,?,"chi2":?,"chance":?,"orbit":?,"other_orbits":[?],'
+    b'{"a":?,"b":?,"verdict":?,?,"chi2":?,"chi2_limit":?,"chance":?,"orbit":?,"other_orbits":[?],'
     b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b}?}' % (_METHOD, _METHOD, _METHOD)
 ).replace(b"?", HOLE)
 _VERDICTS = {verdict: orjson.dumps(name) for verdict, name in VERDICT_NAMES.items()}
@@ -63,6 +63,7 @@ def pair_json_lines(tracklets: Tracklets, block: PairBlock, all_systems: bool = 
         looked_up(pairs["verdict"], _VERDICTS),
         looked_up(pairs["reason"], _REASONS),
         numerals(np.where(counts > 0, pairs["minima"]["chi2"][:, 0], np.nan)),
+        numerals(pairs["chi2_limit"]),
         numerals(pairs["chance"]),
         _fitted_orbits(pairs["minima"], best_count, empty=b"null"),
         _fitted_orbits(pairs["minima"][:, 1:], counts - best_count, empty=b""),

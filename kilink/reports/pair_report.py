@@ -156,11 +156,11 @@ def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
     word = record["verdict"].upper()
     reasons = [record["reason"]]
     if record["chi2"] is not None:
-        chi2 = figure(record["chi2"], 8, 2).strip()
+        chi2, limit = figure(record["chi2"], 8, 2).strip(), f"{record['chi2_limit']:.2f}"
         if record["reason_code"].startswith(("p9", "gcd", "degenerate")):
-            reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {CHI2_LIMIT}")
+            reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {limit}")
         else:
-            reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {CHI2_LIMIT}")
+            reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {limit}")
     if record["reason_code"] == "fits" and (best := record["orbit"]):
         if record["other_orbits"]:
             reasons.append("more than one orbit fits; a third night would choose")

@@ -72,6 +72,7 @@ class PairRecord(TypedDict):
     reason: str
     reason_code: str
     chi2: float | None
+    chi2_limit: float
     chance: float | None
     orbit: PairOrbit | None
     other_orbits: list[PairOrbit]
