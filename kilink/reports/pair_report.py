@@ -117,7 +117,7 @@ def _fit_lines(record: PairRecord, screen: Screen) -> list[str]:
     lines: list[str] = []
     for orbit in [record["orbit"], *record["other_orbits"]]:
         own = [_orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip())]
-        if orbit["chi2"] <= CHI2_LIMIT:  # the errors of an orbit that does not fit mean nothing
+        if record["orbit"]["chi2"] <= record["chi2_limit"]:  # the errors of a misfit mean nothing
             own.append(screen.dim(_orbit_line(orbit["sigma"], "± 1σ")))
         if orbit["revolutions"]:
             own += _wrapped(f"after {counted(orbit['revolutions'], 'whole revolution')}")
@@ -161,6 +161,8 @@ def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
             reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {limit}")
         else:
             reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {limit}")
+        if record["chi2_limit"] < CHI2_LIMIT:
+            reasons.append("an unusual orbit across apparitions must fit more closely")
     if record["reason_code"] == "fits" and (best := record["orbit"]):
         if record["other_orbits"]:
             reasons.append("more than one orbit fits; a third night would choose")

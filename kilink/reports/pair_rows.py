@@ -22,7 +22,7 @@ _WIDEST_NAME_COLUMN = 16
 
 CSV_COLUMNS = (
     *(f"{side}{field}" for side in "ab" for field in ("", "_station", "_mjd_utc", "_observations")),
-    *("verdict", "reason_code", "chance", "chi2", "rho1_au", "rho2_au", "epoch_mjd_tdb"),
+    *("verdict", "reason_code", "chance", "chi2_limit", "chi2", "rho1_au", "rho2_au", "epoch_mjd_tdb"),
     *Elements._fields,
     *(f"sigma_{element}" for element in Elements._fields),
     *("other_orbits", "gcd_degree"),
@@ -63,7 +63,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
             cells_of(pairs["b"]),
             [VERDICT_NAMES[verdict] for verdict in pairs["verdict"].tolist()],
             [REASON_CODES[reason] for reason in pairs["reason"].tolist()],
-            comma_separated(np.column_stack([pairs["chance"], orbits])),
+            comma_separated(np.column_stack([pairs["chance"], pairs["chi2_limit"], orbits])),
             [str(max(count - 1, 0)) for count in pairs["minima_count"].tolist()],
             [str(degree) if degree >= 0 else "" for degree in block.algebra["gcd_degree"].tolist()],
         ]

@@ -3,7 +3,18 @@ import json
 import numpy as np
 import pytest
 
-from tests.cli.invoking import ITF, A, B, csv_rows, error_of, observation_lines, records, run, true_objects
+from tests.cli.invoking import (
+    EXAMPLES,
+    ITF,
+    A,
+    B,
+    csv_rows,
+    error_of,
+    observation_lines,
+    records,
+    run,
+    true_objects,
+)
 
 SUBMITTER = ("--submitter", "A. Name", "--email", "name@example.org")
 
@@ -50,6 +61,20 @@ def test_csv_and_table_agree_with_json(links):
         assert float(row["sigma_i_deg"]) == link["orbit"]["sigma"]["i_deg"]
         assert row["mpc_rules_met"] == str(link["mpc_rules"]["met"]).lower()
         assert line.startswith(link["id"]) and line.endswith(", ".join(names(link)))
+
+
+def test_links_across_years_are_perturbed_and_count_their_oppositions(tmp_path):
+    options = ("--max-gap", 2200, "--also", "mpcorb", tmp_path / "orbits", "--plot", tmp_path / "link.png")
+    links = records("link", EXAMPLES / "years.txt", *options)
+    assert len(links) == 4
+    for link, line in zip(links, (tmp_path / "orbits").read_text().splitlines(), strict=True):
+        assert link["arc_days"] > 700 and link["orbit"]["perturbed"]
+        assert int(line[123:126]) > 1 and line[131] == "-"
+    assert (tmp_path / "link.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_file_that_is_no_ephemeris_is_named():
+    assert f"{A}: not a JPL" in error_of("link", ITF, "--ephemeris", A)
 
 
 def test_max_chance_hides_links_and_keeps_the_ids(links):

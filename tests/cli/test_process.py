@@ -13,7 +13,7 @@ import pytest
 
 from kilink.cli.compile_notice import NOTICE, compile_notice
 from kilink.cli.main import COMMANDS
-from tests.cli.invoking import ITF, run
+from tests.cli.invoking import ITF, A, B, run
 
 KILINK = [sys.executable, "-m", "kilink"]
 
@@ -82,6 +82,15 @@ def test_signals_do_not_wait_for_compiled_code(thread, ending, tmp_path):
             process.kill()
         assert process.stderr.read() == b""
     assert not any(tmp_path.iterdir())
+
+
+def test_warm_pair_starts_without_the_compiler():
+    expected = run("pair", A, B).stdout_bytes  # fills the cache
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", *KILINK[1:], "pair", A, B], capture_output=True
+    )
+    assert result.stdout == expected
+    assert b"scipy.linalg" not in result.stderr and b"astropy" not in result.stderr
 
 
 def test_closed_pipe_ends_quietly():
