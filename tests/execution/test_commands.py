@@ -11,7 +11,7 @@ from benchmarks.simulation import lunations, simulate_survey
 from kilink.cli.main import cli
 from tests.execution import runs
 
-COMMANDS = [("batch",), ("link",)]
+COMMANDS = [("batch",), ("link",), ("link", "--max-gap", "900")]
 
 
 @pytest.fixture(scope="module")
