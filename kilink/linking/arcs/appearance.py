@@ -13,7 +13,7 @@ from kilink.orbits.vectors import Vector, dot, norm, vector_at
 
 _TYPICAL_PLANET_PULL_AU_DAY2 = 3e-8
 # Massive asteroids, thermal recoil and the errors of the planetary theory, after the fit has absorbed most.
-_UNMODELLED_RAD_DAY = 0.03 * ARCSEC_RAD / DAYS_PER_YEAR
+_UNMODELLED_RAD_DAY = 0.06 * ARCSEC_RAD / DAYS_PER_YEAR
 
 
 class Appearance(NamedTuple):

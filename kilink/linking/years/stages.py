@@ -10,7 +10,6 @@ import numpy as np
 from kilink.execution.runner import Arrays, Task, Unit
 from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.arc_set import ArcSet
-from kilink.linking.arcs.settling import are_sure
 from kilink.linking.arcs.survey import Survey
 from kilink.linking.search.nights import day_starts
 from kilink.linking.settings import Settings
@@ -67,11 +66,15 @@ def _arc_units(survey: Survey, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarr
     return [partial(_arc_unit, survey, arcs, run, pool) for run in _runs(seconds, seconds_a_unit)]
 
 
+def _spans_apparitions(survey: Survey, links: ArcSet) -> np.ndarray:
+    mjd, (first, last) = survey.field.attributables["mjd_tdb"], links.ends
+    return mjd[last] - mjd[first] > APPARITION_DAYS
+
+
 def _pool(survey: Survey, links: ArcSet, lone_apparitions_too: bool) -> np.ndarray:
     """The rows that no sure link holds; if asked, also those of links within one apparition."""
-    mjd, (first, last) = survey.field.attributables["mjd_tdb"], links.ends
-    taken = are_sure(links.orbits) & ((mjd[last] - mjd[first] > APPARITION_DAYS) | (not lone_apparitions_too))
-    return np.flatnonzero(links.select(taken).owners(len(mjd)) < 0)
+    taken = links.select(_spans_apparitions(survey, links)) if lone_apparitions_too else links
+    return np.flatnonzero(survey.unexplained(taken))
 
 
 def _within(arcs: ArcSet, pool: np.ndarray) -> np.ndarray:
@@ -137,12 +140,9 @@ def _affordable(survey: Survey, arcs: ArcSet, settings: Settings) -> ArcSet:
 
 
 def _bridge_in_rounds(survey: Survey, links: ArcSet, arcs: ArcSet, gap_days: float) -> ArcSet:
-    # At first even linked tracklets may be taken, so that fragments of one object meet.
-    pool = np.arange(len(survey.field.rows))
     for number, positions in enumerate(np.array_split(np.arange(len(arcs)), _BRIDGING_ROUNDS)):
-        now = arcs.select(positions)
+        now, pool = arcs.select(positions), _pool(survey, links, True)
         links = _bridge(survey, links, now.select(_within(now, pool)), pool, gap_days, f"bridges-{number}")
-        pool = _pool(survey, links, True)
     return links
 
 
@@ -176,7 +176,10 @@ def link_across_years(survey: Survey, links: ArcSet, pairs: ArcSet, settings: Se
     pairs = pairs.select(_within(pairs, _pool(survey, links, False)))
     gap_days = settings.max_gap_days
     links = join_arcs(survey, links, pairs, gap_days)
-    arcs = _affordable(survey, ArcSet.joined([links, pairs]), settings)
+    # Joined arcs may take even linked tracklets, so that fragments of one object meet.
+    joined, everything = _spans_apparitions(survey, links), np.arange(len(survey.field.rows))
+    arcs = _affordable(survey, ArcSet.joined([links.select(~joined), pairs]), settings)
+    links = _bridge(survey, links, links.select(joined), everything, gap_days, "extensions")
     links = _bridge_in_rounds(survey, links, arcs, gap_days)
     pool = _pool(survey, links, False)
     if len(pool) < _WORTH_REPEATING * len(survey.field.rows):
