@@ -1,6 +1,7 @@
 """The decorators that compile kernels, cache them on disk and let threads run them side by side."""
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable
 from functools import cache
@@ -36,6 +37,19 @@ def _ignore_literals(compiled: Any) -> Any:
     return compiled
 
 
+def _forgive_stale_index(index: Any) -> None:
+    """An older release's index may name a class that is gone, and numba unpickles it regardless."""
+    load = index._load_index
+
+    def load_or_forget() -> Any:
+        try:
+            return load()
+        except (AttributeError, ImportError, EOFError, pickle.UnpicklingError):
+            return {}
+
+    index._load_index = load_or_forget
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
     try:
@@ -46,6 +60,7 @@ def _compile(function: Function, **options: Any) -> Function:
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None and function.__module__.startswith("kilink."):
         index._source_stamp = _source_digest(function.__module__)
+        _forgive_stale_index(index)
     return cast(Function, _ignore_literals(compiled))
 
 

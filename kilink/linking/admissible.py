@@ -53,4 +53,4 @@ def range_limits(attributable: Any) -> tuple[float, float]:
     far = min(FARTHEST_AU, 0.1 / max(1e-9, norm(seen.e_dot) - slack))
     while far > 2.0 * nearest and crossing_speed(seen, far) - far * slack > escape_speed(seen, far):
         far /= 1.08
-    return nearest, max(1.08 * far, 2.0 * nearest)
+    return nearest, min(FARTHEST_AU, max(1.08 * far, 2.0 * nearest))

@@ -11,6 +11,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.execution.runner import Arrays, Runner
 from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.arc_set import ArcSet
+from kilink.linking.arcs.extension import extend_links
 from kilink.linking.arcs.publication import confirmed_links
 from kilink.linking.arcs.seeding import Round, seeding_task
 from kilink.linking.arcs.survey import Survey
@@ -43,14 +44,11 @@ def _seed_round(survey: Survey, links: ArcSet, plan: Round) -> ArcSet:
         f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
     )
     found, stage = [], f"seeds-{math.ceil(plan.longest_days)}"
-    for result in survey.runner.map(
-        stage, partial(seeding_task, plan), (partial(unit, core) for core in cores)
-    ):
-        tracklets, screened, fitted, accepted = result["counts"].tolist()
+    for result in survey.gather(stage, partial(seeding_task, plan), (partial(unit, core) for core in cores)):
+        _, screened, fitted, accepted = result["counts"].tolist()
         survey.tally.pairs_screened += screened
         survey.tally.pairs_fitted += fitted
         survey.tally.pairs_accepted += accepted
-        survey.progress.advance(tracklets)
         found.append(ArcSet.from_arrays(result))
     return ArcSet.joined(found)
 
@@ -63,7 +61,7 @@ def link_within_apparitions(survey: Survey, gap_days: float, keep_pairs: bool) -
         found = _seed_round(survey, links, Round(shortest_days, longest_days, gap_days, keep_pairs))
         links = survey.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
-    return links, ArcSet.joined(pairs)
+    return extend_links(survey, links, gap_days), ArcSet.joined(pairs)
 
 
 def _bridge_log_odds(mjd: np.ndarray, gap_days: float) -> float:

@@ -36,9 +36,8 @@ def _kernel_states(mjd_tdb: np.ndarray, kernel_path: str) -> np.ndarray:
     except KeyError as error:
         raise KilinkError(f"{kernel_path}: the kernel lacks the Sun or a planet (segment {error})") from error
     except (ValueError, TypeError, OSError, struct.error) as error:
-        raise KilinkError(
-            f"{kernel_path}: not a JPL planetary kernel for MJD {mjd_tdb[0]:.0f} to {mjd_tdb[-1]:.0f}: {error}"
-        ) from error
+        dates = f"MJD {mjd_tdb[0]:.0f} to {mjd_tdb[-1]:.0f}"
+        raise KilinkError(f"{kernel_path}: not a JPL planetary kernel for {dates}: {error}") from error
 
 
 def tabulate_planets(first_mjd_tdb: float, last_mjd_tdb: float, kernel_path: str | None = None) -> Planets:

@@ -1,7 +1,7 @@
 """Carries a state, and six small offsets from it, through time, with or without the planets.
 
-With them, exact Kepler arcs alternate with the planets' kicks at Gauss-Legendre nodes (the SABA3 scheme of Laskar
-and Robutel). The error scales with the perturbation rather than the Sun's pull, so steps can be weeks long.
+With them, exact Kepler arcs alternate with the planets' kicks at Gauss-Legendre nodes (the SABA3 scheme).
+The error scales with the perturbation rather than the Sun's pull, so steps can be weeks long.
 """
 
 import math

@@ -67,7 +67,7 @@ def take_step(orbit: Any, step: Any) -> None:
 
 @kernel
 def outward_order(fitter: Fitter, arc: Any, count: int) -> tuple[int, bool]:
-    """The position of the `count`th tracklet going forward from the epoch, then back; and if it starts a leg."""
+    """Going forward from the epoch, then back: the `count`th position, and whether it starts a leg."""
     earlier = 0
     while earlier < arc.size and time_of(fitter, arc, earlier) < arc.orbit.epoch_mjd_tdb:
         earlier += 1
@@ -138,7 +138,7 @@ def mean_population(orbit: Any) -> float:
 
 @kernel
 def converge(fitter: Fitter, arc: Any, chi2_limit: float) -> bool:
-    """Gauss-Newton from the arc's state, with its dynamics. False if it ends above the limit, or not at all."""
+    """Gauss-Newton from the arc's state. False if it ends above the limit, or not at all."""
     work, orbit = fitter.scratch[0], arc.orbit
     for iteration in range(14):
         _linearise(fitter, arc)

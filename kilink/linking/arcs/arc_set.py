@@ -76,11 +76,11 @@ class Collector(NamedTuple):
     """Where a kernel puts the arcs it finds, until `is_full`."""
 
     columns: Columns
-    count: np.ndarray  # of one element
+    filled: np.ndarray  # of one element
 
     def drain(self) -> ArcSet:
-        (orbits, starts, rows), count = self.columns, self.count[0]
-        self.count[0] = 0
+        (orbits, starts, rows), count = self.columns, self.filled[0]
+        self.filled[0] = 0
         return ArcSet(orbits[:count].copy(), np.diff(starts[: count + 1]), rows[: starts[count]].copy())
 
 
@@ -97,17 +97,17 @@ def new_collector() -> Collector:
 @kernel
 def is_full(collector: Collector) -> bool:
     """Half the room is kept for the rest of the seed in hand."""
-    return 2 * collector.count[0] > _ROOM or collector.columns.starts[collector.count[0]] > 4 * _ROOM
+    return 2 * collector.filled[0] > _ROOM or collector.columns.starts[collector.filled[0]] > 4 * _ROOM
 
 
 @kernel
 def collect(collector: Collector, arc: Any) -> None:
-    (orbits, starts, rows), count = collector.columns, collector.count[0]
+    (orbits, starts, rows), count = collector.columns, collector.filled[0]
     if count < len(orbits) and starts[count] + arc.size <= len(rows):
         orbits[count], starts[count + 1] = arc.orbit, starts[count] + arc.size
         for k in range(arc.size):
             rows[starts[count] + k] = arc.rows[k]
-        collector.count[0] += 1
+        collector.filled[0] += 1
 
 
 @kernel

@@ -56,7 +56,7 @@ _SCRATCH = np.dtype(
 class Lookout(NamedTuple):
     """Where to look, and the best matches so far, best first. Each thread has its own."""
 
-    index: NightIndex
+    sky: NightIndex
     available: np.ndarray
     matches: np.ndarray
     scratch: np.ndarray
@@ -133,7 +133,7 @@ def _set_box(box: Any, axis: int, centre: Vector, variance: Vector, pad: float) 
 def _search_night(
     fitter: Fitter, lookout: Lookout, arc: Any, number: int, drift_days: float, query: Query
 ) -> None:
-    work, night, orbit = lookout.scratch[0], lookout.index.nights[number], arc.orbit
+    work, night, orbit = lookout.scratch[0], lookout.sky.nights[number], arc.orbit
     look = appearance(
         work.tonight, night.mjd_tdb, vector_at(night.observer_au), vector_at(night.observer_au_day)
     )
@@ -154,7 +154,7 @@ def _search_night(
     _set_box(work.box, 0, look.e, place, 4.0 * slack + parallax + 0.5 * turning * night.spread_days**2 + 1e-5)
     diurnal = night.spread_au_day / look.rho + closing * parallax
     _set_box(work.box, 3, look.e_dot, motion, 4.0 * rate_slack + diurnal + turning * night.spread_days)
-    for k in range(find_overlaps(lookout.index.trees, number, work.box[0], work.box[1], work.found)):
+    for k in range(find_overlaps(lookout.sky.trees, number, work.box[0], work.box[1], work.found)):
         row = work.found[k]
         attributable, background = fitter.attributables[row], fitter.background[row]
         if not lookout.available[row] or holds(arc, row):
@@ -191,7 +191,7 @@ def _first_night_after(nights: np.ndarray, mjd: float) -> int:
 @kernel
 def find_matches(fitter: Fitter, lookout: Lookout, arc: Any, query: Query) -> None:
     """Add to the lookout's matches, working outward in time from the orbit's epoch."""
-    work, nights, orbit = lookout.scratch[0], lookout.index.nights, arc.orbit
+    work, nights, orbit = lookout.scratch[0], lookout.sky.nights, arc.orbit
     first, last = (
         _first_night_after(nights, query.first_mjd - 0.5),
         _first_night_after(nights, query.last_mjd + 0.5),

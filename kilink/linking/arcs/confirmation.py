@@ -12,7 +12,7 @@ from kilink.linking.arcs.arc import ARC, Fitter, time_of
 from kilink.linking.arcs.arc_fit import add_orbit_prior, move_epoch_to_middle, outward_order, take_step
 from kilink.linking.arcs.arc_set import ArcSet, Columns, load_arc
 from kilink.linking.arcs.least_squares import accumulate, clear, eliminate, solve
-from kilink.linking.arcs.seeding import fitter_for
+from kilink.linking.arcs.units import fitter_for
 from kilink.linking.results import RESIDUAL
 from kilink.orbits.attributable import State
 from kilink.orbits.constants import ARCSEC_RAD

@@ -7,19 +7,19 @@ import numpy as np
 
 from kilink.compiling import kernel
 from kilink.execution.runner import Arrays
-from kilink.linking.arcs.arc import ARC, SAME_NIGHT_DAYS, Fitter, copy_arc, new_fitter
+from kilink.linking.arcs.arc import ARC, SAME_NIGHT_DAYS, Fitter, copy_arc
 from kilink.linking.arcs.arc_fit import fit_arc, set_anchor
-from kilink.linking.arcs.arc_set import ArcSet, Collector, collect, is_full, new_collector
+from kilink.linking.arcs.arc_set import Collector, collect, is_full, new_collector
 from kilink.linking.arcs.attribution import Lookout, new_lookout
 from kilink.linking.arcs.growth import grow
 from kilink.linking.arcs.settling import is_sure, settle
+from kilink.linking.arcs.units import fitter_for, result_of
 from kilink.linking.pairing.minima import branch_of
 from kilink.linking.pairing.model import pair_problem, trial_at
 from kilink.linking.search.nights import index_nights
 from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.orbits.kepler import propagate
 from kilink.orbits.path import put_state
-from kilink.orbits.planets import Planets
 
 # Looser than a pair's verdict (99.99 %), since a third night will judge.
 SEED_CHI2 = 18.4
@@ -123,11 +123,6 @@ def _seed_rows(
     return len(rows)
 
 
-def fitter_for(unit: Arrays) -> Fitter:
-    planets = Planets(float(unit["planets_first_mjd"][0]), unit["planets"])
-    return new_fitter(unit["attributables"], unit["background"], planets, float(unit["bridge_log_odds"][0]))
-
-
 def seeding_task(plan: Round, unit: Arrays) -> Arrays:
     attributables, rows = unit["attributables"], unit["core"]
     index, gaps_days = (
@@ -141,6 +136,5 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
     while len(rows):
         rows = rows[_seed_rows(fitter, lookout, search, rows, groups, arc[0], plan, collector) :]
         found.append(collector.drain())
-    arcs, counts = ArcSet.joined(found), search.scratch[0]
-    totals = np.array([len(unit["core"]), counts["screened"], counts["fitted"], counts["accepted"]])
-    return {**arcs.renumbered(unit["members"][arcs.rows]).to_arrays(), "counts": totals}
+    counts = search.scratch[0]
+    return result_of(unit, found, len(unit["core"]), counts["screened"], counts["fitted"], counts["accepted"])

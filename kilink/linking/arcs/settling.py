@@ -70,7 +70,7 @@ def _end_gain(fitter: Fitter, arc: Any, boundary: int, last: bool) -> float:
 
 @kernel
 def _weakest_end(fitter: Fitter, arc: Any) -> tuple[float, float, int, bool]:
-    """Of the first and last night and apparition: the least gain, the least margin, and the end that has it."""
+    """Of the first and last night and apparition: the least gain, the least margin, and its end."""
     weakest, margin, weakest_boundary, weakest_last = math.inf, math.inf, 0, False
     for apart_days in (SAME_NIGHT_DAYS, APPARITION_DAYS):
         if count_groups(fitter, arc, apart_days) == 1:

@@ -1,10 +1,11 @@
 """What every stage of a search for links shares."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from kilink.execution.runner import Arrays, Runner
+from kilink.execution.runner import Arrays, Runner, Task, Unit
 from kilink.linking.arcs.arc import new_fitter
 from kilink.linking.arcs.arc_set import ArcSet
 from kilink.linking.arcs.resolution import resolve
@@ -36,6 +37,22 @@ class Survey:
             "planets_first_mjd": first_mjd,
             "bridge_log_odds": np.array([self.bridge_log_odds]),
         }
+
+    def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
+        """A unit of arcs, with their own tracklets and those of the pool."""
+        members = np.union1d(arcs.rows, pool)
+        return {
+            **self.cut(members, members[:0]),
+            **arcs.renumbered(np.searchsorted(members, arcs.rows)).to_arrays(),
+        }
+
+    def gather(self, stage: str, task: Task, units: Iterable[Unit]) -> Iterator[Arrays]:
+        for result in self.runner.map(stage, task, units):
+            self.progress.advance(int(result["counts"][0]))
+            yield result
+
+    def gather_arcs(self, stage: str, task: Task, units: Iterable[Unit]) -> ArcSet:
+        return ArcSet.joined(map(ArcSet.from_arrays, self.gather(stage, task, units)))
 
     def resolve(self, *candidates: ArcSet) -> ArcSet:
         self.progress.begin("resolving conflicts", None, "links")

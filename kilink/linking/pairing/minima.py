@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 
 from kilink.compiling import allocating_kernel, inlined, kernel
-from kilink.linking.admissible import FARTHEST_AU, range_limits
+from kilink.linking.admissible import range_limits
 from kilink.linking.pairing.descent import cost_of, descend
 from kilink.linking.pairing.model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at
 from kilink.linking.pairing.screen import RUNGS, passes, rung_range
 from kilink.linking.results import MINIMUM
 from kilink.orbits.constants import DAYS_PER_YEAR
+from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.lambert import SHORT_WAY, Branch
-from kilink.orbits.vectors import dot, norm
+from kilink.orbits.vectors import cross, dot, norm
 
 _KEPT = 6
 _SAME_MINIMUM = 0.1  # in ln ρ
 _GRID = 14
 _DISTANT_AU = 10.0
+_KUIPER_BELT_AU = 40.0
 _MOST_REVOLUTIONS = 150
 # Sooner than this, only a body well inside Mercury's orbit could go half way round the Sun.
 LONG_GAP_DAYS = 45.0
@@ -85,43 +87,56 @@ def _start_at(
 
 
 @kernel
-def _start_far_out(problem: PairProblem, chi2_limit: float, minima: Any) -> None:
-    """A distant body's rates fit at any range, but it is bound only where its motion is nearly all parallax."""
+def _start_far_out(problem: PairProblem, farthest_au: float, chi2_limit: float, minima: Any) -> None:
+    """A distant body's rates fit at any range, but it is bound only where its motion is mostly parallax.
+
+    Near quadrature there is no parallax to go by, so the Kuiper belt is tried too.
+    """
     first, second = problem.first, problem.second
     baseline, turn = second.q - first.q, second.e - first.e
-    rho = -0.9 * dot(baseline, turn) / dot(turn, turn)
-    if _DISTANT_AU < rho < FARTHEST_AU:
-        _start_at(problem, SHORT_WAY, rho, rho - 0.5 * dot(baseline, first.e + second.e), chi2_limit, minima)
+    approach = 0.5 * dot(baseline, first.e + second.e)
+    for rho in (-0.9 * dot(baseline, turn) / dot(turn, turn), _KUIPER_BELT_AU):
+        if _DISTANT_AU < rho < farthest_au:
+            _start_at(problem, SHORT_WAY, rho, rho - approach, chi2_limit, minima)
+
+
+@kernel
+def _start_prograde(problem: PairProblem, chi2_limit: float, minima: Any) -> None:
+    """A retrograde orbit often shares a flat valley with a prograde one at under half the range."""
+    best = trial_at(problem, SHORT_WAY, minima.log_rho[0], minima.log_ratio[0])
+    if dot(cross(best.state1.r, best.state1.v), ECLIPTIC_POLE) < 0.0:
+        rho = 0.4 * math.exp(best.log_rho)
+        _start_at(problem, SHORT_WAY, rho, rho * math.exp(best.log_ratio), chi2_limit, minima)
+
+
+@inlined
+def _is_dip(block: Any, lane: int, rung: int, chi2_limit: float) -> bool:
+    """The stretch may reach the limit, and no neighbour that may comes closer."""
+    if not passes(block, lane, rung, chi2_limit):
+        return False
+    distance = block.distance[rung, lane]
+    if rung > 1 and passes(block, lane, rung - 1, chi2_limit) and block.distance[rung - 1, lane] <= distance:
+        return False
+    if rung == RUNGS - 1 or not passes(block, lane, rung + 1, chi2_limit):
+        return True
+    return block.distance[rung + 1, lane] >= distance
 
 
 @kernel
 def fit_from_screen(
     a: Any, b: Any, block: Any, lane: int, limits_au: tuple[float, float], chi2_limit: float, minima: Any
 ) -> bool:
-    """Descend from each dip of the screen's curve that may reach the limit. False if there is none."""
+    """Descend from each dip of the screen's curve. False if there is none."""
     tried = False
     for rung in range(1, RUNGS):
-        if not passes(block, lane, rung, chi2_limit):
-            continue
-        distance = block.distance[rung, lane]
-        if (
-            rung > 1
-            and passes(block, lane, rung - 1, chi2_limit)
-            and block.distance[rung - 1, lane] <= distance
-        ):
-            continue
-        last = rung == RUNGS - 1
-        if (
-            not last
-            and passes(block, lane, rung + 1, chi2_limit)
-            and block.distance[rung + 1, lane] < distance
-        ):
-            continue
-        rho1 = rung_range(limits_au[0], limits_au[1], rung - block.along[rung, lane])
-        _start_at(pair_problem(a, b), SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
-        tried = True
+        if _is_dip(block, lane, rung, chi2_limit):
+            problem, tried = pair_problem(a, b), True
+            rho1 = rung_range(limits_au[0], limits_au[1], rung - block.along[rung, lane])
+            _start_at(problem, SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
     if tried and limits_au[1] > _DISTANT_AU:
-        _start_far_out(pair_problem(a, b), chi2_limit, minima)
+        _start_far_out(problem, limits_au[1], chi2_limit, minima)
+    if tried and minima.found > 0 and minima.chi2[0] <= chi2_limit:
+        _start_prograde(problem, chi2_limit, minima)
     return tried
 
 

@@ -19,10 +19,13 @@ from kilink.orbits.vectors import Vector, cross, dot
 _REACH_CHI2 = 9.0
 _LONGEST_STEP = 0.2  # in ln ρ1: about the depth of the main belt
 _COLUMNS = 5
+_SHORTFALL = 1.03  # samples stop a little short of the region's edge
 
 
 @kernel
 def _widen(reaches: Any, centre: Elements, trial: Trial) -> None:
+    if not is_bound(trial):
+        return
     elements = elements_of(trial.state2)
     for k in range(6):
         change = abs(elements[k] - centre[k])
@@ -55,17 +58,21 @@ def _interval_below(value: float, slope: float, curvature: float, ceiling: float
 
 
 @kernel
-def _ratios_within(problem: PairProblem, branch: Branch, guess: Trial, ceiling: float) -> tuple[float, float]:
-    """The steps in ln(ρ2/ρ1) between which the orbit is bound and χ² is under the ceiling."""
+def _ratios_within(
+    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float
+) -> tuple[float, float, float]:
+    """The steps in ln(ρ2/ρ1) between which the orbit is bound and under the ceiling, and the roundest one."""
     probe = trial_at(problem, branch, guess.log_rho, guess.log_ratio + PROBE)
     a, b = (probe.misfit1 - guess.misfit1) / PROBE, (probe.misfit2 - guess.misfit2) / PROBE
+    roundest = -guess.misfit2.z / b.z
     a, b, c = Vector(a.x, a.y, 0.0), Vector(b.x, b.y, 0.0), (probe.escape - guess.escape) / PROBE
     slope = dot(a, guess.misfit1) + dot(b, guess.misfit2)
     fit_low, fit_high = _interval_below(chi2_of(guess), slope, dot(a, a) + dot(b, b), ceiling)
     low, high = _interval_below(dot(guess.escape, guess.escape), dot(c, guess.escape), dot(c, c), 0.997)
     if math.isnan(fit_low + low):
-        return math.nan, math.nan
-    return max(fit_low, low, -1.0), min(fit_high, high, 1.0)
+        return math.nan, math.nan, math.nan
+    low, high = max(fit_low, low, -1.0), min(fit_high, high, 1.0)
+    return low, high, max(low, min(high, roundest))
 
 
 @kernel
@@ -73,18 +80,46 @@ def _survey_row(
     problem: PairProblem, branch: Branch, guess: Trial, ceiling: float, centre: Elements, reaches: Any
 ) -> tuple[float, float]:
     """At one ρ1, integrate over the ρ2 that are bound and under the ceiling. Gives their middle too."""
-    low, high = _ratios_within(problem, branch, guess, ceiling)
+    low, high, roundest = _ratios_within(problem, branch, guess, ceiling)
     if not low < high:
         return 0.0, math.nan
     total = 0.0
+    _widen(reaches, centre, trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest))
     for column in range(_COLUMNS):
         log_ratio = guess.log_ratio + low + (high - low) * column / (_COLUMNS - 1)
         trial = trial_at(problem, branch, guess.log_rho, log_ratio)
         if is_bound(trial):
             total += _weight(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
-            if column % 2 == 0:
-                _widen(reaches, centre, trial)
+        if column in (0, _COLUMNS - 1):
+            _widen(reaches, centre, trial)
     return total * (high - low) / (_COLUMNS - 1), guess.log_ratio + 0.5 * (low + high)
+
+
+@kernel
+def _survey_side(
+    problem: PairProblem,
+    branch: Branch,
+    best: Trial,
+    stride: float,
+    slope: float,
+    centre: Elements,
+    reaches: Any,
+) -> tuple[float, float]:
+    """Follow the valley one way, closing in on its end. Gives its integral and the last ln ρ1 in it."""
+    log_rho, log_ratio, total, closing_in = best.log_rho, best.log_ratio, 0.0, False
+    for _ in range(30):
+        row, middle = 0.0, math.nan
+        if problem.log_floor < log_rho + stride < math.log(FARTHEST_AU):
+            guess = trial_at(problem, branch, log_rho + stride, log_ratio + slope * stride)
+            row, middle = _survey_row(problem, branch, guess, chi2_of(best) + _REACH_CHI2, centre, reaches)
+        if not math.isnan(middle):
+            total += row * abs(stride)
+            log_rho, log_ratio, slope = log_rho + stride, middle, (middle - log_ratio) / stride
+        elif closing_in:
+            break
+        else:
+            stride, closing_in = 0.4 * stride, True
+    return total, log_rho
 
 
 @kernel
@@ -92,26 +127,14 @@ def survey(problem: PairProblem, branch: Branch, best: Trial, sigmas: Any) -> tu
     """Fill `sigmas` of the elements. Gives the model's density of such pairs, and the ln ρ1 it spans."""
     cost, _ = local_shape(problem, branch, best)
     step = min(_LONGEST_STEP, 0.95 / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss)))
-    ceiling, centre = chi2_of(best) + _REACH_CHI2, elements_of(best.state2)
+    centre, slope = elements_of(best.state2), -cost.us / cost.ss
     for k in range(6):
         sigmas[k] = 0.0
-    total, _ = _survey_row(problem, branch, best, ceiling, centre, sigmas)
-    nearest = farthest = best.log_rho
-    for stride in (step, -step):
-        log_rho, log_ratio, drift = best.log_rho, best.log_ratio, -stride * cost.us / cost.ss
-        for _ in range(20):
-            log_rho += stride
-            if not problem.log_floor < log_rho < math.log(FARTHEST_AU):
-                break
-            guess = trial_at(problem, branch, log_rho, log_ratio + drift)
-            row, middle = _survey_row(problem, branch, guess, ceiling, centre, sigmas)
-            if math.isnan(middle):
-                break
-            total += row * abs(stride) / step
-            log_ratio, drift = middle, middle - log_ratio
-            nearest, farthest = min(nearest, log_rho), max(farthest, log_rho)
-            stride = math.copysign(min(1.5 * _LONGEST_STEP, 1.1 * abs(stride)), stride)
+    here, _ = _survey_row(problem, branch, best, chi2_of(best) + _REACH_CHI2, centre, sigmas)
+    inward, nearest = _survey_side(problem, branch, best, -step, slope, centre, sigmas)
+    outward, farthest = _survey_side(problem, branch, best, step, slope, centre, sigmas)
     for k in range(6):
-        sigmas[k] /= math.sqrt(_REACH_CHI2)
+        sigmas[k] *= _SHORTFALL / math.sqrt(_REACH_CHI2)
     noise_volume = math.exp(log_area(problem.whiten1) + log_area(problem.whiten2))
-    return total * step * _velocity_per_position(best) / noise_volume, nearest - step, farthest + step
+    density = (inward + here * step + outward) * _velocity_per_position(best) / noise_volume
+    return density, nearest - 0.4 * step, farthest + 0.4 * step

@@ -25,7 +25,7 @@ from kilink.orbits.attributable import sighting_of
 from kilink.orbits.elements import eccentricity_vector, elements_of
 from kilink.orbits.vectors import norm
 
-_AS_GOOD_CHI2 = 4.0
+_AS_GOOD_CHI2 = 9.0  # within 3σ of the best
 _UNUSUAL_ECCENTRICITY = 0.5
 
 
@@ -147,7 +147,7 @@ def _fit_pairs(attributables: np.ndarray, pairs: np.ndarray, densities: np.ndarr
 def fit_listed(
     attributables: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Judge pairs from every start, unscreened. Gives PAIRs with no chance, and the model's density of each."""
+    """Judge pairs from every start. Gives PAIRs with no chance, and the model's density of each."""
     pairs, densities = np.zeros(len(first), PAIR), np.zeros(len(first))
     pairs["a"], pairs["b"], pairs["chance"], pairs["chi2_limit"] = first, second, np.nan, CHI2_LIMIT
     scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4)), np.zeros(1, MINIMA)[0]

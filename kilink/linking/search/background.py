@@ -1,4 +1,4 @@
-"""How crowded each tracklet's surroundings are in position, rate and brightness: the measure of coincidence."""
+"""The measure of coincidence: how crowded a tracklet's position, rate and brightness are."""
 
 import math
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def brightness_odds(surprise: float, predictors: int, background: Any) -> float:
 def _rate_density(night: np.ndarray, row: int, neighbours: np.ndarray, nearest: np.ndarray) -> float:
     """Neighbours per (rad/day)² at this rate, from the distance to the fourth most alike."""
     rate, cov = vector_at(night[row].rate_rad_day), night[row].rate_cov_rad2_day2
-    # With few neighbours, the rate is taken as one of all those up to a main-belt asteroid's, or twice its own.
+    # With few neighbours, rates are taken to spread as far as a main-belt asteroid's, or twice this one.
     for k in range(_RATE_NEIGHBOURS):
         nearest[k] = max(0.005**2, 4.0 * dot(rate, rate))
     for other in neighbours:

@@ -49,7 +49,7 @@ class Field:
 
 
 def _is_searchable(attributables: np.ndarray) -> np.ndarray:
-    """A tracklet of one epoch has no rate, and one of two objects or of a few seconds would match anything."""
+    """One epoch gives no rate. A few seconds, or two objects under one name, would match anything."""
     rate_cov, position_cov = attributables["rate_cov_rad2_day2"], attributables["position_cov_rad2"]
     vaguest_rate = np.maximum(_VAGUEST_RAD_DAY, 0.1 * lengths(attributables["rate_rad_day"]))
     sharp_rate = np.maximum(rate_cov[:, 0], rate_cov[:, 2]) < vaguest_rate**2

@@ -22,7 +22,7 @@ _SCRATCH = np.dtype(
 
 class Search(NamedTuple):
     attributables: np.ndarray
-    index: NightIndex
+    sky: NightIndex
     eligible: np.ndarray  # which tracklets may be a partner
     shortest_days: float  # a partner is later by at least this
     longest_days: float
@@ -77,15 +77,15 @@ def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -
     rate_error = REACH_SIGMAS * math.sqrt(sigma**2 + rate_model_variance(seen))
     lay_rows(reach, seen, limits_au)
     count = 0
-    for number in range(len(search.index.nights)):
-        night = search.index.nights[number]
+    for number in range(len(search.sky.nights)):
+        night = search.sky.nights[number]
         days = night.mjd_tdb - seen.t
         if days - night.spread_days > search.longest_days:
             break
         if night.stop <= row + 1 or days + night.spread_days < search.shortest_days:
             continue
         if days <= LONGEST_SCREENED_DAYS:
-            found_count = reachable_rows(reach, seen, rate_error, search.index, number, search.found)
+            found_count = reachable_rows(reach, seen, rate_error, search.sky, number, search.found)
         else:
             found_count = night.stop - night.start
             for k in range(found_count):

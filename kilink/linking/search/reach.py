@@ -168,7 +168,7 @@ def _overlaps(reach: Any, axis: int, cell: int, low: float, high: float) -> bool
 
 
 @inlined
-def _overlaps_thrice(reach: Any, k: int, cell: int, low: Any, high: Any, half_gap: float) -> bool:
+def _overlaps_thrice(reach: Any, k: int, cell: int, low: Any, high: Any, half_gap: Any) -> bool:
     """In the kth component of direction, of rate, and of the direction traced back."""
     return (
         _overlaps(reach, k, cell, low[k], high[k])
@@ -178,7 +178,7 @@ def _overlaps_thrice(reach: Any, k: int, cell: int, low: Any, high: Any, half_ga
 
 
 @inlined
-def _touches_any_cell(reach: Any, low: Any, high: Any, half_gap: float) -> bool:
+def _touches_any_cell(reach: Any, low: Any, high: Any, half_gap: Any) -> bool:
     touches = False
     for cell in range(_CELLS):
         touches |= (

@@ -1,7 +1,7 @@
 """Divides a search into independent pieces: windows of time, cut into sky tiles where they are crowded.
 
-Every tracklet is in the core of exactly one tile, which answers for what starts from it. The tile's halo holds
-whatever its core could reach, so nothing is lost or found twice at a border. The division depends on the
+Every tracklet is in the core of exactly one tile, which answers for what starts from it. Its halo holds
+whatever the core could reach, so nothing is lost or found twice at a border. The division depends on the
 tracklets alone, never on the number of workers.
 """
 

@@ -9,11 +9,11 @@ from kilink.compiling import inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import APPARITION_DAYS, ARC, Fitter, copy_arc, count_groups, insert, time_of
 from kilink.linking.arcs.arc_fit import chi2_allowed, converge, fit_arc, mean_population
-from kilink.linking.arcs.arc_set import ArcSet, Collector, Columns, collect, is_full, load_arc, new_collector
+from kilink.linking.arcs.arc_set import Collector, Columns, collect, is_full, load_arc
 from kilink.linking.arcs.attribution import MATCH, MOST_MATCHES, Lookout, Query, find_matches, new_lookout
 from kilink.linking.arcs.growth import fits_well, grow
-from kilink.linking.arcs.seeding import fitter_for
 from kilink.linking.arcs.settling import is_sure, settle
+from kilink.linking.arcs.units import drain_through, fitter_for
 from kilink.linking.population import phase_space_density
 from kilink.linking.search.nights import index_nights
 from kilink.linking.years.splitting import GRID, PIECE_SIGMA_RAD, cut_piece, orient_grid, space_grid
@@ -43,13 +43,12 @@ class Bench(NamedTuple):
 
     fitter: Fitter
     lookout: Lookout
-    found: Collector
     scratch: np.ndarray
     gap_days: float
 
 
 @kernel
-def follow_up(bench: Bench, arc: Any) -> bool:
+def follow_up(bench: Bench, arc: Any, found: Collector) -> bool:
     """Fit with the planets, grow, and keep what stands. True if it is sure; its tracklets are then taken."""
     fitter = bench.fitter
     if not fits_well(fitter, arc):
@@ -57,7 +56,7 @@ def follow_up(bench: Bench, arc: Any) -> bool:
     grow(fitter, bench.lookout, arc, bench.gap_days)
     if not settle(fitter, arc):
         return False
-    collect(bench.found, arc)
+    collect(found, arc)
     if not is_sure(arc.orbit) or count_groups(fitter, arc, APPARITION_DAYS) == 1:
         return False
     for row in arc.rows[: arc.size]:
@@ -74,7 +73,7 @@ def fits_two_body(fitter: Fitter, arc: Any) -> bool:
 
 @kernel
 def _search_pieces(bench: Bench, pieces: int, near_days: float, far_days: float) -> None:
-    """List the tracklets, between these distances from the seed's ends, that some piece of its orbit meets."""
+    """List the tracklets, so near and so far from the seed's ends, that a piece of its orbit meets."""
     work, fitter = bench.scratch[0], bench.fitter
     seed, piece = work.seed, work.arc
     first, last = time_of(fitter, seed, 0), time_of(fitter, seed, seed.size - 1)
@@ -99,7 +98,7 @@ def _search_pieces(bench: Bench, pieces: int, near_days: float, far_days: float)
 
 @kernel
 def _weigh_leads(bench: Bench) -> int:
-    """Copy the matches to `leads`, with the state to start from. For a pair, a quick fit gives the true gain."""
+    """Copy the matches to `leads`, with their states. For a pair, a quick fit gives the true gain."""
     work, count = bench.scratch[0], bench.lookout.scratch[0].matched
     for k in range(count):
         work.leads[k] = bench.lookout.matches[k]
@@ -117,7 +116,7 @@ def _weigh_leads(bench: Bench) -> int:
 
 
 @kernel
-def _follow_leads(bench: Bench, count: int) -> bool:
+def _follow_leads(bench: Bench, count: int, found: Collector) -> bool:
     work = bench.scratch[0]
     for _ in range(min(count, _FOLLOWED_UP)):
         best = 0
@@ -130,17 +129,17 @@ def _follow_leads(bench: Bench, count: int) -> bool:
         insert(work.arc, work.leads[best].row)
         for j in range(6):
             work.arc.orbit.state[j] = work.states[best, j]
-        if follow_up(bench, work.arc):
+        if follow_up(bench, work.arc, found):
             return True
     return False
 
 
 @kernel
-def _bridge(bench: Bench) -> None:
+def _bridge(bench: Bench, found: Collector) -> None:
     work, near_days = bench.scratch[0], 0.0
     if count_groups(bench.fitter, work.seed, APPARITION_DAYS) > 1:
         copy_arc(work.seed, work.arc, 0, work.seed.size)
-        if follow_up(bench, work.arc):
+        if follow_up(bench, work.arc, found):
             return
     # The background may have thinned since the seed was weighed.
     if not (fit_arc(bench.fitter, work.seed) and orient_grid(work.grid, work.seed.orbit)):
@@ -151,7 +150,7 @@ def _bridge(bench: Bench) -> None:
         if near_days == far_days or pieces > MOST_PIECES:
             return
         _search_pieces(bench, pieces, near_days, far_days)
-        if _follow_leads(bench, _weigh_leads(bench)):
+        if _follow_leads(bench, _weigh_leads(bench), found):
             return
         near_days = far_days
 
@@ -165,32 +164,27 @@ def is_free(bench: Bench, arc: Any) -> bool:
 
 
 @kernel
-def _bridge_seeds(bench: Bench, seeds: Columns, start: int) -> int:
+def _bridge_seeds(bench: Bench, seeds: Columns, start: int, arc: Any, found: Collector) -> int:
     for number in range(start, len(seeds.orbits)):
-        if is_full(bench.found):
+        if is_full(found):
             return number
-        load_arc(seeds, number, bench.scratch[0].seed)
-        if is_free(bench, bench.scratch[0].seed):
-            _bridge(bench)
+        load_arc(seeds, number, arc)
+        if is_free(bench, arc):
+            copy_arc(arc, bench.scratch[0].seed, 0, arc.size)
+            _bridge(bench, found)
     return len(seeds.orbits)
 
 
-def work_through(step: Any, gap_days: float, unit: Arrays) -> Arrays:
-    """Run `step(bench, seeds, start) -> next start` over the unit's arcs; any of its tracklets may be taken."""
-    seeds, attributables = ArcSet.from_arrays(unit), unit["attributables"]
+def bench_for(unit: Arrays, gap_days: float) -> Bench:
+    """Any of the unit's tracklets may be taken."""
+    attributables = unit["attributables"]
     lookout = new_lookout(index_nights(attributables), np.ones(len(attributables), bool))
-    gap_days = min(gap_days, float(np.ptp(attributables["mjd_tdb"])))
-    bench = Bench(fitter_for(unit), lookout, new_collector(), np.zeros(1, _SCRATCH), gap_days)
-    done, found = 0, []
-    while done < len(seeds):
-        done = step(bench, seeds.columns, done)
-        found.append(bench.found.drain())
-    arcs = ArcSet.joined(found)
-    return {**arcs.renumbered(unit["members"][arcs.rows]).to_arrays(), "counts": np.array([len(seeds)])}
+    gap_days = float(min(gap_days, np.ptp(attributables["mjd_tdb"])))
+    return Bench(fitter_for(unit), lookout, np.zeros(1, _SCRATCH), gap_days)
 
 
 def bridging_task(gap_days: float, unit: Arrays) -> Arrays:
-    return work_through(_bridge_seeds, gap_days, unit)
+    return drain_through(_bridge_seeds, bench_for(unit, gap_days), unit)
 
 
 @kernel

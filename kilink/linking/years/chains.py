@@ -12,8 +12,9 @@ from kilink.compiling import allocating_kernel, inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import ORBIT
 from kilink.linking.arcs.arc_fit import set_anchor
-from kilink.linking.arcs.arc_set import ArcSet, Columns, is_full, load_arc
-from kilink.linking.years.bridging import Bench, fits_two_body, follow_up, is_free, work_through
+from kilink.linking.arcs.arc_set import ArcSet, Collector, Columns, is_full, load_arc
+from kilink.linking.arcs.units import drain_through
+from kilink.linking.years.bridging import Bench, bench_for, fits_two_body, follow_up, is_free
 from kilink.orbits.elements import inverse_axis
 from kilink.orbits.vectors import cross, norm, vector_at
 
@@ -79,18 +80,17 @@ def cycles_of(edges: np.ndarray, tracklets: int) -> ArcSet:
 
 
 @kernel
-def _follow_cycles(bench: Bench, cycles: Columns, start: int) -> int:
-    arc = bench.scratch[0].arc
+def _follow_cycles(bench: Bench, cycles: Columns, start: int, arc: Any, found: Collector) -> int:
     for number in range(start, len(cycles.orbits)):
-        if is_full(bench.found):
+        if is_full(found):
             return number
         load_arc(cycles, number, arc)
         if is_free(bench, arc) and fits_two_body(bench.fitter, arc):
             set_anchor(bench.fitter, arc)
             if arc.orbit.support + arc.orbit.anchor > _LEAST_LOG_ODDS:
-                follow_up(bench, arc)
+                follow_up(bench, arc, found)
     return len(cycles.orbits)
 
 
 def cycles_task(gap_days: float, unit: Arrays) -> Arrays:
-    return work_through(_follow_cycles, gap_days, unit)
+    return drain_through(_follow_cycles, bench_for(unit, gap_days), unit)

@@ -1,4 +1,4 @@
-"""An arc's conserved quantities and phase, in six coordinates with no singularity for round or flat orbits."""
+"""An arc's conserved quantities and phase, in coordinates that round and flat orbits do not upset."""
 
 import math
 from typing import Any

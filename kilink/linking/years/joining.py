@@ -6,11 +6,11 @@ import numpy as np
 
 from kilink.compiling import kernel
 from kilink.execution.runner import Arrays
-from kilink.linking.arcs.arc import APPARITION_DAYS, ARC, MOST_TRACKLETS, Fitter, count_groups
-from kilink.linking.arcs.arc_set import ArcSet, Collector, Columns, collect, is_full, load_arc, new_collector
+from kilink.linking.arcs.arc import APPARITION_DAYS, MOST_TRACKLETS, Fitter, count_groups
+from kilink.linking.arcs.arc_set import ArcSet, Collector, Columns, collect, is_full, load_arc
 from kilink.linking.arcs.growth import fits_well
-from kilink.linking.arcs.seeding import fitter_for
 from kilink.linking.arcs.settling import settle
+from kilink.linking.arcs.units import drain_through, fitter_for
 
 
 def unions_of(arcs: ArcSet, joins: np.ndarray) -> ArcSet:
@@ -19,7 +19,8 @@ def unions_of(arcs: ArcSet, joins: np.ndarray) -> ArcSet:
     both = arcs.select(np.column_stack([joins["first"], joins["second"]]).ravel())
     orbits = both.orbits[::2].copy()
     orbits["state"] += np.einsum("nk,nkj->nj", joins["shift"], orbits["offsets"])
-    return ArcSet(orbits, both.sizes[::2] + both.sizes[1::2], both.rows)
+    sizes = both.sizes[::2] + both.sizes[1::2]
+    return ArcSet(orbits, sizes, both.rows[np.lexsort((both.rows, np.repeat(np.arange(len(sizes)), sizes)))])
 
 
 @kernel
@@ -34,10 +35,4 @@ def _fit_unions(fitter: Fitter, unions: Columns, start: int, arc: Any, found: Co
 
 
 def joining_task(unit: Arrays) -> Arrays:
-    unions, fitter, collector = ArcSet.from_arrays(unit), fitter_for(unit), new_collector()
-    done, found, arc = 0, [], np.zeros(1, ARC)
-    while done < len(unions):
-        done = _fit_unions(fitter, unions.columns, done, arc[0], collector)
-        found.append(collector.drain())
-    arcs = ArcSet.joined(found)
-    return {**arcs.renumbered(unit["members"][arcs.rows]).to_arrays(), "counts": np.array([len(unions)])}
+    return drain_through(_fit_unions, fitter_for(unit), unit)

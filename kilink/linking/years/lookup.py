@@ -11,9 +11,14 @@ from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.least_squares import eliminate
 from kilink.linking.search.box_tree import BoxTrees, build_trees, find_overlaps
 from kilink.linking.years.integrals import LOG_AXIS, LONGITUDE, drift_sigma, mean_motion, sigmas_of, wrapped
+from kilink.orbits.constants import TWO_PI
 
-# An arc that knows its integrals worse than this overlaps too many others. It can still be attributed.
-_VAGUEST = 0.04
+# An arc is looked up among sharper ones. These are the largest errors in the integrals with which it may be
+# found, and may ask. A vaguer one would overlap too many, but can still be attributed tracklet by tracklet.
+_VAGUEST_FOUND = 0.05
+_VAGUEST_ASKING = 0.2
+# A join is fitted unless coincidence, judged by how many arcs the look-up met, is this much likelier.
+_LEAST_LOG_ODDS = math.log(0.1)
 _BOX_SIGMAS = 2.5  # each; two boxes that miss are at least this many combined sigmas apart, and mostly 3.5
 _LARGEST_CHI2 = 25.0
 _LARGEST_MAGNITUDE_GAP = 1.5
@@ -21,7 +26,7 @@ _PARTNERS = 3
 
 JOIN = np.dtype(
     [
-        ("first", "i8"),
+        ("first", "i8"),  # the sharper
         ("second", "i8"),
         ("score", "f8"),  # ln of the density of their difference
         ("shift", "f8", 6),  # how many of each of its offsets take the first orbit to the joint one
@@ -32,8 +37,14 @@ _SCRATCH = np.dtype(
 )
 
 
-def is_sharp(table: np.ndarray) -> np.ndarray:
-    return (sigmas_of(table)[:, :LONGITUDE] < _VAGUEST).all(axis=1)
+def _vagueness(table: np.ndarray) -> np.ndarray:
+    return sigmas_of(table)[:, :LONGITUDE].max(axis=1)
+
+
+def sharpest_first(table: np.ndarray) -> np.ndarray:
+    """The positions of the arcs that take part, in the order that `lookup_task` expects."""
+    vagueness = _vagueness(table)
+    return np.argsort(vagueness, kind="stable")[: np.count_nonzero(vagueness < _VAGUEST_ASKING)]
 
 
 @kernel
@@ -78,7 +89,7 @@ def _compare(a: Any, b: Any, work: Any, join: Any) -> bool:
     chi2 = phase * phase / phase_variance - matrix[6, 6]
     if not chi2 < _LARGEST_CHI2:
         return False
-    join.score = -0.5 * (chi2 + math.log(phase_variance)) - log_width
+    join.score = -0.5 * (chi2 + math.log(phase_variance)) - log_width - 3.0 * math.log(TWO_PI)
     work.weights[LONGITUDE] = phase / phase_variance
     for i in range(LONGITUDE - 1, -1, -1):
         total = matrix[i, 6]
@@ -94,18 +105,22 @@ def _compare(a: Any, b: Any, work: Any, join: Any) -> bool:
 
 @kernel
 def _best_partners(
-    table: np.ndarray, first: int, others: np.ndarray, gap_days: float, work: Any, joins: np.ndarray
+    table: np.ndarray, asking: int, others: np.ndarray, gap_days: float, work: Any, joins: np.ndarray
 ) -> None:
-    a, join = table[first], work.join[0]
-    for second in others:
-        b = table[second]
-        if not APPARITION_DAYS < b.first_mjd - a.last_mjd <= gap_days:
+    """`joins` come in with the least score worth having."""
+    b, join = table[asking], work.join[0]
+    for other in others:
+        a = table[other]
+        if (
+            other >= asking
+            or not APPARITION_DAYS < max(b.first_mjd - a.last_mjd, a.first_mjd - b.last_mjd) <= gap_days
+        ):
             continue
         if abs(b.absolute_magnitude - a.absolute_magnitude) > _LARGEST_MAGNITUDE_GAP or not _compare(
             a, b, work, join
         ):
             continue
-        join.first, join.second, worst = first, second, 0
+        join.first, join.second, worst = other, asking, 0
         for k in range(len(joins)):
             worst = k if joins[k].score < joins[worst].score else worst
         if join.score > joins[worst].score:
@@ -123,23 +138,28 @@ def _look_up(
     joins: np.ndarray,
 ) -> int:
     (work, found), overlaps = scratch, 0
-    for k, first in enumerate(core):
-        count = find_overlaps(trees, 0, boxes[0, first], boxes[1, first], found)
-        _best_partners(table, first, found[:count], gap_days, work, joins[k])
+    for k, asking in enumerate(core):
+        low, high = boxes[0, asking], boxes[1, asking]
+        count, volume = find_overlaps(trees, 0, low, high, found), TWO_PI
+        for axis in range(LONGITUDE):
+            volume *= 2.0 * (high[axis] - low[axis])  # the other box widens it, at most twofold
+        for join in joins[k]:
+            join.first, join.score = -1, _LEAST_LOG_ODDS + math.log((count + 1.0) / volume)
+        _best_partners(table, asking, found[:count], gap_days, work, joins[k])
         overlaps += count
     return overlaps
 
 
 def lookup_task(gap_days: float, unit: Arrays) -> Arrays:
-    """For each arc of the core, its few likeliest later partners among all the unit's `integrals`."""
+    """For each arc of the core, its few likeliest partners among the sharper of the unit's `integrals`."""
     table, core = unit["integrals"], unit["core"]
     centres, days = table["values"][:, :LONGITUDE], min(gap_days, np.ptp(table["epoch_mjd_tdb"]))
     drifts = np.array([drift_sigma(log_axis, days) for log_axis in centres[:, LOG_AXIS].tolist()])
     reach = _BOX_SIGMAS * np.hypot(sigmas_of(table)[:, :LONGITUDE], drifts[:, None])
     boxes = np.array([centres - reach, centres + reach])
-    trees = build_trees(boxes[0], boxes[1], 1.0 / np.median(reach, axis=0), np.array([0, len(table)]))
+    held = max(1, int(np.count_nonzero(_vagueness(table) < _VAGUEST_FOUND)))
+    trees = build_trees(boxes[0, :held], boxes[1, :held], 1.0 / np.median(reach, axis=0), np.array([0, held]))
     joins = np.zeros((len(core), _PARTNERS), JOIN)
-    joins["score"] = -np.inf
-    scratch = np.zeros(1, _SCRATCH)[0], np.empty(len(table), np.int64)
+    scratch = np.zeros(1, _SCRATCH)[0], np.empty(held, np.int64)
     overlaps = _look_up(table, trees, boxes, core, gap_days, scratch, joins)
-    return {"joins": joins[np.isfinite(joins["score"])], "counts": np.array([len(core), overlaps])}
+    return {"joins": joins[joins["first"] >= 0], "counts": np.array([len(core), overlaps])}

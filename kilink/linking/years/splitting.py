@@ -1,4 +1,4 @@
-"""Splits a short arc's uncertain orbit into many nearby ones, each narrow enough to predict linearly for years.
+"""Splits a short arc's uncertain orbit into pieces, each narrow enough to predict linearly for years.
 
 An arc leaves two things open: its energy, whose error grows along the orbit without end, and then its
 eccentricity. The pieces lie on a grid in those two directions of its error ellipsoid.

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kilink.execution.runner import Arrays, Task, Unit
+from kilink.execution.runner import Unit
 from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.arc_set import ArcSet
 from kilink.linking.arcs.survey import Survey
@@ -18,7 +18,7 @@ from kilink.linking.years.chains import cycles_of, cycles_task
 from kilink.linking.years.edges import EDGE, edges_task
 from kilink.linking.years.integrals import integrals_of
 from kilink.linking.years.joining import joining_task, unions_of
-from kilink.linking.years.lookup import JOIN, is_sharp, lookup_task
+from kilink.linking.years.lookup import JOIN, lookup_task, sharpest_first
 
 # Costs on one core of about 3 GHz. They size units and decide what is modest; no result depends on a clock.
 _PREDICTION_SECONDS = 5e-7  # one orbit on one night
@@ -33,37 +33,15 @@ _BRIDGING_ROUNDS = 4
 _WORTH_REPEATING = 0.7
 
 
-def _gather(survey: Survey, stage: str, task: Task, units: Iterable[Unit]) -> list[Arrays]:
-    results = []
-    for result in survey.runner.map(stage, task, units):
-        survey.progress.advance(int(result["counts"][0]))
-        results.append(result)
-    return results
-
-
-def _gather_arcs(survey: Survey, stage: str, task: Task, units: Iterable[Unit]) -> ArcSet:
-    return ArcSet.joined(map(ArcSet.from_arrays, _gather(survey, stage, task, units)))
-
-
 def _runs(seconds: np.ndarray, seconds_a_run: float) -> list[np.ndarray]:
     """Consecutive positions, in runs of about equal cost."""
     starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_run, prepend=-1))
     return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
 
 
-def _arc_unit(survey: Survey, arcs: ArcSet, run: np.ndarray, pool: np.ndarray) -> Arrays:
-    """Some arcs, with their own tracklets and those of the pool."""
-    chosen = arcs.select(run)
-    members = np.union1d(chosen.rows, pool)
-    return {
-        **survey.cut(members, members[:0]),
-        **chosen.renumbered(np.searchsorted(members, chosen.rows)).to_arrays(),
-    }
-
-
 def _arc_units(survey: Survey, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
     seconds_a_unit = max(_UNIT_SECONDS, 10.0 * _INDEXING_SECONDS * len(pool))
-    return [partial(_arc_unit, survey, arcs, run, pool) for run in _runs(seconds, seconds_a_unit)]
+    return [partial(survey.cut_arcs, arcs.select(run), pool) for run in _runs(seconds, seconds_a_unit)]
 
 
 def _spans_apparitions(survey: Survey, links: ArcSet) -> np.ndarray:
@@ -88,18 +66,18 @@ def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> 
     arcs = ArcSet.joined([links, pairs.select(_within(pairs, _pool(survey, links, False)))])
     table, mjd = integrals_of(arcs.orbits), survey.field.attributables["mjd_tdb"]
     table["first_mjd"], table["last_mjd"] = (mjd[rows] for rows in arcs.ends)
-    sharp = is_sharp(table)
-    arcs, table = arcs.select(sharp), table[sharp]
+    usable = sharpest_first(table)
+    arcs, table = arcs.select(usable), table[usable]
     survey.progress.begin("looking up arcs by their integrals", len(arcs), "arcs")
     cores = _runs(np.ones(len(arcs)), max(_ARCS_A_UNIT, len(arcs) / 32))
-    units = (partial(dict, integrals=table, core=core) for core in cores)
-    results = _gather(survey, "lookup", partial(lookup_task, gap_days), units)
+    units: Iterable[Unit] = (partial(dict, integrals=table[: core[-1] + 1], core=core) for core in cores)
+    results = survey.gather("lookup", partial(lookup_task, gap_days), units)
     unions = unions_of(arcs, np.concatenate([np.empty(0, JOIN), *(result["joins"] for result in results)]))
     survey.progress.begin("joining arcs", len(unions), "joins")
     seconds = np.full(len(unions), _FOLLOW_UP_SECONDS)
     return survey.resolve(
         links,
-        _gather_arcs(survey, "joins", joining_task, _arc_units(survey, unions, seconds, unions.rows[:0])),
+        survey.gather_arcs("joins", joining_task, _arc_units(survey, unions, seconds, unions.rows[:0])),
     )
 
 
@@ -121,7 +99,7 @@ def _bridge(
 ) -> ArcSet:
     survey.progress.begin("attributing tracklets of other years", len(arcs), "arcs")
     units = _arc_units(survey, arcs, _bridging_seconds(survey, arcs, gap_days), pool)
-    return survey.resolve(links, _gather_arcs(survey, stage, partial(bridging_task, gap_days), units))
+    return survey.resolve(links, survey.gather_arcs(stage, partial(bridging_task, gap_days), units))
 
 
 def _affordable(survey: Survey, arcs: ArcSet, settings: Settings) -> ArcSet:
@@ -161,14 +139,14 @@ def _chain(survey: Survey, links: ArcSet, settings: Settings) -> ArcSet:
         return links
     survey.progress.begin("pairing lone tracklets with p9", len(pool), "tracklets")
     units = (partial(survey.field.cut, pool[run[0] :], pool[run]) for run in _runs(seconds, _UNIT_SECONDS))
-    results = _gather(survey, "edges", partial(edges_task, gap_days), units)
-    edges = np.concatenate([np.empty(0, EDGE), *(result.pop("edges") for result in results)])
+    results = survey.gather("edges", partial(edges_task, gap_days), units)
+    edges = np.concatenate([np.empty(0, EDGE), *(result["edges"] for result in results)])
     cycles = cycles_of(edges, len(survey.field.rows))
     survey.progress.begin("fitting cycles of three", len(cycles), "cycles")
     arc_units = _arc_units(
         survey, cycles, np.full(len(cycles), 0.1 * _FOLLOW_UP_SECONDS), _pool(survey, links, True)
     )
-    return survey.resolve(links, _gather_arcs(survey, "cycles", partial(cycles_task, gap_days), arc_units))
+    return survey.resolve(links, survey.gather_arcs("cycles", partial(cycles_task, gap_days), arc_units))
 
 
 def link_across_years(survey: Survey, links: ArcSet, pairs: ArcSet, settings: Settings) -> ArcSet:
