@@ -15,10 +15,11 @@ from kilink.linking.arcs.extension import extend_links
 from kilink.linking.arcs.publication import confirmed_links
 from kilink.linking.arcs.seeding import Round, seeding_task
 from kilink.linking.arcs.survey import Survey
+from kilink.linking.costs import SCREENING_SECONDS, budget_seconds, report_left_out
 from kilink.linking.perturbers import tabulate_planets
 from kilink.linking.results import Link, Tally
 from kilink.linking.search.field import field_of
-from kilink.linking.search.nights import day_starts
+from kilink.linking.search.nights import nights_in_reach
 from kilink.linking.search.tiles import divide, with_halo
 from kilink.linking.settings import Settings
 from kilink.linking.years.stages import link_across_years
@@ -26,6 +27,7 @@ from kilink.progress import Progress
 
 # Chance pairs grow steeply with the gap. Short gaps go first, and the links they seed thin the field.
 _ROUND_ENDS_DAYS = (4.5, 12.5, 30.0, 60.0)
+_ALWAYS_SEEDED_DAYS = 30.0
 _WORK_A_UNIT = 150_000
 _LEAST_LOG_ODDS = math.log(100.0)
 
@@ -53,12 +55,22 @@ def _seed_round(survey: Survey, links: ArcSet, plan: Round) -> ArcSet:
     return ArcSet.joined(found)
 
 
-def link_within_apparitions(survey: Survey, gap_days: float, keep_pairs: bool) -> tuple[ArcSet, ArcSet]:
+def _link_within_apparitions(
+    survey: Survey, gap_days: float, keep_pairs: bool, budget: float
+) -> tuple[ArcSet, ArcSet]:
     """Links with no tracklet in common and, if asked for, the likelier pairs that no third night joined."""
-    links, pairs = ArcSet.joined([]), []
+    links, pairs, screened = ArcSet.joined([]), [], 0
     ends = [0.0, *(days for days in _ROUND_ENDS_DAYS if days < gap_days), gap_days]
     for shortest_days, longest_days in pairwise(ends):
+        if shortest_days >= _ALWAYS_SEEDED_DAYS:
+            seconds = SCREENING_SECONDS * screened * (longest_days / shortest_days) ** 4
+            if seconds > budget:
+                what = f"the search for objects with no two nights within {shortest_days:g} days"
+                report_left_out(survey.progress, what, seconds)
+                break
+        before = survey.tally.pairs_screened
         found = _seed_round(survey, links, Round(shortest_days, longest_days, gap_days, keep_pairs))
+        screened = survey.tally.pairs_screened - before
         links = survey.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
     return extend_links(survey, links, gap_days), ArcSet.joined(pairs)
@@ -69,9 +81,7 @@ def _bridge_log_odds(mjd: np.ndarray, gap_days: float) -> float:
 
     The odds already count the tracklets of the night concerned.
     """
-    nights = mjd[day_starts(mjd)[:-1]]
-    tried = np.searchsorted(nights, nights + gap_days) - np.searchsorted(nights, nights - gap_days)
-    return math.log(max(10.0, 0.1 * tried.mean()))
+    return math.log(max(10.0, 0.1 * nights_in_reach(mjd, mjd, gap_days).mean()))
 
 
 def find_links(
@@ -86,7 +96,8 @@ def find_links(
     survey = Survey(field, planets, _bridge_log_odds(mjd, settings.max_gap_days), runner, progress, tally)
     across_years = min(settings.max_gap_days, mjd[-1] - mjd[0]) > APPARITION_DAYS
     gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
-    links, pairs = link_within_apparitions(survey, gap_days, across_years)
+    budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
+    links, pairs = _link_within_apparitions(survey, gap_days, across_years, budget)
     if across_years:
         links = link_across_years(survey, links, pairs, settings)
     for link in confirmed_links(survey, tracklets, links.select(links.log_odds > _LEAST_LOG_ODDS)):

@@ -12,12 +12,12 @@ from kilink.execution.runner import Arrays, Runner, Unit
 from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS
 from kilink.linking.results import PairBlock, Tally, Verdict
 from kilink.linking.search.field import Field, field_of
+from kilink.linking.search.nights import partners_in_reach
 from kilink.linking.search.tasks import (
     algebra_task,
     apply_paper_verdicts,
     exhaustive_task,
     listed_task,
-    partners_in_reach,
     search_task,
 )
 from kilink.linking.search.tiles import divide, with_halo

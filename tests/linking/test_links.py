@@ -1,5 +1,8 @@
 """Whole objects, against simulated truth."""
 
+from dataclasses import replace
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
@@ -8,8 +11,9 @@ from benchmarks.altering import write_moved
 from benchmarks.simulation import Noise, lunations, simulate_survey
 from benchmarks.simulation.twobody import elements_of, states_of
 from kilink.errors import KilinkError
+from kilink.linking import costs
 from kilink.linking import links as links_module
-from kilink.linking.years import stages
+from kilink.linking.perturbers import tabulate_planets
 from kilink.orbits.elements import Elements
 from kilink.progress import Progress
 from tests.linking.surveys import groups_of, objects_of, owners_of, table_of
@@ -122,7 +126,7 @@ def test_the_look_up_by_integrals_joins_arcs_unaided(later, least, tmp_path, mon
     """A third of two-night arcs are too vague to look up."""
     nights = (*MONTH, *(night + 950 for night in later))
     simulation = simulate_survey(40, nights=nights, mix={"mba": 1.0}, planets=True)
-    monkeypatch.setattr(stages, "_MODEST_SECONDS", 0.0)
+    monkeypatch.setattr(costs, "MODEST_SECONDS", 0.0)
     notes = Notes()
     groups = groups_of(kilink.link(table_of(simulation, tmp_path), YEARS, progress=notes))
     assert len(objects_of(simulation) & set(groups)) >= least
@@ -136,6 +140,19 @@ def test_one_tracklet_an_apparition_needs_chains(tmp_path):
     tracklets = table_of(simulation, tmp_path)
     assert len(objects_of(simulation) & set(groups_of(kilink.link(tracklets, YEARS)))) >= 26
     assert not list(kilink.link(tracklets, kilink.Settings(max_gap_days=2500.0, chains="never")))
+
+
+def test_a_jpl_kernel_gives_the_planets(tmp_path):
+    kernel = str(files("skyfield_data") / "data" / "de421.bsp")
+    built_in, jpl = (tabulate_planets(58000.0, 58100.0, path).states[..., :3] for path in (None, kernel))
+    differences = np.linalg.norm(built_in - jpl, axis=-1) / np.linalg.norm(jpl, axis=-1)
+    assert 1e-6 < differences.max() < 1e-3
+    tracklets = table_of(over_years((0, 4, 9), 0.5), tmp_path)
+    usual, precise = (list(kilink.link(tracklets, replace(YEARS, ephemeris=path))) for path in (None, kernel))
+    assert groups_of(precise) == groups_of(usual)
+    assert precise != usual
+    with pytest.raises(KilinkError, match="for MJD 7999"):
+        tabulate_planets(80000.0, 80100.0, kernel)
 
 
 def test_a_file_that_is_no_kernel_is_refused(month, tmp_path):

@@ -44,6 +44,17 @@ def day_starts(mjd: np.ndarray) -> np.ndarray:
     return np.append(np.flatnonzero(np.diff(np.floor(mjd - _DAY_START), prepend=np.nan)), len(mjd))
 
 
+def partners_in_reach(mjd: np.ndarray, gap_days: float) -> np.ndarray:
+    """How many later tracklets each has within the gap."""
+    return np.searchsorted(mjd, mjd + gap_days, "right") - np.arange(1, len(mjd) + 1)
+
+
+def nights_in_reach(mjd: np.ndarray, epochs: np.ndarray, gap_days: float) -> np.ndarray:
+    """How many of the days of the sorted times `mjd` are within the gap of each epoch."""
+    nights = mjd[day_starts(mjd)[:-1]]
+    return np.searchsorted(nights, epochs + gap_days) - np.searchsorted(nights, epochs - gap_days)
+
+
 def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 

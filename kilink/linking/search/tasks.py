@@ -8,7 +8,7 @@ from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pair
 from kilink.linking.pairing.verdict import are_the_same, fit_listed, write_verdict
 from kilink.linking.results import CHI2_LIMIT, PAIR, Reason, Verdict
 from kilink.linking.search.chance import write_chances
-from kilink.linking.search.nights import index_nights
+from kilink.linking.search.nights import index_nights, partners_in_reach
 from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.linking.settings import Settings
 
@@ -90,11 +90,6 @@ def search_task(settings: Settings, unit: Arrays) -> Arrays:
         rows = rows[done:]
     counts = search.scratch[0]
     return _finish(unit, np.concatenate(found), np.concatenate(weights), counts["screened"], counts["fitted"])
-
-
-def partners_in_reach(mjd: np.ndarray, gap_days: float) -> np.ndarray:
-    """How many later tracklets each has within the gap."""
-    return np.searchsorted(mjd, mjd + gap_days, "right") - np.arange(1, len(mjd) + 1)
 
 
 def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:

@@ -11,7 +11,15 @@ from kilink.execution.runner import Unit
 from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.arc_set import ArcSet
 from kilink.linking.arcs.survey import Survey
-from kilink.linking.search.nights import day_starts
+from kilink.linking.costs import (
+    FOLLOW_UP_SECONDS,
+    INDEXING_SECONDS,
+    P9_PAIR_SECONDS,
+    PREDICTION_SECONDS,
+    budget_seconds,
+    report_left_out,
+)
+from kilink.linking.search.nights import nights_in_reach, partners_in_reach
 from kilink.linking.settings import Settings
 from kilink.linking.years.bridging import bridging_task, pieces_needed
 from kilink.linking.years.chains import cycles_of, cycles_task
@@ -20,12 +28,6 @@ from kilink.linking.years.integrals import integrals_of
 from kilink.linking.years.joining import joining_task, unions_of
 from kilink.linking.years.lookup import JOIN, lookup_task, sharpest_first
 
-# Costs on one core of about 3 GHz. They size units and decide what is modest; no result depends on a clock.
-_PREDICTION_SECONDS = 5e-7  # one orbit on one night
-_FOLLOW_UP_SECONDS = 2e-3
-_P9_PAIR_SECONDS = 2e-6
-_INDEXING_SECONDS = 2e-6  # a tracklet, once in each unit
-_MODEST_SECONDS = 1200.0
 _UNIT_SECONDS = 2.0
 _ARCS_A_UNIT = 2000
 _BRIDGING_ROUNDS = 4
@@ -40,7 +42,7 @@ def _runs(seconds: np.ndarray, seconds_a_run: float) -> list[np.ndarray]:
 
 
 def _arc_units(survey: Survey, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
-    seconds_a_unit = max(_UNIT_SECONDS, 10.0 * _INDEXING_SECONDS * len(pool))
+    seconds_a_unit = max(_UNIT_SECONDS, 10.0 * INDEXING_SECONDS * len(pool))
     return [partial(survey.cut_arcs, arcs.select(run), pool) for run in _runs(seconds, seconds_a_unit)]
 
 
@@ -61,9 +63,9 @@ def _within(arcs: ArcSet, pool: np.ndarray) -> np.ndarray:
     return np.diff(outside[arcs.columns.starts]) == 0
 
 
-def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> ArcSet:
+def _join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> ArcSet:
     """Look up links and pairs by their integrals, and fit the unions that agree."""
-    arcs = ArcSet.joined([links, pairs.select(_within(pairs, _pool(survey, links, False)))])
+    arcs = ArcSet.joined([links, pairs])
     table, mjd = integrals_of(arcs.orbits), survey.field.attributables["mjd_tdb"]
     table["first_mjd"], table["last_mjd"] = (mjd[rows] for rows in arcs.ends)
     usable = sharpest_first(table)
@@ -74,7 +76,7 @@ def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> 
     results = survey.gather("lookup", partial(lookup_task, gap_days), units)
     unions = unions_of(arcs, np.concatenate([np.empty(0, JOIN), *(result["joins"] for result in results)]))
     survey.progress.begin("joining arcs", len(unions), "joins")
-    seconds = np.full(len(unions), _FOLLOW_UP_SECONDS)
+    seconds = np.full(len(unions), FOLLOW_UP_SECONDS)
     return survey.resolve(
         links,
         survey.gather_arcs("joins", joining_task, _arc_units(survey, unions, seconds, unions.rows[:0])),
@@ -83,15 +85,10 @@ def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> 
 
 def _bridging_seconds(survey: Survey, arcs: ArcSet, gap_days: float) -> np.ndarray:
     mjd = survey.field.attributables["mjd_tdb"]
-    nights, epochs = mjd[day_starts(mjd)[:-1]], arcs.orbits["epoch_mjd_tdb"]
-    in_reach = np.searchsorted(nights, epochs + gap_days) - np.searchsorted(nights, epochs - gap_days)
+    in_reach = nights_in_reach(mjd, arcs.orbits["epoch_mjd_tdb"], gap_days)
     # A third of the finest grid: its corners are skipped, and nearer nights take coarser ones.
     pieces = 1.0 + pieces_needed(arcs.orbits, min(gap_days, mjd[-1] - mjd[0])) / 3.0
-    return _FOLLOW_UP_SECONDS + _PREDICTION_SECONDS * pieces * in_reach
-
-
-def _left_out(survey: Survey, what: str, seconds: float, remedy: str) -> None:
-    survey.progress.note(f"left out {what}, estimated at {seconds / 60:,.0f} minutes of one core; {remedy}")
+    return FOLLOW_UP_SECONDS + PREDICTION_SECONDS * pieces * in_reach
 
 
 def _bridge(
@@ -106,14 +103,10 @@ def _affordable(survey: Survey, arcs: ArcSet, settings: Settings) -> ArcSet:
     """The arcs to seek in other years, the best determined first, for as long as the cost is modest."""
     seconds = _bridging_seconds(survey, arcs, settings.max_gap_days)
     order = np.argsort(seconds, kind="stable")
-    count = (
-        len(arcs)
-        if settings.chains == "always"
-        else np.searchsorted(np.cumsum(seconds[order]), _MODEST_SECONDS)
-    )
+    count = np.searchsorted(np.cumsum(seconds[order]), budget_seconds(settings))
     if count < len(arcs):
         what = f"the search of other years for the {len(arcs) - count:,} least certain of {len(arcs):,} arcs"
-        _left_out(survey, what, seconds[order[count:]].sum(), "--chains always runs it")
+        report_left_out(survey.progress, what, seconds[order[count:]].sum())
     return arcs.select(order[:count])
 
 
@@ -127,15 +120,11 @@ def _bridge_in_rounds(survey: Survey, links: ArcSet, arcs: ArcSet, gap_days: flo
 def _chain(survey: Survey, links: ArcSet, settings: Settings) -> ArcSet:
     pool, gap_days = _pool(survey, links, False), settings.max_gap_days
     mjd = survey.field.attributables["mjd_tdb"][pool]
-    partners = np.searchsorted(mjd, mjd + gap_days, "right") - np.searchsorted(
-        mjd, mjd + APPARITION_DAYS, "right"
-    )
-    seconds = _P9_PAIR_SECONDS * partners
-    if settings.chains == "auto" and seconds.sum() > _MODEST_SECONDS:
-        what = (
-            f"objects seen once an apparition: {partners.sum():,} pairs of {len(pool):,} unlinked tracklets"
-        )
-        _left_out(survey, what, seconds.sum(), "--chains always searches for them")
+    partners = partners_in_reach(mjd, gap_days) - partners_in_reach(mjd, APPARITION_DAYS)
+    seconds = P9_PAIR_SECONDS * partners
+    if seconds.sum() > budget_seconds(settings):
+        what = f"the search for objects seen once an apparition, among {partners.sum():,} pairs"
+        report_left_out(survey.progress, what, seconds.sum())
         return links
     survey.progress.begin("pairing lone tracklets with p9", len(pool), "tracklets")
     units = (partial(survey.field.cut, pool[run[0] :], pool[run]) for run in _runs(seconds, _UNIT_SECONDS))
@@ -144,7 +133,7 @@ def _chain(survey: Survey, links: ArcSet, settings: Settings) -> ArcSet:
     cycles = cycles_of(edges, len(survey.field.rows))
     survey.progress.begin("fitting cycles of three", len(cycles), "cycles")
     arc_units = _arc_units(
-        survey, cycles, np.full(len(cycles), 0.1 * _FOLLOW_UP_SECONDS), _pool(survey, links, True)
+        survey, cycles, np.full(len(cycles), 0.1 * FOLLOW_UP_SECONDS), _pool(survey, links, True)
     )
     return survey.resolve(links, survey.gather_arcs("cycles", partial(cycles_task, gap_days), arc_units))
 
@@ -153,7 +142,7 @@ def link_across_years(survey: Survey, links: ArcSet, pairs: ArcSet, settings: Se
     """`links` and `pairs` are what was found within apparitions."""
     pairs = pairs.select(_within(pairs, _pool(survey, links, False)))
     gap_days = settings.max_gap_days
-    links = join_arcs(survey, links, pairs, gap_days)
+    links = _join_arcs(survey, links, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
     joined, everything = _spans_apparitions(survey, links), np.arange(len(survey.field.rows))
     arcs = _affordable(survey, ArcSet.joined([links.select(~joined), pairs]), settings)
