@@ -89,6 +89,7 @@ def find_links(
 ) -> Iterator[Link]:
     """Links in order of their first tracklet. No tracklet is in two."""
     field = field_of(tracklets, runner, progress)
+    field.report_omissions(tracklets, progress)
     if len(field.rows) < 3:
         return
     mjd = field.attributables["mjd_tdb"]

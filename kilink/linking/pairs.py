@@ -13,6 +13,7 @@ from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS
 from kilink.linking.results import PairBlock, Tally, Verdict
 from kilink.linking.search.field import Field, field_of
 from kilink.linking.search.nights import partners_in_reach
+from kilink.linking.search.redetection import redetection_odds
 from kilink.linking.search.tasks import (
     algebra_task,
     apply_paper_verdicts,
@@ -29,6 +30,7 @@ _LISTED_PAIRS_A_UNIT = 256
 # These bound what a unit holds, so that memory does not grow with the number of pairs.
 _FITTED_PAIRS_A_UNIT = 30_000
 _EXPECTED_PAIRS_A_UNIT = 40_000
+_WORTH_A_WARNING = 2_000_000  # pairs: minutes of fitting
 
 
 def _ends(tracklets: Tracklets, first: np.ndarray, second: np.ndarray) -> Arrays:
@@ -79,25 +81,28 @@ def judge_pairs(
         yield block
 
 
-def _indexed_units(field: Field, gap_days: float) -> Iterator[Unit]:
+def _unit(field: Field, prior_odds: np.ndarray, members: np.ndarray, core: np.ndarray) -> Arrays:
+    return {**field.cut(members, core), "prior_odds": prior_odds}
+
+
+def _indexed_units(field: Field, prior_odds: np.ndarray, gap_days: float) -> Iterator[Unit]:
     def unit(core: np.ndarray) -> Arrays:
-        return field.cut(with_halo(field.attributables, core, 0.0, gap_days), core)
+        return _unit(field, prior_odds, with_halo(field.attributables, core, 0.0, gap_days), core)
 
-    mjd = field.attributables["mjd_tdb"]
-    unscreened = partners_in_reach(mjd, gap_days) - partners_in_reach(
-        mjd, min(gap_days, LONGEST_SCREENED_DAYS)
-    )
-    work = 8.0 + field.crowding(gap_days) + 0.1 * unscreened
-    return (
-        partial(unit, core) for core in divide(field.attributables, work, _EXPECTED_PAIRS_A_UNIT, gap_days)
-    )
+    mjd, screened_days = field.attributables["mjd_tdb"], min(gap_days, LONGEST_SCREENED_DAYS)
+    unscreened = partners_in_reach(mjd, gap_days) - partners_in_reach(mjd, screened_days)
+    work = 8.0 + field.crowding(screened_days) + unscreened
+    for core in divide(field.attributables, work, _EXPECTED_PAIRS_A_UNIT, gap_days):
+        yield partial(unit, core)
 
 
-def _exhaustive_units(field: Field, gap_days: float) -> Iterator[Unit]:
+def _exhaustive_units(field: Field, prior_odds: np.ndarray, gap_days: float) -> Iterator[Unit]:
     partners = partners_in_reach(field.attributables["mjd_tdb"], gap_days)
     starts = np.flatnonzero(np.diff(np.cumsum(partners) // _FITTED_PAIRS_A_UNIT, prepend=-1))
     for start, stop in pairwise([*starts, len(partners)]):
-        yield partial(field.cut, np.arange(start, stop + partners[stop - 1]), np.arange(start, stop))
+        yield partial(
+            _unit, field, prior_odds, np.arange(start, stop + partners[stop - 1]), np.arange(start, stop)
+        )
 
 
 def _counted(
@@ -131,24 +136,26 @@ def search_pairs(
     The index and the screen keep only what may pass the fit. Showing rejected pairs, or giving the paper's
     verdict, therefore means trying every pair.
     """
-    every_pair = settings.exhaustive or settings.keep_rejected or settings.decide != "fit"
-    field = field_of(tracklets, runner, progress, keep_all=every_pair)
-    gap_days = settings.max_gap_days
-    tally.pairs_in_reach = int(partners_in_reach(field.attributables["mjd_tdb"], gap_days).sum())
-    if every_pair:
-        if tally.pairs_in_reach > 10**7:
-            progress.note(
-                f"these options turn the index off: all {tally.pairs_in_reach:,} pairs will be fitted"
-            )
-        results = runner.map(
-            "every-pair", partial(exhaustive_task, settings), _exhaustive_units(field, gap_days)
-        )
+    field, gap_days = field_of(tracklets, runner, progress), settings.max_gap_days
+    prior_odds = redetection_odds(field, gap_days, runner, progress)
+    if settings.exhaustive or settings.keep_rejected or settings.decide != "fit":
+        field = field.widened_to(tracklets)
+        stage, task, units = "every-pair", exhaustive_task, _exhaustive_units(field, prior_odds, gap_days)
+        unscreened_from_days = 0.0
     else:
-        results = runner.map("pairs", partial(search_task, settings), _indexed_units(field, gap_days))
+        field.report_omissions(tracklets, progress)
+        stage, task, units = "pairs", search_task, _indexed_units(field, prior_odds, gap_days)
+        unscreened_from_days = min(gap_days, LONGEST_SCREENED_DAYS)
+    mjd = field.attributables["mjd_tdb"]
+    tally.pairs_in_reach = int(partners_in_reach(mjd, gap_days).sum())
+    unscreened = tally.pairs_in_reach - int(partners_in_reach(mjd, unscreened_from_days).sum())
+    if unscreened > _WORTH_A_WARNING:
+        progress.note(
+            f"with these options {unscreened:,} pairs get no index or screen, and each will be fitted"
+        )
     progress.begin("searching for pairs", len(field.rows), "tracklets")
-    for block in _with_algebra(
-        tracklets, _counted(field, results, settings, progress, tally), settings, runner
-    ):
+    results = _counted(field, runner.map(stage, partial(task, settings), units), settings, progress, tally)
+    for block in _with_algebra(tracklets, results, settings, runner):
         if settings.decide != "fit":
             shown = _to_show(block.pairs, settings, tally)
             block = PairBlock(block.pairs[shown], block.algebra[shown])

@@ -8,10 +8,13 @@ import numpy as np
 from kilink.compiling import inlined, kernel
 from kilink.linking.population import attributable_density, dimming
 from kilink.linking.results import Verdict
-from kilink.linking.search.background import REDETECTION, brightness_odds
+from kilink.linking.search.background import brightness_odds
+from kilink.linking.search.partners import band_of
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.constants import ARCSEC_RAD
 from kilink.orbits.vectors import norm
+
+_CERTAIN = 1e30  # keeps sums finite
 
 
 @inlined
@@ -32,45 +35,51 @@ def _could_be_one_body(b: Any, c: Any, rho: float) -> bool:
 
 
 @kernel
-def _odds(attributables: np.ndarray, background: np.ndarray, pair: Any, density: float) -> float:
-    best = pair.minima[0]
-    surprise = absolute_magnitude(attributables[pair.b], best.rho2_au) - absolute_magnitude(
-        attributables[pair.a], best.rho1_au
-    )
-    partner = background[pair.b]
-    return (
-        REDETECTION / (1.0 - REDETECTION) * density / partner.density * brightness_odds(surprise, 1, partner)
-    )
+def _evidence(attributables: np.ndarray, background: np.ndarray, pair: Any, density: float) -> float:
+    first = absolute_magnitude(attributables[pair.a], pair.minima[0].rho1_au)
+    second = absolute_magnitude(attributables[pair.b], pair.minima[0].rho2_au)
+    return density / background[pair.b].density * brightness_odds(second - first, 1, background[pair.b])
+
+
+@kernel
+def weigh(
+    attributables: np.ndarray, background: np.ndarray, pairs: np.ndarray, densities: np.ndarray
+) -> None:
+    """Turn the model's density of each pair into its likelihood as one body over that as two."""
+    row, expected = -1, 1.0
+    for k, pair in enumerate(pairs):
+        evidence = 0.0
+        if pair.verdict == Verdict.ACCEPT.value:
+            if pair.a != row:
+                row, expected = pair.a, attributable_density(attributables[pair.a])
+            evidence = _evidence(attributables, background, pair, densities[k] / expected)
+        densities[k] = min(evidence, _CERTAIN) if evidence > 0.0 else 0.0
+
+
+@kernel
+def _rivals_evidence(attributables: np.ndarray, pairs: np.ndarray, evidence: np.ndarray, k: int) -> float:
+    """Of the first tracklet's other partners on that night."""
+    partner, total = attributables[pairs[k].b], 0.0
+    for step in (-1, 1):
+        other = k + step
+        while 0 <= other < len(pairs) and pairs[other].a == pairs[k].a:
+            rival = attributables[pairs[other].b]
+            if abs(rival.mjd_tdb - partner.mjd_tdb) > 0.5:
+                break
+            if evidence[other] > 0.0 and not _could_be_one_body(partner, rival, pairs[k].minima[0].rho2_au):
+                total += evidence[other]
+            other += step
+    return total
 
 
 @kernel
 def write_chances(
-    attributables: np.ndarray, background: np.ndarray, pairs: np.ndarray, odds: np.ndarray
+    attributables: np.ndarray, pairs: np.ndarray, evidence: np.ndarray, prior_odds: np.ndarray
 ) -> None:
-    """`pairs` are sorted by rows; `odds` comes in as the model's density of each pair, and is overwritten.
-
-    On each night, a tracklet's body is one of its accepted partners or was not seen.
-    """
-    row, expected = -1, 1.0
-    for k in range(len(pairs)):
-        if pairs[k].verdict != Verdict.ACCEPT.value:
-            odds[k] = 0.0
-            continue
-        if pairs[k].a != row:
-            row, expected = pairs[k].a, attributable_density(attributables[pairs[k].a])
-        value = _odds(attributables, background, pairs[k], odds[k] / expected)
-        odds[k] = value if value > 0.0 else 0.0
-    for k in range(len(pairs)):
-        pairs[k].chance = math.nan
-        if pairs[k].verdict == Verdict.ACCEPT.value:
-            b, against = attributables[pairs[k].b], 1.0
-            for step in (-1, 1):
-                other = k + step
-                while 0 <= other < len(pairs) and pairs[other].a == pairs[k].a:
-                    rival = attributables[pairs[other].b]
-                    if abs(rival.mjd_tdb - b.mjd_tdb) > 0.5:
-                        break
-                    if odds[other] > 0.0 and not _could_be_one_body(b, rival, pairs[k].minima[0].rho2_au):
-                        against += odds[other]
-                    other += step
-            pairs[k].chance = against / (against + odds[k])
+    """On each night, a tracklet's body is one of its partners or was not seen. `pairs` are sorted by rows."""
+    for k, pair in enumerate(pairs):
+        pair.chance = math.nan
+        if pair.verdict == Verdict.ACCEPT.value:
+            prior = prior_odds[band_of(attributables[pair.b].mjd_tdb - attributables[pair.a].mjd_tdb)]
+            against = 1.0 / prior + _rivals_evidence(attributables, pairs, evidence, k)
+            pair.chance = against / (against + evidence[k])

@@ -32,6 +32,18 @@ class Field:
             "core": np.searchsorted(members, core),
         }
 
+    def widened_to(self, tracklets: Tracklets) -> "Field":
+        """With the vague tracklets too, whose surroundings count as infinitely crowded."""
+        background = np.full(len(tracklets), np.inf, BACKGROUND)
+        background[self.rows] = self.background
+        return Field(np.arange(len(tracklets)), tracklets.attributables, background)
+
+    def report_omissions(self, tracklets: Tracklets, progress: Progress) -> None:
+        if omitted := len(tracklets) - len(self.rows):
+            progress.note(
+                f"not searched, for want of a usable rate: {omitted:,} of {len(tracklets):,} tracklets"
+            )
+
     def thinned_to(self, pool: np.ndarray) -> "Field":
         """Once the other rows are explained, only those of the pool can be coincidences."""
         nights = np.searchsorted(
@@ -56,18 +68,8 @@ def _is_searchable(attributables: np.ndarray) -> np.ndarray:
     return sharp_rate & (np.maximum(position_cov[:, 0], position_cov[:, 2]) < _VAGUEST_RAD**2)
 
 
-def field_of(tracklets: Tracklets, runner: Runner, progress: Progress, keep_all: bool = False) -> Field:
-    """Tracklets too vague to search by are left out, and the user is told, unless all are asked for."""
+def field_of(tracklets: Tracklets, runner: Runner, progress: Progress) -> Field:
+    """All but the tracklets that are too vague to search by."""
     rows = np.flatnonzero(_is_searchable(tracklets.attributables))
     attributables = tracklets.attributables if len(rows) == len(tracklets) else tracklets.attributables[rows]
-    background = measure_background(attributables, runner, progress)
-    if keep_all:
-        padded = np.ones(len(tracklets), BACKGROUND)
-        padded[rows] = background
-        return Field(np.arange(len(tracklets)), tracklets.attributables, padded)
-    if len(rows) < len(tracklets):
-        left_out = len(tracklets) - len(rows)
-        progress.note(
-            f"not searched, for want of a usable rate of motion: {left_out:,} of {len(tracklets):,} tracklets"
-        )
-    return Field(rows, attributables, background)
+    return Field(rows, attributables, measure_background(attributables, runner, progress))

@@ -14,8 +14,18 @@ from kilink.linking.search.nights import REACH_SIGMAS, NightIndex
 from kilink.linking.search.reach import REACH, lay_rows, reachable_rows
 from kilink.orbits.attributable import sighting_of
 
+# Bands of gap, within which bodies are taken to be seen again equally often.
+BAND_STARTS_DAYS = (0.0, 2.5, 5.5, 12.5, 20.0, 40.0)
+
 _SCRATCH = np.dtype(
-    [("reach", REACH), ("screen", SCREEN), ("screened", "i8"), ("fitted", "i8"), ("accepted", "i8")],
+    [
+        ("reach", REACH),
+        ("screen", SCREEN),
+        ("screened", "i8"),
+        ("fitted", "i8"),
+        ("accepted", "i8"),
+        ("tried", "i8", len(BAND_STARTS_DAYS)),
+    ],
     align=True,
 )
 
@@ -59,6 +69,14 @@ def new_search(
     )
 
 
+@inlined
+def band_of(gap_days: float) -> int:
+    band = 0
+    for start in BAND_STARTS_DAYS[1:]:
+        band += gap_days >= start
+    return band
+
+
 @kernel
 def _keep_eligible(search: Search, row: int, found_count: int, count: int) -> int:
     for other in search.found[:found_count]:
@@ -91,6 +109,7 @@ def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -
             for k in range(found_count):
                 search.found[k] = night.start + k
         count = _keep_eligible(search, row, found_count, count)
+        search.scratch[0].tried[band_of(days)] += found_count > 0
     return count
 
 

@@ -7,7 +7,7 @@ from kilink.execution.runner import Arrays
 from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
 from kilink.linking.pairing.verdict import are_the_same, fit_listed, write_verdict
 from kilink.linking.results import CHI2_LIMIT, PAIR, Reason, Verdict
-from kilink.linking.search.chance import write_chances
+from kilink.linking.search.chance import weigh, write_chances
 from kilink.linking.search.nights import index_nights, partners_in_reach
 from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.linking.settings import Settings
@@ -68,17 +68,11 @@ def _search_rows(
     return len(rows), count
 
 
-def _finish(unit: Arrays, pairs: np.ndarray, densities: np.ndarray, screened: int, fitted: int) -> Arrays:
-    write_chances(unit["attributables"], unit["background"], pairs, densities)
-    pairs["a"], pairs["b"] = unit["members"][pairs["a"]], unit["members"][pairs["b"]]
-    return {"pairs": pairs, "counts": np.array([len(unit["core"]), screened, fitted])}
-
-
-def search_task(settings: Settings, unit: Arrays) -> Arrays:
-    """The accepted pairs that start in the unit's core, found through the index."""
+def weighed_pairs(unit: Arrays, gap_days: float) -> tuple[np.ndarray, np.ndarray, np.void]:
+    """The pairs that start in the unit's core and pass the index, their evidence, and the search's counts."""
     attributables, rows = unit["attributables"], unit["core"]
-    everyone, gaps_days = np.ones(len(attributables), bool), (0.0, settings.max_gap_days)
-    search = new_search(attributables, index_nights(attributables), everyone, gaps_days, CHI2_LIMIT)
+    everyone = np.ones(len(attributables), bool)
+    search = new_search(attributables, index_nights(attributables), everyone, (0.0, gap_days), CHI2_LIMIT)
     found, weights = [], []
     while len(rows):
         room = _PAIRS_A_BUFFER + len(attributables)
@@ -88,8 +82,20 @@ def search_task(settings: Settings, unit: Arrays) -> Arrays:
         found.append(pairs[order])
         weights.append(densities[order])
         rows = rows[done:]
-    counts = search.scratch[0]
-    return _finish(unit, np.concatenate(found), np.concatenate(weights), counts["screened"], counts["fitted"])
+    pairs, evidence = np.concatenate(found), np.concatenate(weights)
+    weigh(attributables, unit["background"], pairs, evidence)
+    return pairs, evidence, search.scratch[0]
+
+
+def _finish(unit: Arrays, pairs: np.ndarray, evidence: np.ndarray, screened: int, fitted: int) -> Arrays:
+    write_chances(unit["attributables"], pairs, evidence, unit["prior_odds"])
+    pairs["a"], pairs["b"] = unit["members"][pairs["a"]], unit["members"][pairs["b"]]
+    return {"pairs": pairs, "counts": np.array([len(unit["core"]), screened, fitted])}
+
+
+def search_task(settings: Settings, unit: Arrays) -> Arrays:
+    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days)
+    return _finish(unit, pairs, evidence, counts["screened"], counts["fitted"])
 
 
 def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
@@ -102,4 +108,5 @@ def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
     if settings.decide == "fit" and not settings.keep_rejected:
         accepted = pairs["verdict"] == Verdict.ACCEPT
         pairs, densities = pairs[accepted], densities[accepted]
+    weigh(attributables, unit["background"], pairs, densities)
     return _finish(unit, pairs, densities, len(first), len(first))

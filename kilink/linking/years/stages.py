@@ -31,6 +31,7 @@ from kilink.linking.years.lookup import JOIN, lookup_task, sharpest_first
 _UNIT_SECONDS = 2.0
 _ARCS_A_UNIT = 2000
 _BRIDGING_ROUNDS = 4
+_TYPICAL_LEADS = 8.0
 # With under this share of the field unexplained, coincidences are rarer by enough to try leftover arcs again.
 _WORTH_REPEATING = 0.7
 
@@ -88,7 +89,9 @@ def _bridging_seconds(survey: Survey, arcs: ArcSet, gap_days: float) -> np.ndarr
     in_reach = nights_in_reach(mjd, arcs.orbits["epoch_mjd_tdb"], gap_days)
     # A third of the finest grid: its corners are skipped, and nearer nights take coarser ones.
     pieces = 1.0 + pieces_needed(arcs.orbits, min(gap_days, mjd[-1] - mjd[0])) / 3.0
-    return FOLLOW_UP_SECONDS + PREDICTION_SECONDS * pieces * in_reach
+    # Each lead is fitted, and then predicted to every night a few times as it grows.
+    leads = np.minimum(pieces, _TYPICAL_LEADS)
+    return leads * FOLLOW_UP_SECONDS + PREDICTION_SECONDS * (pieces + 10.0 * leads) * in_reach
 
 
 def _bridge(
