@@ -26,8 +26,8 @@ _WIDE = np.array([p.station is not None and not p.deep for p in PROGRAMMES])
 _DEEP = np.array([p.deep for p in PROGRAMMES])
 
 
-def _of_programme(field: str, sessions: np.ndarray) -> np.ndarray:
-    return np.array([getattr(programme, field) for programme in PROGRAMMES])[sessions["programme"]]
+def _of_programme(field: str, visits: np.ndarray) -> np.ndarray:
+    return np.array([getattr(programme, field) for programme in PROGRAMMES])[visits["programme"]]
 
 
 def _draw_distinct(
@@ -41,48 +41,46 @@ def _draw_distinct(
     return rows[possible], best[rows, ranks][possible]
 
 
-def _plan(rng: np.random.Generator, sessions: np.ndarray) -> np.ndarray:
-    """A tracklet in each of `sessions`. A deep field has few pointings, and so few distinct times."""
-    slots = np.where(_DEEP[sessions["programme"]], 2, 20)
-    times = sessions["mjd_utc"] + 0.004 * rng.integers(-slots, slots + 1)
-    tracklets = observing.plan_tracklets(times, sessions["station"])
+def _plan(rng: np.random.Generator, visits: np.ndarray) -> np.ndarray:
+    """A tracklet in each of `visits`. A deep field has few pointings, and so few distinct times."""
+    slots = np.where(_DEEP[visits["programme"]], 2, 20)
+    times = visits["mjd_utc"] + 0.004 * rng.integers(-slots, slots + 1)
+    tracklets = observing.plan_tracklets(times, visits["station"])
     for number, programme in enumerate(PROGRAMMES):
-        rows = np.flatnonzero(sessions["programme"] == number)
+        rows = np.flatnonzero(visits["programme"] == number)
         counts = rng.choice(programme.exposures, len(rows))
         tracklets["exposures"][rows] = np.where(rng.random(len(rows)) < 0.0025, 1, counts)
         tracklets["span_days"][rows] = programme.span_days * (counts - 1) / (np.mean(programme.exposures) - 1)
     return tracklets
 
 
-def _directions(rng: np.random.Generator, sessions: np.ndarray) -> np.ndarray:
+def _directions(rng: np.random.Generator, visits: np.ndarray) -> np.ndarray:
     """Within each field, and crowding towards the ecliptic."""
-    one, other = (sky.scattered(rng, sessions["centre"], _of_programme("radius_deg", sessions)) for _ in "12")
+    one, other = (sky.scattered(rng, visits["centre"], _of_programme("radius_deg", visits)) for _ in "12")
     nearer = np.abs(one @ sky.ECLIPTIC_AXES[2]) < np.abs(other @ sky.ECLIPTIC_AXES[2])
-    return np.where((nearer | ~_WIDE[sessions["programme"]])[:, None], one, other)
+    return np.where((nearer | ~_WIDE[visits["programme"]])[:, None], one, other)
 
 
-def _revisits(rng: np.random.Generator, first: np.ndarray, sessions: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Objects and sessions. A deep field's objects recur in its run; the rest in the wide surveys."""
+def _revisits(rng: np.random.Generator, first: np.ndarray, visits: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Objects and visits. A deep field's objects recur in its run; the rest in the wide surveys."""
     more = rng.choice(len(NIGHT_SHARES), len(first), p=NIGHT_SHARES)
     bodies = np.flatnonzero(more)
     seen = first[bodies, None]
-    days = np.abs(sessions["mjd_utc"] - seen["mjd_utc"])
-    same = sessions["programme"] == seen["programme"]
-    able = np.where(
-        _DEEP[seen["programme"]], same & (days < 8), _WIDE[sessions["programme"]] * (1 + 3 * same)
-    )
-    weights = able * sessions["share"] * (days > 0.6) * np.exp(-days / 10)
+    days = np.abs(visits["mjd_utc"] - seen["mjd_utc"])
+    same = visits["programme"] == seen["programme"]
+    able = np.where(_DEEP[seen["programme"]], same & (days < 8), _WIDE[visits["programme"]] * (1 + 3 * same))
+    weights = able * visits["share"] * (days > 0.6) * np.exp(-days / 10)
     rows, columns = _draw_distinct(rng, weights, more[bodies])
-    return bodies[rows], sessions[columns]
+    return bodies[rows], visits[columns]
 
 
 def _lunation(
     rng: np.random.Generator, schedule: np.ndarray, number: int, total: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tracklets and states of the objects first seen in one lunation. Their motion is two-body."""
-    sessions = schedule[schedule["lunation"] == number]
+    visits = schedule[schedule["lunation"] == number]
     mean_nights = np.dot(NIGHT_SHARES, np.arange(1, len(NIGHT_SHARES) + 1))
-    first = np.repeat(sessions, rng.poisson(sessions["share"] * total / mean_nights))
+    first = np.repeat(visits, rng.poisson(visits["share"] * total / mean_nights))
     count = len(first)
     again, later = _revisits(rng, first, schedule[np.abs(schedule["lunation"] - number) <= 1])
     bodies = np.append(np.arange(count), again)
@@ -118,13 +116,13 @@ def _returning(
 
     parts = []
     for number in range(len(moons)):
-        sessions, present = wide[wide["lunation"] == number], seen[lunations == number]
+        visits, present = wide[wide["lunation"] == number], seen[lunations == number]
         nights = rng.choice([1, 2, 3, 4], len(present), p=[0.3, 0.3, 0.3, 0.1])
-        rows, columns = _draw_distinct(rng, np.tile(sessions["share"], (len(present), 1)), nights)
-        parts.append((present[rows], sessions[columns]))
-    bodies, sessions = (np.concatenate(part) for part in zip(*parts, strict=True))
+        rows, columns = _draw_distinct(rng, np.tile(visits["share"], (len(present), 1)), nights)
+        parts.append((present[rows], visits[columns]))
+    bodies, visits = (np.concatenate(part) for part in zip(*parts, strict=True))
 
-    tracklets = _plan(rng, sessions)
+    tracklets = _plan(rng, visits)
     tracklets["class"] = classes[bodies]
     tracklets["object"] = np.char.add(np.char.add(classes[bodies], "-"), bodies.astype(str))
     states = propagate(elements, epoch, bodies, tracklets["mjd_tdb"], planets=True, step_days=STEP_DAYS)

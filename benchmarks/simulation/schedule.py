@@ -45,7 +45,7 @@ PROGRAMMES = (
 )
 MINOR_STATIONS = 870
 
-SESSION = np.dtype(
+VISIT = np.dtype(
     [
         ("programme", "i8"),
         ("lunation", "i8"),
@@ -69,7 +69,7 @@ def _minor_stations(rng: np.random.Generator, count: int) -> np.ndarray:
     return rng.choice(rng.permutation(codes)[:MINOR_STATIONS], count, p=weights / weights.sum())
 
 
-def _sessions(rng: np.random.Generator, number: int, moons: np.ndarray) -> np.ndarray:
+def _visits(rng: np.random.Generator, number: int, moons: np.ndarray) -> np.ndarray:
     programme = PROGRAMMES[number]
     active = np.arange(
         int(programme.active[0] * len(moons)), np.ceil(programme.active[1] * len(moons)), dtype=int
@@ -79,9 +79,9 @@ def _sessions(rng: np.random.Generator, number: int, moons: np.ndarray) -> np.nd
         nights = rng.integers(-7, 3, (len(used), 1)) + np.arange(programme.nights)
     else:
         nights = np.array([rng.choice(23, programme.nights, programme.station is None) - 11 for _ in used])
-    sessions = np.zeros(nights.size, SESSION)
-    sessions["programme"], sessions["lunation"] = number, np.repeat(used, programme.nights)
-    sessions["station"] = programme.station or _minor_stations(rng, nights.size)
+    visits = np.zeros(nights.size, VISIT)
+    visits["programme"], visits["lunation"] = number, np.repeat(used, programme.nights)
+    visits["station"] = programme.station or _minor_stations(rng, nights.size)
 
     fields = (len(used), 1) if programme.deep else nights.shape
     from_opposition = rng.uniform(-1, 1, fields) * np.radians(25 if programme.deep else 45)
@@ -89,18 +89,18 @@ def _sessions(rng: np.random.Generator, number: int, moons: np.ndarray) -> np.nd
     x, y, _ = ECLIPTIC_AXES @ earth_positions((moons[used, None] + nights).ravel()).T
     longitude = np.arctan2(y, x).reshape(nights.shape)[:, : fields[1]] + from_opposition
     centres = erfa.s2c(longitude, latitude) @ ECLIPTIC_AXES
-    sessions["centre"] = np.broadcast_to(centres, (*nights.shape, 3)).reshape(-1, 3)
+    visits["centre"] = np.broadcast_to(centres, (*nights.shape, 3)).reshape(-1, 3)
     transit_days = np.broadcast_to(from_opposition / (2 * np.pi), nights.shape).ravel()
     dates = (np.rint(moons[used, None]) + nights).ravel()
-    sessions["mjd_utc"] = local_midnight(dates, sessions["station"]) + transit_days
+    visits["mjd_utc"] = local_midnight(dates, visits["station"]) + transit_days
 
-    growth = 1 + 2 * sessions["lunation"] / len(moons)
+    growth = 1 + 2 * visits["lunation"] / len(moons)
     weights = growth * rng.gamma(3.0, size=nights.size)  # weather
-    sessions["share"] = programme.share * weights / weights.sum()
-    return sessions
+    visits["share"] = programme.share * weights / weights.sum()
+    return visits
 
 
 def draw_schedule(rng: np.random.Generator, years: float) -> np.ndarray:
-    """One SESSION for each station and night, in order of lunation."""
-    sessions = np.concatenate([_sessions(rng, number, new_moons(years)) for number in range(len(PROGRAMMES))])
-    return sessions[np.argsort(sessions["lunation"], kind="stable")]
+    """One VISIT for each station and night, in order of lunation."""
+    visits = np.concatenate([_visits(rng, number, new_moons(years)) for number in range(len(PROGRAMMES))])
+    return visits[np.argsort(visits["lunation"], kind="stable")]

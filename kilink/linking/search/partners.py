@@ -11,7 +11,8 @@ from kilink.linking.pairing.minima import MINIMA, fit_every_branch, fit_from_scr
 from kilink.linking.pairing.model import pair_problem, rate_model_variance
 from kilink.linking.pairing.screen import LANES, LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
 from kilink.linking.search.nights import REACH_SIGMAS, NightIndex
-from kilink.linking.search.reach import REACH, lay_rows, reachable_rows
+from kilink.linking.search.reach import reachable_rows
+from kilink.linking.search.swarm import REACH, lay_rows
 from kilink.orbits.attributable import sighting_of
 
 # Bands of gap, within which bodies are taken to be seen again equally often.
