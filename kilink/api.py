@@ -15,7 +15,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
 from kilink.integrals.pipeline import resolve_gcd_choice
-from kilink.linking.pairs import judge_pairs, search_pairs
+from kilink.linking.pairs import judge_pairs
 from kilink.linking.results import PairBlock, Tally
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
@@ -106,6 +106,8 @@ def pair_blocks(
 ) -> Iterator[PairBlock]:
     """The pairs in `rows` or, for None, those that a search finds."""
     if rows is None:
+        from kilink.linking.batch import search_pairs  # a pair should not wait for this import
+
         return search_pairs(tracklets, settings, runner, progress, tally)
     return judge_pairs(tracklets, rows, settings, runner, progress, tally)
 

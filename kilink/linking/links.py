@@ -28,7 +28,7 @@ from kilink.progress import Progress
 # Chance pairs grow steeply with the gap. Short gaps go first, and the links they seed thin the field.
 _ROUND_ENDS_DAYS = (4.5, 12.5, 30.0, 60.0)
 _ALWAYS_SEEDED_DAYS = 30.0
-_WORK_A_UNIT = 150_000
+_WORK_A_UNIT = 300_000  # a few seconds, to repay sending the halo to a cluster
 _LEAST_LOG_ODDS = math.log(100.0)
 
 

@@ -1,36 +1,56 @@
-"""Streams judged pairs: those a user lists, or all that a search of the table finds."""
+"""Streams the verdicts on listed pairs, and adds the paper's polynomials to any judged pairs."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.execution.runner import Arrays, Runner, Unit
-from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS
-from kilink.linking.results import PairBlock, Tally, Verdict
-from kilink.linking.search.field import Field, field_of
-from kilink.linking.search.nights import partners_in_reach
-from kilink.linking.search.redetection import redetection_odds
-from kilink.linking.search.tasks import (
-    algebra_task,
-    apply_paper_verdicts,
-    exhaustive_task,
-    listed_task,
-    search_task,
-)
-from kilink.linking.search.tiles import divide, with_halo
+from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
+from kilink.linking.pairing.verdict import fit_listed
+from kilink.linking.results import PairBlock, Reason, Tally, Verdict
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
 
 _PAIRS_A_BLOCK = 1024
 _LISTED_PAIRS_A_UNIT = 256
-# These bound what a unit holds, so that memory does not grow with the number of pairs.
-_FITTED_PAIRS_A_UNIT = 30_000
-_EXPECTED_PAIRS_A_UNIT = 40_000
-_WORTH_A_WARNING = 2_000_000  # pairs: minutes of fitting
+
+
+def _apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Settings) -> None:
+    """Replace the fit's verdicts where the user asked for p9's or the ε-gcd's."""
+    if settings.decide == "fit":
+        return
+    found, missing = {
+        "p9": (Reason.P9_BOUND_ORBIT, Reason.P9_NO_BOUND_ORBIT),
+        "gcd": (Reason.GCD_BOUND_ORBIT, Reason.GCD_NO_BOUND_ORBIT),
+    }[settings.decide]
+    cases = [
+        pairs["verdict"] == Verdict.UNDECIDED,
+        is_degenerate(algebra),
+        has_bound_orbit(algebra, settings.decide),
+    ]
+    pairs["reason"] = np.select(cases, [pairs["reason"], Reason.DEGENERATE, found], missing)
+    pairs["verdict"] = np.select(
+        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT], Verdict.REJECT
+    )
+
+
+def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
+    """The unit's attributables are the first tracklets of its pairs, then the second ones."""
+    first, second = np.split(np.arange(len(unit["attributables"])), 2)
+    return {
+        "algebra": solve_pairs(unit["attributables"], first, second, settings.epsilon, settings.gcd_method)
+    }
+
+
+def listed_task(unit: Arrays) -> Arrays:
+    """The unit's attributables are laid out as for `algebra_task`."""
+    first, second = np.split(np.arange(len(unit["attributables"])), 2)
+    pairs, _ = fit_listed(unit["attributables"], first, second)
+    pairs["a"], pairs["b"] = np.split(unit["rows"], 2)
+    return {"pairs": pairs}
 
 
 def _ends(tracklets: Tracklets, first: np.ndarray, second: np.ndarray) -> Arrays:
@@ -38,7 +58,7 @@ def _ends(tracklets: Tracklets, first: np.ndarray, second: np.ndarray) -> Arrays
     return {"rows": rows, "attributables": tracklets.attributables[rows]}
 
 
-def _with_algebra(
+def with_algebra(
     tracklets: Tracklets, results: Iterable[np.ndarray], settings: Settings, runner: Runner
 ) -> Iterator[PairBlock]:
     waiting: deque[np.ndarray] = deque()
@@ -52,7 +72,7 @@ def _with_algebra(
 
     for result in runner.map(None, partial(algebra_task, settings), units()):
         block = PairBlock(waiting.popleft(), result["algebra"])
-        apply_paper_verdicts(block.pairs, block.algebra, settings)
+        _apply_paper_verdicts(block.pairs, block.algebra, settings)
         yield block
 
 
@@ -72,92 +92,10 @@ def judge_pairs(
     )
     units = (partial(_ends, tracklets, chunk[:, 0], chunk[:, 1]) for chunk in chunks)
     results = (result["pairs"] for result in runner.map("listed", listed_task, units))
-    for block in _with_algebra(tracklets, results, settings, runner):
+    for block in with_algebra(tracklets, results, settings, runner):
         tally.pairs_in_reach += len(block.pairs)
         tally.pairs_screened += len(block.pairs)
         tally.pairs_fitted += len(block.pairs)
         tally.pairs_accepted += int(np.sum(block.pairs["verdict"] == Verdict.ACCEPT))
         progress.advance(len(block.pairs))
         yield block
-
-
-def _unit(field: Field, prior_odds: np.ndarray, members: np.ndarray, core: np.ndarray) -> Arrays:
-    return {**field.cut(members, core), "prior_odds": prior_odds}
-
-
-def _indexed_units(field: Field, prior_odds: np.ndarray, gap_days: float) -> Iterator[Unit]:
-    def unit(core: np.ndarray) -> Arrays:
-        return _unit(field, prior_odds, with_halo(field.attributables, core, 0.0, gap_days), core)
-
-    mjd, screened_days = field.attributables["mjd_tdb"], min(gap_days, LONGEST_SCREENED_DAYS)
-    unscreened = partners_in_reach(mjd, gap_days) - partners_in_reach(mjd, screened_days)
-    work = 8.0 + field.crowding(screened_days) + unscreened
-    for core in divide(field.attributables, work, _EXPECTED_PAIRS_A_UNIT, gap_days):
-        yield partial(unit, core)
-
-
-def _exhaustive_units(field: Field, prior_odds: np.ndarray, gap_days: float) -> Iterator[Unit]:
-    partners = partners_in_reach(field.attributables["mjd_tdb"], gap_days)
-    starts = np.flatnonzero(np.diff(np.cumsum(partners) // _FITTED_PAIRS_A_UNIT, prepend=-1))
-    for start, stop in pairwise([*starts, len(partners)]):
-        yield partial(
-            _unit, field, prior_odds, np.arange(start, stop + partners[stop - 1]), np.arange(start, stop)
-        )
-
-
-def _counted(
-    field: Field, results: Iterable[Arrays], settings: Settings, progress: Progress, tally: Tally
-) -> Iterator[np.ndarray]:
-    for result in results:
-        tracklets, screened, fitted = result["counts"].tolist()
-        tally.pairs_screened += screened
-        tally.pairs_fitted += fitted
-        pairs = result["pairs"].copy()
-        pairs["a"], pairs["b"] = field.rows[pairs["a"]], field.rows[pairs["b"]]
-        if settings.decide == "fit":  # spare the algebra for pairs that will not be shown
-            pairs = pairs[_to_show(pairs, settings, tally)]
-        yield pairs
-        progress.advance(tracklets)
-
-
-def _to_show(pairs: np.ndarray, settings: Settings, tally: Tally) -> np.ndarray:
-    accepted = pairs["verdict"] == Verdict.ACCEPT
-    hidden = accepted & (np.nan_to_num(pairs["chance"], nan=1.0) > settings.max_chance)
-    tally.pairs_accepted += int(accepted.sum())
-    tally.pairs_hidden += int(hidden.sum())
-    return (accepted | settings.keep_rejected) & ~hidden
-
-
-def search_pairs(
-    tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
-) -> Iterator[PairBlock]:
-    """The accepted pairs within the largest gap, in an order that depends on the tracklets alone.
-
-    The index and the screen keep only what may pass the fit. Showing rejected pairs, or giving the paper's
-    verdict, therefore means trying every pair.
-    """
-    field, gap_days = field_of(tracklets, runner, progress), settings.max_gap_days
-    prior_odds = redetection_odds(field, gap_days, runner, progress)
-    if settings.exhaustive or settings.keep_rejected or settings.decide != "fit":
-        field = field.widened_to(tracklets)
-        stage, task, units = "every-pair", exhaustive_task, _exhaustive_units(field, prior_odds, gap_days)
-        unscreened_from_days = 0.0
-    else:
-        field.report_omissions(tracklets, progress)
-        stage, task, units = "pairs", search_task, _indexed_units(field, prior_odds, gap_days)
-        unscreened_from_days = min(gap_days, LONGEST_SCREENED_DAYS)
-    mjd = field.attributables["mjd_tdb"]
-    tally.pairs_in_reach = int(partners_in_reach(mjd, gap_days).sum())
-    unscreened = tally.pairs_in_reach - int(partners_in_reach(mjd, unscreened_from_days).sum())
-    if unscreened > _WORTH_A_WARNING:
-        progress.note(
-            f"with these options {unscreened:,} pairs get no index or screen, and each will be fitted"
-        )
-    progress.begin("searching for pairs", len(field.rows), "tracklets")
-    results = _counted(field, runner.map(stage, partial(task, settings), units), settings, progress, tally)
-    for block in _with_algebra(tracklets, results, settings, runner):
-        if settings.decide != "fit":
-            shown = _to_show(block.pairs, settings, tally)
-            block = PairBlock(block.pairs[shown], block.algebra[shown])
-        if len(block.pairs):
-            yield block

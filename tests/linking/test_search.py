@@ -5,7 +5,7 @@ import pytest
 
 import kilink
 from benchmarks.simulation import simulate_survey
-from kilink.linking import pairs
+from kilink.linking import batch
 from kilink.linking.search.box_tree import build_trees, find_overlaps
 from tests.linking.surveys import names_of, owners_of, table_of
 
@@ -51,7 +51,7 @@ def test_tiles_and_threads_change_no_pair(tmp_path, monkeypatch):
     nights = (60550, 60560, 60575, 60590, 60600, 60615)
     tracklets = table_of(simulate_survey(150, nights=nights, radius_deg=60.0, mix=EVERY_CLASS), tmp_path)
     whole = list(kilink.batch(tracklets, jobs=1))
-    monkeypatch.setattr(pairs, "_EXPECTED_PAIRS_A_UNIT", 100)
+    monkeypatch.setattr(batch, "_EXPECTED_PAIRS_A_UNIT", 100)
     tiled = list(kilink.batch(tracklets, jobs=1))
     assert tiled != whole  # the order shows that it was divided
     assert sorted(tiled, key=names_of) == sorted(whole, key=names_of)

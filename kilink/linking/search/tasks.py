@@ -4,50 +4,14 @@ import numpy as np
 
 from kilink.compiling import kernel
 from kilink.execution.runner import Arrays
-from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
 from kilink.linking.pairing.verdict import are_the_same, fit_listed, write_verdict
-from kilink.linking.results import CHI2_LIMIT, PAIR, Reason, Verdict
+from kilink.linking.results import CHI2_LIMIT, PAIR, Verdict
 from kilink.linking.search.chance import weigh, write_chances
 from kilink.linking.search.nights import index_nights, partners_in_reach
 from kilink.linking.search.partners import Search, find_partners, new_search
 from kilink.linking.settings import Settings
 
 _PAIRS_A_BUFFER = 8192
-
-
-def apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Settings) -> None:
-    """Replace the fit's verdicts where the user asked for p9's or the ε-gcd's."""
-    if settings.decide == "fit":
-        return
-    found, missing = {
-        "p9": (Reason.P9_BOUND_ORBIT, Reason.P9_NO_BOUND_ORBIT),
-        "gcd": (Reason.GCD_BOUND_ORBIT, Reason.GCD_NO_BOUND_ORBIT),
-    }[settings.decide]
-    cases = [
-        pairs["verdict"] == Verdict.UNDECIDED,
-        is_degenerate(algebra),
-        has_bound_orbit(algebra, settings.decide),
-    ]
-    pairs["reason"] = np.select(cases, [pairs["reason"], Reason.DEGENERATE, found], missing)
-    pairs["verdict"] = np.select(
-        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT], Verdict.REJECT
-    )
-
-
-def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
-    """The unit's attributables are the first tracklets of its pairs, then the second ones."""
-    first, second = np.split(np.arange(len(unit["attributables"])), 2)
-    return {
-        "algebra": solve_pairs(unit["attributables"], first, second, settings.epsilon, settings.gcd_method)
-    }
-
-
-def listed_task(unit: Arrays) -> Arrays:
-    """The unit's attributables are laid out as for `algebra_task`."""
-    first, second = np.split(np.arange(len(unit["attributables"])), 2)
-    pairs, _ = fit_listed(unit["attributables"], first, second)
-    pairs["a"], pairs["b"] = np.split(unit["rows"], 2)
-    return {"pairs": pairs}
 
 
 @kernel
