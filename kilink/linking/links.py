@@ -18,7 +18,7 @@ from kilink.linking.arcs.survey import Survey
 from kilink.linking.costs import SCREENING_SECONDS, budget_seconds, report_left_out
 from kilink.linking.perturbers import tabulate_planets
 from kilink.linking.results import Link, Tally
-from kilink.linking.search.field import field_of
+from kilink.linking.search.field import Field, field_of
 from kilink.linking.search.nights import nights_in_reach
 from kilink.linking.search.tiles import divide, with_halo
 from kilink.linking.settings import Settings
@@ -55,7 +55,7 @@ def _seed_round(survey: Survey, links: ArcSet, plan: Round) -> ArcSet:
     return ArcSet.joined(found)
 
 
-def _link_within_apparitions(
+def link_within_apparitions(
     survey: Survey, gap_days: float, keep_pairs: bool, budget: float
 ) -> tuple[ArcSet, ArcSet]:
     """Links with no tracklet in common and, if asked for, the likelier pairs that no third night joined."""
@@ -84,6 +84,12 @@ def _bridge_log_odds(mjd: np.ndarray, gap_days: float) -> float:
     return math.log(max(10.0, 0.1 * nights_in_reach(mjd, mjd, gap_days).mean()))
 
 
+def survey_of(field: Field, settings: Settings, runner: Runner, progress: Progress, tally: Tally) -> Survey:
+    mjd = field.attributables["mjd_tdb"]
+    planets = tabulate_planets(mjd[0], mjd[-1], settings.ephemeris)
+    return Survey(field, planets, _bridge_log_odds(mjd, settings.max_gap_days), runner, progress, tally)
+
+
 def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
 ) -> Iterator[Link]:
@@ -92,13 +98,11 @@ def find_links(
     field.report_omissions(tracklets, progress)
     if len(field.rows) < 3:
         return
-    mjd = field.attributables["mjd_tdb"]
-    planets = tabulate_planets(mjd[0], mjd[-1], settings.ephemeris)
-    survey = Survey(field, planets, _bridge_log_odds(mjd, settings.max_gap_days), runner, progress, tally)
+    survey, mjd = survey_of(field, settings, runner, progress, tally), field.attributables["mjd_tdb"]
     across_years = min(settings.max_gap_days, mjd[-1] - mjd[0]) > APPARITION_DAYS
     gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
     budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
-    links, pairs = _link_within_apparitions(survey, gap_days, across_years, budget)
+    links, pairs = link_within_apparitions(survey, gap_days, across_years, budget)
     if across_years:
         links = link_across_years(survey, links, pairs, settings)
     for link in confirmed_links(survey, tracklets, links.select(links.log_odds > _LEAST_LOG_ODDS)):

@@ -64,7 +64,7 @@ def _within(arcs: ArcSet, pool: np.ndarray) -> np.ndarray:
     return np.diff(outside[arcs.columns.starts]) == 0
 
 
-def _join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> ArcSet:
+def join_arcs(survey: Survey, links: ArcSet, pairs: ArcSet, gap_days: float) -> ArcSet:
     """Look up links and pairs by their integrals, and fit the unions that agree."""
     arcs = ArcSet.joined([links, pairs])
     table, mjd = integrals_of(arcs.orbits), survey.field.attributables["mjd_tdb"]
@@ -145,7 +145,7 @@ def link_across_years(survey: Survey, links: ArcSet, pairs: ArcSet, settings: Se
     """`links` and `pairs` are what was found within apparitions."""
     pairs = pairs.select(_within(pairs, _pool(survey, links, False)))
     gap_days = settings.max_gap_days
-    links = _join_arcs(survey, links, pairs, gap_days)
+    links = join_arcs(survey, links, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
     joined, everything = _spans_apparitions(survey, links), np.arange(len(survey.field.rows))
     arcs = _affordable(survey, ArcSet.joined([links.select(~joined), pairs]), settings)
