@@ -20,7 +20,7 @@ from kilink.linking.perturbers import tabulate_planets
 from kilink.linking.results import Link, Tally
 from kilink.linking.search.field import Field, field_of
 from kilink.linking.search.nights import nights_in_reach
-from kilink.linking.search.tiles import divide, with_halo
+from kilink.linking.search.tiles import LEAST_LINK_TILE, divide, with_halo
 from kilink.linking.settings import Settings
 from kilink.linking.years.stages import link_across_years
 from kilink.progress import Progress
@@ -41,7 +41,7 @@ def _seed_round(survey: Survey, links: ArcSet, plan: Round) -> ArcSet:
         return {**survey.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
 
     work = unexplained * (8.0 + field.crowding(plan.longest_days))
-    cores = divide(field.attributables, work, _WORK_A_UNIT, plan.reach_days)
+    cores = divide(field.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)
     survey.progress.begin(
         f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
     )

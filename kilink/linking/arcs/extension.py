@@ -16,7 +16,7 @@ from kilink.linking.arcs.settling import settle
 from kilink.linking.arcs.survey import Survey
 from kilink.linking.arcs.units import drain_through, fitter_for
 from kilink.linking.search.nights import index_nights
-from kilink.linking.search.tiles import divide, with_halo
+from kilink.linking.search.tiles import LEAST_LINK_TILE, divide, with_halo
 
 _LINKS_A_UNIT = 5000
 
@@ -57,7 +57,7 @@ def extend_links(survey: Survey, links: ArcSet, gap_days: float) -> ArcSet:
         survey.progress.begin("extending links", len(growing), "links")
         owners, work = growing.owners(len(attributables)), np.zeros(len(attributables))
         work[growing.ends[0]] = 1.0
-        cores = divide(attributables, work, _LINKS_A_UNIT, gap_days)
+        cores = divide(attributables, work, _LINKS_A_UNIT, gap_days, LEAST_LINK_TILE)
         units = (partial(_unit, survey, growing.select(owners[core]), gap_days) for core in cores)
         grown = survey.gather_arcs(f"extend-{number}", partial(extension_task, gap_days), units)
         sizes_before = np.append(links.sizes, 0)[links.owners(len(attributables))]

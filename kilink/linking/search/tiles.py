@@ -13,6 +13,8 @@ from kilink.linking.search.nights import FAST_RAD_DAY, lengths
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 _SHORTEST_WINDOW_DAYS = 30.0
+# Smaller tiles have hardly smaller halos. Only a search for pairs needs them, to bound its output.
+LEAST_LINK_TILE = 1.0 / 50.0
 
 
 def _windows(mjd: np.ndarray, days: float) -> Iterator[slice]:
@@ -38,17 +40,22 @@ def _halves(
 
 
 def divide(
-    attributables: np.ndarray, work: np.ndarray, most_work: float, gap_days: float
+    attributables: np.ndarray, work: np.ndarray, most_work: float, gap_days: float, least_share: float = 0.0
 ) -> list[np.ndarray]:
-    """The cores, as rows. Each has at most `most_work`; tracklets with no work are left out."""
+    """The cores, as rows; tracklets with no work are left out.
+
+    A core has at most `most_work`, or `least_share` of its window's work if that is more.
+    """
     cores: list[np.ndarray] = []
     for window in _windows(attributables["mjd_tdb"], max(_SHORTEST_WINDOW_DAYS, gap_days)):
-        rows = window.start + np.flatnonzero(work[window])
+        rows, total = window.start + np.flatnonzero(work[window]), work[window].sum()
         # Fast movers reach the whole sky. Kept apart, they do not widen the halo of every tile.
         fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
-        for group in [rows] if work[rows].sum() <= most_work else [rows[~fast], rows[fast]]:
+        for group in [rows] if total <= most_work else [rows[~fast], rows[fast]]:
             if len(group):
-                cores.extend(_halves(group, attributables["direction"], work, most_work))
+                cores.extend(
+                    _halves(group, attributables["direction"], work, max(most_work, least_share * total))
+                )
     return cores
 
 
