@@ -25,7 +25,7 @@ def _join(file: Path, max_gap_days: float, clock: StageClock) -> str:
         survey.field.attributables["mjd_tdb"][rows]
         for rows in join_arcs(survey, links, pairs, max_gap_days).ends
     )
-joined = np.sum(last - first > 200.0)
+    joined = np.sum(last - first > 200.0)
     return f"{len(links):,} links and {len(pairs):,} pairs give {joined:,} links of over 200 days"
 
 
