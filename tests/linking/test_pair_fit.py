@@ -61,6 +61,11 @@ def test_two_stations_on_one_night_are_judged(gap_days, tmp_path):
     assert {record["verdict"] for record in false} == {"reject"}
 
 
+def test_a_distant_pair_that_fits_both_ways_round_is_shown_prograde(tmp_path):
+    records = judged(simulate_pairs(60, "tno", gap_days=3.0), tmp_path / "distant.obs")
+    assert np.mean([record["orbit"]["i_deg"] < 90.0 for record in records]) > 0.9
+
+
 def test_a_star_that_never_moves_is_rejected(tmp_path):
     lines = [
         f"     {name}    C2024 09 {day:09.6f}00 00 00.000+00 00 00.00         20.0 V      F51"

@@ -10,7 +10,6 @@ from kilink.linking.admissible import range_limits
 from kilink.linking.pairing.descent import cost_of, descend
 from kilink.linking.pairing.model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at
 from kilink.linking.pairing.screen import RUNGS, passes, rung_range
-from kilink.linking.results import MINIMUM
 from kilink.orbits.constants import DAYS_PER_YEAR
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.lambert import SHORT_WAY, Branch
@@ -27,7 +26,7 @@ LONG_GAP_DAYS = 45.0
 
 # The best distinct minima of one pair, cheapest first.
 MINIMA = np.dtype(
-    [("found", "i8"), ("spare", MINIMUM, (1,))]
+    [("found", "i8")]
     + [(name, "f8", _KEPT) for name in ("cost", "chi2", "log_rho", "log_ratio")]
     + [(name, "i8", _KEPT) for name in Branch._fields],
     align=True,

@@ -43,7 +43,8 @@ def _velocity_per_position(trial: Trial) -> float:
 
 
 @inlined
-def _weight(trial: Trial) -> float:
+def weight_of(trial: Trial) -> float:
+    """The likelihood times the population model, per unit of ln ρ1 and ln(ρ2/ρ1)."""
     rho1 = math.exp(trial.log_rho)
     bodies = phase_space_density(trial.state1.r, trial.state1.v) * visibility(trial.state1.r, rho1)
     return bodies * math.exp(6.0 * trial.log_rho + 3.0 * trial.log_ratio - 0.5 * chi2_of(trial))
@@ -89,7 +90,7 @@ def _survey_row(
         log_ratio = guess.log_ratio + low + (high - low) * column / (_COLUMNS - 1)
         trial = trial_at(problem, branch, guess.log_rho, log_ratio)
         if is_bound(trial):
-            total += _weight(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
+            total += weight_of(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
         if column in (0, _COLUMNS - 1):
             _widen(reaches, centre, trial)
     return total * (high - low) / (_COLUMNS - 1), guess.log_ratio + 0.5 * (low + high)

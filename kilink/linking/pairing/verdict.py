@@ -18,7 +18,7 @@ from kilink.linking.pairing.minima import (
     fit_from_screen,
 )
 from kilink.linking.pairing.model import PairProblem, pair_problem, trial_at
-from kilink.linking.pairing.region import survey
+from kilink.linking.pairing.region import survey, weight_of
 from kilink.linking.pairing.screen import LONGEST_SCREENED_DAYS, SCREEN, load_pair, screen_block
 from kilink.linking.results import CHI2_LIMIT, MAX_MINIMA, PAIR, UNUSUAL_CHI2_LIMIT, Reason, Verdict
 from kilink.orbits.attributable import sighting_of
@@ -59,31 +59,41 @@ def _chi2_limit(problem: PairProblem, minima: Any, k: int) -> float:
     return CHI2_LIMIT + unusual * (UNUSUAL_CHI2_LIMIT - CHI2_LIMIT)
 
 
+@inlined
+def _is_as_good(problem: PairProblem, minima: Any, k: int) -> bool:
+    return minima.chi2[k] <= min(_chi2_limit(problem, minima, k), minima.chi2[0] + _AS_GOOD_CHI2)
+
+
 @kernel
-def _first_accepted(problem: PairProblem, minima: Any) -> int:
+def _likeliest_accepted(problem: PairProblem, minima: Any) -> int:
+    """Of the orbits that fit alike, the one of the commonest kind; −1 if none fits."""
+    best, highest = -1, -1.0
     for k in range(minima.found):
-        if minima.chi2[k] <= _chi2_limit(problem, minima, k):
-            return k
-    return -1
+        if _is_as_good(problem, minima, k):
+            weight = weight_of(
+                trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
+            )
+            if weight > highest:
+                best, highest = k, weight
+    return best
 
 
 @kernel
 def _list_minima(problem: PairProblem, minima: Any, best: int, pair: Any) -> float:
-    """The best and those about as good; of these, the commonest kind of orbit comes first."""
-    total, highest, covered = 0.0, -1.0, 0
-    for k in range(best, minima.found):
-        limit = _chi2_limit(problem, minima, k)
-        as_good = minima.chi2[k] <= min(limit, minima.chi2[best] + _AS_GOOD_CHI2)
-        if k > best and (not as_good or covered >> k & 1 or pair.minima_count == MAX_MINIMA):
+    """The best, then those about as good. Gives the sum of their densities."""
+    total, covered = 0.0, 0
+    for turn in range(-1, minima.found):
+        k = best if turn < 0 else turn
+        if (
+            covered >> k & 1
+            or pair.minima_count == MAX_MINIMA
+            or not (k == best or _is_as_good(problem, minima, k))
+        ):
             continue
-        density, nearest, farthest = _describe(problem, minima, k, minima.spare[0])
-        leads = k == best or density > highest
-        pair.minima[pair.minima_count] = pair.minima[0] if leads else minima.spare[0]
-        if leads:
-            pair.minima[0], pair.chi2_limit, highest = minima.spare[0], limit, density
-        total += density
+        density, nearest, farthest = _describe(problem, minima, k, pair.minima[pair.minima_count])
+        total, covered = total + density, covered | 1 << k
         pair.minima_count += 1
-        for other in range(k + 1, minima.found):  # dips inside this one's error bars are not news
+        for other in range(minima.found):  # dips inside this one's error bars are not news
             if (
                 nearest < minima.log_rho[other] < farthest
                 and minima.revolutions[other] == minima.revolutions[k]
@@ -100,11 +110,12 @@ def write_verdict(a: Any, b: Any, minima: Any, pair: Any) -> float:
         _conclude(pair, Verdict.REJECT, Reason.NO_BOUND_ORBIT)
         return 0.0
     problem = pair_problem(a, b)
-    best = _first_accepted(problem, minima)
+    best = _likeliest_accepted(problem, minima)
     if best >= 0:
         _conclude(pair, Verdict.ACCEPT, Reason.FITS)
     else:
         _conclude(pair, Verdict.REJECT, Reason.CHI2_TOO_LARGE)
+    pair.chi2_limit = _chi2_limit(problem, minima, max(0, best))
     return _list_minima(problem, minima, max(0, best), pair)
 
 
