@@ -1,4 +1,4 @@
-"""Counts the links that `kilink link` finds once every tracklet is moved at random. All of them are false."""
+"""Counts the links that `kilink link` finds once every tracklet is moved at random."""
 
 import tempfile
 from pathlib import Path
