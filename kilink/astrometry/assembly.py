@@ -14,7 +14,7 @@ from kilink.astrometry.polynomial import POINT
 from kilink.astrometry.records import Records
 from kilink.astrometry.reduction import place, weigh
 from kilink.astrometry.table import FIT, OBSERVATION, Tracklets
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.orbits.attributable import ATTRIBUTABLE
 from kilink.orbits.vectors import store
 from kilink.progress import Progress

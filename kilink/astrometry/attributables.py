@@ -10,7 +10,7 @@ from kilink.astrometry.covariance import Covariance, exposure_covariance, outer,
 from kilink.astrometry.polynomial import Basis, influence
 from kilink.astrometry.screening import Screened, screen
 from kilink.astrometry.weights import CLOCK_OFFSET_S
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.orbits.vectors import Vector, dot, east_of, norm, store, vector_at
 

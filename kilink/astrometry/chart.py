@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 from kilink.orbits.vectors import Vector, cross, dot, east_of, vector_at
 
 

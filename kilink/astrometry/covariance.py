@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 
 
 class Covariance(NamedTuple):

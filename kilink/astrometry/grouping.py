@@ -14,7 +14,7 @@ from kilink.astrometry.nights import local_night, spacecraft_nights
 from kilink.astrometry.ordering import reordered, sort_keys
 from kilink.astrometry.report import printable
 from kilink.astrometry.usability import example_of, set_aside
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 _NIGHT_BITS = 18  # holds the nights between the first and the last year allowed
 _NIGHT_MASK = (1 << _NIGHT_BITS) - 1

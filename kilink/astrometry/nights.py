@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.detections import EARTH_FIXED, run_starts
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 from kilink.orbits.constants import TWO_PI
 
 _PAUSE_DAY = 0.5

@@ -8,7 +8,7 @@ import numpy as np
 from kilink.astrometry.detections import DEGREE_IN_HOURS, NEEDS_SECOND_LINE, NOT_DIGITAL, STEPS_PER_BASE
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
 from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 WIDTH = 80
 (

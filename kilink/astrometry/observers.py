@@ -11,7 +11,7 @@ import numpy as np
 
 from kilink.astrometry.detections import EARTH_FIXED
 from kilink.astrometry.timescales import tdb_minus_utc_day
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 from kilink.orbits.constants import TWO_PI
 from kilink.orbits.vectors import Vector, vector_at
 

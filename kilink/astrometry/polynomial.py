@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 POINT = np.dtype(
     [

@@ -18,7 +18,7 @@ from kilink.astrometry.weights import (
     SMALLEST_RMS_ARCSEC,
     assumed_errors_arcsec,
 )
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.orbits.vectors import Vector, cross, dot, east_of, store, vector_at
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kilink.astrometry.covariance import Covariance, outer, plus
 from kilink.astrometry.polynomial import Basis, basis_of, fill_residuals, influence, leverage
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 _SIGNIFICANT_CHI2 = 12.0  # for two more parameters: chance 0.25 %
 _CLEAR_SHARE = 0.97  # of the blame, for one point to be dropped

@@ -3,7 +3,7 @@
 from typing import Any
 
 from kilink.astrometry.detections import NOT_DIGITAL
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 
 COMMON_SHARE = 2.0 / 3.0  # the error that a tracklet shares, over that of one exposure
 SMALLEST_RMS_ARCSEC = 0.001

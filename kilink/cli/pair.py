@@ -54,7 +54,6 @@ def pair(
     Exits with 0 if a pair is accepted, 1 if none is, and 2 on an error.
     """
     from kilink.api import pair_blocks, rows_across_files
-    from kilink.cli.quick_start import quick_start
     from kilink.execution.runner import Runner
     from kilink.linking.results import Tally
     from kilink.reports.layout import lines_of
@@ -68,7 +67,7 @@ def pair(
     refuse_overwriting([a, b], [output, plot])
     reasons: Counter[int] = Counter()
     leaders: list[PairBlock] = []
-    with quick_start(), open_output(output) as stream, open_progress() as progress:
+    with open_output(output) as stream, open_progress() as progress:
         reading = replace(reading, separate_files=True, keep_records=False)
         tracklets, report = read_inputs([a, b], reading, progress)
         rows, screen = rows_across_files(tracklets), screen_of(stream)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.attributable import Sighting, State, sighting_of, state_at_range
 from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
 from kilink.orbits.kepler import KeplerArc, carry_offset, kepler_arc

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.laws import Pair, Quadratic, pair_of, quadratic_at
-from kilink.integrals.unrolling import unrolled
+from kilink.compiling.unrolling import unrolled
 from kilink.orbits.attributable import Sighting, sighting_of
 from kilink.orbits.vectors import cross, dot
 

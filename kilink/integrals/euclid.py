@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.conic import pair_of_records, rho1_roots
 from kilink.integrals.elimination import Coefficients, g5_of
 from kilink.integrals.laws import Pair
@@ -15,7 +15,7 @@ from kilink.integrals.results import Outcome
 from kilink.integrals.roots import FINEST, coefficients_like, positive_roots
 from kilink.integrals.solutions import add_solution, conclude, is_solved
 from kilink.integrals.sylvester import MATRIX_SHAPE, ORDER, epsilon_rank, fill_sylvester
-from kilink.integrals.unrolling import unrolled
+from kilink.compiling.unrolling import unrolled
 
 
 @unrolled

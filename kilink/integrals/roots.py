@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 from numba.cpython.unsafe.tuple import tuple_setitem
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.polynomials import Number
-from kilink.integrals.unrolling import unrolled
+from kilink.compiling.unrolling import unrolled
 
 _MAX_DEPTH = 40
 FINEST = 0.5**_MAX_DEPTH

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.results import Outcome
 from kilink.integrals.solutions import conclude, is_solved
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.conic import radial_velocities
 from kilink.integrals.laws import Pair
 from kilink.integrals.results import Outcome

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.elimination import Coefficients
 
 ORDER = 27

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.attributable import Sighting, sighting_of
 from kilink.orbits.constants import AU_KM, SECONDS_PER_DAY
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM

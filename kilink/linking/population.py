@@ -7,7 +7,7 @@ Numbers grow 2.5 times a magnitude, so at a given apparent brightness a body cou
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import crossing_speed, escape_speed, range_limits
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM

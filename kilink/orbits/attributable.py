@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
 from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
 from kilink.orbits.vectors import Vector, vector_at
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.vectors import Vector, cross, dot, norm

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.attributable import State
 from kilink.orbits.kepler import carry_offset, kepler_arc
 from kilink.orbits.planets import Planets, perturbation

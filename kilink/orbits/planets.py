@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, dot, norm, vector_at

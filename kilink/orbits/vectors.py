@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from numba import types
-from numba.extending import overload
-
-from kilink.compiling import inlined
+from kilink.compiling.kernels import inlined
+from kilink.compiling.unrolling import unroll_operator
 
 
 class Vector(NamedTuple):
@@ -33,31 +30,25 @@ class Vector(NamedTuple):
         return Vector(scalar * a.x, scalar * a.y, scalar * a.z)
 
     def __truediv__(a, scalar: float) -> Vector:
-        return (1.0 / scalar) * a
+        return a.__rmul__(1.0 / scalar)
 
 
 # Stops NumPy scalars from turning `scalar * vector` into an array.
 Vector.__array_ufunc__ = None  # type: ignore[attr-defined]
 
 
-def _is_vector(kind: Any) -> bool:
-    return isinstance(kind, types.BaseNamedTuple) and kind.instance_class is Vector
+def _are_vectors(*kinds: object) -> bool:
+    return all(getattr(kind, "instance_class", None) is Vector for kind in kinds)
 
 
-def _binary(function: Any, applies: Callable[[Any, Any], bool], body: Callable[[Any, Any], Any]) -> None:
-    options = {"forceinline": True, "error_model": "numpy", "_nrt": False}
-    overload(function, jit_options=options, strict=False)(lambda a, b: body if applies(a, b) else None)
-
-
-for _add in (operator.add, operator.iadd):
-    _binary(_add, lambda a, b: _is_vector(a) and _is_vector(b), Vector.__add__)
-for _subtract in (operator.sub, operator.isub):
-    _binary(_subtract, lambda a, b: _is_vector(a) and _is_vector(b), Vector.__sub__)
-_binary(operator.mul, lambda _, b: _is_vector(b), lambda a, b: Vector(a * b.x, a * b.y, a * b.z))
-_binary(operator.truediv, lambda a, _: _is_vector(a), Vector.__truediv__)
-overload(operator.neg, jit_options={"forceinline": True, "_nrt": False}, strict=False)(
-    lambda a: Vector.__neg__ if _is_vector(a) else None
-)
+for _operation, _function, _applies in (
+    *((add, Vector.__add__, _are_vectors) for add in (operator.add, operator.iadd)),
+    *((subtract, Vector.__sub__, _are_vectors) for subtract in (operator.sub, operator.isub)),
+    (operator.neg, Vector.__neg__, _are_vectors),
+    (operator.mul, lambda a, b: b.__rmul__(a), lambda _, b: _are_vectors(b)),
+    (operator.truediv, Vector.__truediv__, lambda a, _: _are_vectors(a)),
+):
+    unroll_operator(_operation, _function, _applies)
 
 
 @inlined

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 HOLE = b"\0"
 _HOLE, _END = HOLE[0], ord("\n")

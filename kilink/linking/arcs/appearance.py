@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.pairing.model import Whitener, log_area, rate_model_variance, whitener
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.constants import ARCSEC_RAD, DAYS_PER_YEAR, LIGHT_SPEED_AU_DAY

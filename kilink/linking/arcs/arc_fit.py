@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.arcs.appearance import compare, planets_shift_rad, unmodelled_variance
 from kilink.linking.arcs.arc import Fitter, time_of
 from kilink.linking.arcs.least_squares import accumulate, clear, eliminate, solve

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import MOST_TRACKLETS, ORBIT
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.appearance import appearance, appearance_change, unmodelled_variance
 from kilink.linking.arcs.arc import ARC, Fitter, time_of

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.arcs.arc import Fitter, copy_arc, insert, time_of
 from kilink.linking.arcs.arc_fit import fit_arc
 from kilink.linking.arcs.attribution import Lookout, Query, find_matches

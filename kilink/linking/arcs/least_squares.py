@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 
 
 @inlined

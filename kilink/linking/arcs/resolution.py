@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.linking.arcs.arc import ARC, MOST_TRACKLETS, SAME_NIGHT_DAYS, Fitter, count_groups
 from kilink.linking.arcs.arc_set import ArcSet
 from kilink.linking.arcs.growth import fits_well

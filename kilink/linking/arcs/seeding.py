@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import ARC, SAME_NIGHT_DAYS, Fitter, copy_arc
 from kilink.linking.arcs.arc_fit import fit_arc, set_anchor

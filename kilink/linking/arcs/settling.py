@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.arcs.arc import APPARITION_DAYS, SAME_NIGHT_DAYS, Fitter, copy_arc, count_groups, time_of
 from kilink.linking.arcs.arc_fit import fit_arc, move_epoch_to_middle, set_anchor
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import FARTHEST_AU
 from kilink.linking.pairing.model import PairProblem, Trial, trial_at
 from kilink.orbits.lambert import Branch

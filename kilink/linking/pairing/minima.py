@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import allocating_kernel, inlined, kernel
+from kilink.compiling.kernels import allocating_kernel, inlined, kernel
 from kilink.linking.admissible import range_limits
 from kilink.linking.pairing.descent import cost_of, descend
 from kilink.linking.pairing.model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at

@@ -7,7 +7,7 @@ rates are left to test it.
 import math
 from typing import Any, NamedTuple
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import nearest_range
 from kilink.orbits.attributable import Sighting, State, sighting_of
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM

@@ -6,7 +6,7 @@ For short gaps that region is long and curved, and a covariance at the minimum w
 import math
 from typing import Any
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import FARTHEST_AU
 from kilink.linking.pairing.descent import PROBE, local_shape
 from kilink.linking.pairing.model import PairProblem, Trial, chi2_of, is_bound, log_area, trial_at

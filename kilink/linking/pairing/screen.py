@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.pairing.model import PairProblem
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.constants import LIGHT_SPEED_AU_DAY

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import allocating_kernel, inlined, kernel
+from kilink.compiling.kernels import allocating_kernel, inlined, kernel
 from kilink.execution.runner import Arrays, Runner, Unit
 from kilink.linking.search.nights import day_starts
 from kilink.orbits.vectors import dot, vector_at

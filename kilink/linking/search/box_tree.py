@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kilink.compiling import allocating_kernel, kernel
+from kilink.compiling.kernels import allocating_kernel, kernel
 
 
 class BoxTrees(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.population import attributable_density, dimming
 from kilink.linking.results import Verdict
 from kilink.linking.search.background import brightness_odds

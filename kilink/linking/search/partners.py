@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import largest_sigma, range_limits
 from kilink.linking.pairing.minima import MINIMA, fit_every_branch, fit_from_screen
 from kilink.linking.pairing.model import pair_problem, rate_model_variance

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.search.nights import NightIndex
 from kilink.linking.search.swarm import CELLS, CLOSEST_APPROACH, COLUMNS, ROWS, fly_swarm
 from kilink.orbits.attributable import Sighting

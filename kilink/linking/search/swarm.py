@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.admissible import crossing_speed, escape_speed
 from kilink.linking.pairing.screen import lane_vector, set_lane
 from kilink.linking.search.nights import TIDE_PER_DAY2

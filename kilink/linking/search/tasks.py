@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.pairing.verdict import are_the_same, fit_listed, write_verdict
 from kilink.linking.results import CHI2_LIMIT, PAIR, Verdict

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import APPARITION_DAYS, ARC, Fitter, copy_arc, count_groups, insert, time_of
 from kilink.linking.arcs.arc_fit import chi2_allowed, converge, fit_arc, mean_population

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import allocating_kernel, inlined, kernel
+from kilink.compiling.kernels import allocating_kernel, inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import ORBIT
 from kilink.linking.arcs.arc_fit import set_anchor

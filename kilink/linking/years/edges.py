@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.execution.runner import Arrays
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.linking.arcs.arc import APPARITION_DAYS

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.constants import DAYS_PER_YEAR, TWO_PI
 from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import eccentricity_vector, inverse_axis, to_ecliptic

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import APPARITION_DAYS, MOST_TRACKLETS, Fitter, count_groups
 from kilink.linking.arcs.arc_set import ArcSet, Collector, Columns, collect, is_full, load_arc

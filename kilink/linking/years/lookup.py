@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import kernel
+from kilink.compiling.kernels import kernel
 from kilink.execution.runner import Arrays
 from kilink.linking.arcs.arc import APPARITION_DAYS
 from kilink.linking.arcs.least_squares import eliminate

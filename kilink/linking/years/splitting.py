@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kilink.compiling import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.linking.years.integrals import INTEGRALS, LOG_AXIS, mean_motion, write_integrals
 
 PIECE_SIGMA_RAD = math.radians(2.0)  # along the orbit

@@ -13,7 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.extending import intrinsic
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -120,4 +121,28 @@ def unrolled(function: Function) -> Function:
         return returned(arguments), emit
 
     declare.__name__ = function.__name__
-    return cast(Function, intrinsic(declare))
+    twin = intrinsic(declare)
+    twin.py_func = function
+    return cast(Function, twin)
+
+
+def unroll_operator(
+    operation: Callable[..., Any], function: Callable[..., Any], applies: Callable[..., bool]
+) -> None:
+    """Let kernels use an operator on the types that `applies` to, with the meaning that `function` gives it."""
+
+    @infer_global(operation)
+    class Template(AbstractTemplate):
+        def generic(self, kinds: tuple[types.Type, ...], _: object) -> Any:
+            if not applies(*kinds):
+                return None
+            kinds = tuple(types.float64 if isinstance(kind, types.Number) else kind for kind in kinds)
+            return numba.typeof(function(*map(_stand_in, kinds)))(*kinds)
+
+        def get_impl_key(self, _: object) -> object:
+            return Template
+
+    @lower_builtin(Template, types.VarArg(types.Any))
+    def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
+        arguments = (_unpack(builder, *argument) for argument in zip(signature.args, values, strict=True))
+        return _pack(context, builder, signature.return_type, function(*arguments))

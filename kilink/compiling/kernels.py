@@ -1,0 +1,65 @@
+"""The decorators that make kernels. docs/architecture.md says how to write and debug one."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+
+from kilink.compiling import interpreter, machine_code
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# One element of a structured array, whose fields a kernel reads as attributes. Each dtype has its own alias.
+Record: TypeAlias = Any
+
+_ALWAYS_INTERPRET = os.environ.get("KILINK_INTERPRET") == "1"
+_small_jobs = 0
+
+
+class Kernel:
+    """Python calls its machine code, without the GIL. Another kernel takes it into its own."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    def __call__(self, *arguments: object) -> Any:
+        if _ALWAYS_INTERPRET or (_small_jobs and not machine_code.is_ready(self._entry, arguments)):
+            return interpreter.interpret(self.py_func, arguments)
+        return self._entry(*arguments)
+
+    @cached_property
+    def _entry(self) -> Callable[..., Any]:
+        return machine_code.entry_point(self.py_func, self._options)
+
+    @cached_property
+    def _numba_type_(self) -> numba.types.Type:
+        return machine_code.callee_type(self.py_func, self._options)
+
+
+@contextmanager
+def small_job(is_small: bool = True) -> Iterator[None]:
+    """Inside the block, kernels that are not yet compiled are interpreted: some hundred times slower."""
+    global _small_jobs
+    _small_jobs += is_small
+    try:
+        yield
+    finally:
+        _small_jobs -= is_small
+
+
+def kernel(function: Function) -> Function:
+    """A function that cannot allocate. It counts no references, so threads do not contend."""
+    return cast(Function, Kernel(function, _nrt=False))
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel that is always merged into its caller, so that a loop around it can be vectorised."""
+    return cast(Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that creates arrays. Keep these outside inner loops."""
+    return cast(Function, Kernel(function, _nrt=True))
