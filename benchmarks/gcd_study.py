@@ -13,9 +13,8 @@ import numpy as np
 from benchmarks.gcd_variants import DEFLATIONS, SCALINGS, roots_of, sylvester_gcds
 from benchmarks.pair_sets import PairSet, bound_ranges, data_argument, pair_sets
 from kilink.integrals.conic import pair_of_records
-from kilink.integrals.diagnostics import polynomials_of
-from kilink.integrals.euclid import gcd_rho1
-from kilink.integrals.pipeline import is_degenerate
+from kilink.integrals.pipeline import is_degenerate, polynomials_of
+from kilink.integrals.published_gcd import gcd_rho1
 from kilink.integrals.results import SOLUTION
 from kilink.integrals.solutions import fill_solution
 

@@ -10,20 +10,20 @@ import kilink
 from benchmarks import measuring
 from benchmarks.stages import StageClock
 from kilink.execution.runner import Runner
-from kilink.linking.links import link_within_apparitions, survey_of
+from kilink.linking.links import link_run_of
 from kilink.linking.results import Tally
-from kilink.linking.search.field import field_of
-from kilink.linking.years.stages import join_arcs
+from kilink.linking.seeding import link_within_apparitions
+from kilink.linking.years.joining import join_arcs
+from kilink.search.table import search_table_of
 
 
 def _join(file: Path, max_gap_days: float, clock: StageClock) -> str:
     tracklets, _ = kilink.read(file, kilink.ReadOptions(keep_records=False))
     runner, settings = Runner(), kilink.Settings(max_gap_days=max_gap_days)
-    survey = survey_of(field_of(tracklets, runner, clock), settings, runner, clock, Tally())
-    links, pairs = link_within_apparitions(survey, 30.0, True, math.inf)
+    run = link_run_of(search_table_of(tracklets, runner, clock), settings, runner, clock, Tally())
+    links, pairs = link_within_apparitions(run, 30.0, True, math.inf)
     first, last = (
-        survey.field.attributables["mjd_tdb"][rows]
-        for rows in join_arcs(survey, links, pairs, max_gap_days).ends
+        run.table.attributables["mjd_tdb"][rows] for rows in join_arcs(run, links, pairs, max_gap_days).ends
     )
     joined = np.sum(last - first > 200.0)
     return f"{len(links):,} links and {len(pairs):,} pairs give {joined:,} links of over 200 days"

@@ -6,10 +6,11 @@ import click
 import numpy as np
 
 from benchmarks.pair_sets import PairSet, bound_ranges, data_argument, pair_sets
+from kilink.evidence.verdicts import Verdict
 from kilink.execution.runner import Runner
 from kilink.integrals.choices import GCD_METHODS
 from kilink.linking.pairs import judge_pairs
-from kilink.linking.results import Tally, Verdict
+from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
 

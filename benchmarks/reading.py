@@ -8,7 +8,8 @@ import click
 
 from benchmarks import measuring
 from benchmarks.stages import StageClock
-from kilink.astrometry.reading import ReadOptions, read_tracklets
+from kilink.astrometry.options import ReadOptions
+from kilink.astrometry.reading import read_tracklets
 
 
 def _line_loop_cpu_s(file: Path) -> float:

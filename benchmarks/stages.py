@@ -16,7 +16,8 @@ import numpy as np
 from benchmarks import measuring
 from kilink.cli.main import cli
 from kilink.cli.progress import NotesOnly
-from kilink.execution.runner import Arrays, Runner, Task
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays, Task
 
 
 def _clocks() -> np.ndarray:

@@ -12,6 +12,7 @@ TF181 = [3.063, 0.135, 10.759, 27.618, 58.215, 185.612]
 TF181_EPOCH_MJD = 60800.0
 # A made-up body that passes a degree from it on the second night.
 STRANGER = [2.828, 0.135, 16.615, 38.251, 226.296, 39.817]
+HEADER = "COM Simulated by examples/make_examples.py. These are not real observations.\n"
 
 
 def tracklet_of(elements: list[float], name: str, station: str, mjd_utc: float, seed: int) -> Simulation:
@@ -51,13 +52,23 @@ def examples() -> dict[str, Simulation]:
     }
 
 
+def compile_sample() -> str:
+    """For `kilink compile`: objects seen in two apparitions, and others seen once in each of four."""
+    nights = (60500, 60503, 60507, 60520, 60545, 60570, 60600, 60630, 61450, 61453, 61457)
+    often = simulate_survey(3, nights=nights, mix={"mba": 1}, exposures=2, planets=True)
+    seldom = simulate_survey(
+        3, nights=(59070, 59540, 60010, 60480), mix={"mba": 1}, exposures=3, planets=True, seed=1
+    )
+    return HEADER + often.text() + seldom.text()
+
+
 def write_examples(folder: Path) -> None:
     for name, simulation in examples().items():
-        header = "COM Simulated by examples/make_examples.py. These are not real observations.\n"
-        (folder / name).write_text(header + simulation.text())
+        (folder / name).write_text(HEADER + simulation.text())
         if name.endswith(".txt"):
             simulation.write_truth((folder / name).with_suffix(".truth.csv"))
 
 
 if __name__ == "__main__":
     write_examples(Path(__file__).parent)
+    (Path(__file__).parents[1] / "kilink" / "cli" / "sample.obs").write_text(compile_sample())

@@ -11,7 +11,10 @@ import numpy as np
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reading import read_tracklets
 from kilink.astrometry.report import ReadReport
+from kilink.astrometry.selection import Wanted, rows_of_pairs
 from kilink.astrometry.table import Tracklets
+from kilink.caps import cap_notes
+from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
 from kilink.integrals.pipeline import resolve_gcd_choice
@@ -20,13 +23,13 @@ from kilink.linking.results import PairBlock, Tally
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
 from kilink.reports.link_records import FoundLink, link_record
-from kilink.reports.lookup import Wanted, rows_of_pairs
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import LinkRecord, PairRecord, TrackletRecord
 
 Path = str | os.PathLike[str]
 Input = Tracklets | Path | Iterable[Path]
 
+FEW_PAIRS = 6  # sooner interpreted than compiled
 _MOST_PAIRS_ACROSS_FILES = 50_000_000
 
 
@@ -47,8 +50,10 @@ def pair(
     """Judge every tracklet in file `a` against every tracklet in file `b`, as `kilink pair` does."""
     settings, runner = _checked(settings), _runner(jobs)
     tracklets = _table_of([a, b], replace(reading or ReadOptions(jobs=jobs), separate_files=True), Progress())
-    blocks = pair_blocks(tracklets, rows_across_files(tracklets), settings, runner, Progress(), Tally())
-    return [record for block in blocks for record in pair_records(tracklets, block, all_systems)]
+    rows = rows_across_files(tracklets)
+    with small_job(len(rows) <= FEW_PAIRS):
+        blocks = pair_blocks(tracklets, rows, settings, runner, Progress(), Tally())
+        return [record for block in blocks for record in pair_records(tracklets, block, all_systems)]
 
 
 def batch(
@@ -60,7 +65,7 @@ def batch(
     progress: Progress | None = None,
 ) -> Iterator[PairRecord]:
     """Stream the pairs that fit one orbit, as `kilink batch` does, or judge just those in `pairs`."""
-    settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
     tracklets, rows = _table_of(source, ReadOptions(jobs=jobs), progress), None
     if pairs is not None:
         rows = rows_of_pairs(tracklets, [(_wanted(k, a), _wanted(k, b)) for k, (a, b) in enumerate(pairs)])
@@ -77,9 +82,17 @@ def link(
     progress: Progress | None = None,
 ) -> Iterator[LinkRecord]:
     """Stream the objects seen on three nights or more, as `kilink link` does."""
-    settings, runner, progress = _checked(settings), _runner(jobs), progress or Progress()
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
     tracklets = _table_of(source, ReadOptions(jobs=jobs), progress)
-    return (found.record for found in found_links(tracklets, settings, runner, progress, Tally(), residuals))
+
+    def records(tally: Tally) -> Iterator[LinkRecord]:
+        yield from (
+            found.record for found in found_links(tracklets, settings, runner, progress, tally, residuals)
+        )
+        for note in cap_notes(tally.dropped):
+            progress.note(note)
+
+    return records(Tally())
 
 
 # The rest is not public. The commands enter here, with their own runner, to format whole blocks at once.
@@ -124,7 +137,12 @@ def found_links(
 
     for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
         if not found.chance > settings.max_chance:  # after numbering, so that the filter changes no id
-            yield FoundLink(number, found, link_record(tracklets, found, number, residuals))
+            yield FoundLink(tracklets, number, found, link_record(tracklets, found, number, residuals))
+
+
+class _Warnings(Progress):
+    def note(self, message: str) -> None:
+        warnings.warn(message, stacklevel=2)
 
 
 def _table_of(source: Input, reading: ReadOptions, progress: Progress) -> Tracklets:

@@ -12,10 +12,10 @@ import requests
 from astroquery.exceptions import EmptyResponseError
 from astroquery.mpc import MPCClass
 
-from kilink.astrometry.packing import designation
-from kilink.astrometry.report import printable
-from kilink.astrometry.sites import Station, parallax_to_au
+from kilink.astrometry.designations import designation
+from kilink.astrometry.observers.stations import Station, parallax_to_au
 from kilink.errors import KilinkError
+from kilink.text import quoted
 
 _WIDTH = 80
 
@@ -26,7 +26,7 @@ class _Client(MPCClass):
     def _request(self, *args: Any, **kwargs: Any) -> Any:
         response = super()._request(*args, **kwargs)
         if not response.ok:
-            status = f"{response.status_code} {printable(response.reason or '')}".strip()
+            status = f"{response.status_code} {quoted(response.reason or '')}".strip()
             raise KilinkError(f"the Minor Planet Center answered with HTTP {status}; try again later")
         return response
 
@@ -55,7 +55,7 @@ def _asking(timeout_s: float) -> Iterator[_Client]:
 def _root_cause(error: BaseException) -> str:
     while deeper := error.__cause__ or error.__context__:
         error = deeper
-    return printable(getattr(error, "strerror", None) or str(error))
+    return quoted(getattr(error, "strerror", None) or str(error))
 
 
 def query_for(name: str) -> tuple[str, str]:
@@ -64,7 +64,7 @@ def query_for(name: str) -> tuple[str, str]:
     forms = designation(text) or designation(text.upper())
     if forms is None or re.match("S/|[A-Z][a-z]", forms[0]):
         raise KilinkError(
-            f"'{printable(name)}' is not the number or designation of a minor planet or comet, such as 433, "
+            f"'{quoted(name)}' is not the number or designation of a minor planet or comet, such as 433, "
             "'2016 RD34', K16R34D, 9P or 'C/2020 F3'; the MPC's service takes no names or trkSubs"
         )
     readable = forms[0]
@@ -89,7 +89,7 @@ def fetch_records(name: str, timeout_s: float) -> list[str]:
         lines = [piece[start : start + _WIDTH] for piece in pieces for start in range(0, len(piece), _WIDTH)]
         if not any(map(str.strip, lines)):
             raise ValueError
-    return [printable(line) for line in lines if line.strip()]
+    return [quoted(line) for line in lines if line.strip()]
 
 
 def fetch_stations(timeout_s: float) -> list[Station]:

@@ -5,17 +5,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kilink.astrometry.assembly import assemble
 from kilink.astrometry.detections import Detections
-from kilink.astrometry.formats import read_file
-from kilink.astrometry.grouping import group
+from kilink.astrometry.formats.obscodes import load_stations
+from kilink.astrometry.formats.sniffing import read_file
+from kilink.astrometry.formats.sources import Source, name_of, size_of
+from kilink.astrometry.limits import FEW_OBSERVATIONS
 from kilink.astrometry.options import ReadOptions
-from kilink.astrometry.reduction import sites_of
 from kilink.astrometry.report import FileLog, ReadReport
-from kilink.astrometry.sources import Source, name_of, size_of
-from kilink.astrometry.stations import load_stations
 from kilink.astrometry.table import Tracklets
-from kilink.astrometry.usability import usable_rows
+from kilink.astrometry.tracklets.assembly import assemble
+from kilink.astrometry.tracklets.grouping import group, usable_rows
+from kilink.astrometry.tracklets.weights import sites_of
+from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.progress import Progress
 
@@ -55,9 +56,9 @@ def read_tracklets(
     barren = [name for name, own in zip(report.files, own_rows, strict=True) if not own.any()]
     if not usable.any() or (barren and options.separate_files):
         raise _nothing_usable(barren, report)
-    groups = group(detections, usable, sites, site_of_label, options.separate_files)
-
-    tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress)
+    with small_job(len(detections) < FEW_OBSERVATIONS):
+        groups = group(detections, usable, sites, site_of_label, options.separate_files)
+        tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress)
     report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
     report.outliers = int(tracklets.fits["outliers"].sum())
     return tracklets, report

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from kilink.errors import KilinkError
+from kilink.text import counted, quoted
 
 EXAMPLES_PER_CAUSE = 3
-_LONGEST_QUOTE = 100
 
 
 class Cause(NamedTuple):
@@ -86,22 +86,12 @@ class FileLog:
             return
         if self.strict and cause.faulty:
             line, text = example(0)
-            raise self.error(cause.text + (f"\n  {printable(text)}" if text else ""), line)
+            raise self.error(cause.text + (f"\n  {quoted(text)}" if text else ""), line)
         skipped = self.report.skipped.setdefault(cause.text, Skipped(faulty=cause.faulty))
         skipped.count += count
         for k in range(count if self.list_all else min(count, EXAMPLES_PER_CAUSE - len(skipped.examples))):
             line, text = example(k)
-            skipped.examples.append(Example(self.file, int(line), printable(text)))
+            skipped.examples.append(Example(self.file, int(line), quoted(text)))
 
     def error(self, message: str, line: int | None = None) -> KilinkError:
         return KilinkError(f"{self.file}: {message}" if line is None else f"{self.file}:{line}: {message}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def printable(text: str, longest: int = _LONGEST_QUOTE) -> str:
-    """A user's text, shortened and with control characters spelled out."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:longest])
-    return shown + "..." * (len(text) > longest)

@@ -1,30 +1,31 @@
 """The columnar table of tracklets that every command works on."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
 from kilink.astrometry.ordering import reordered
-from kilink.astrometry.records import Records
+from kilink.compiling.kernels import Record
 from kilink.errors import KilinkError
-
-OBSERVATION = np.dtype(
-    [
-        ("mjd_tdb", "f8"),
-        ("mjd_utc", "f8"),
-        ("direction", "f8", 3),  # astrometric, ICRF
-        ("observer_au", "f8", 3),  # heliocentric, ICRF
-        ("sigma_east_rad", "f4"),  # these three: the part of the error that differs between exposures
-        ("sigma_north_rad", "f4"),
-        ("correlation", "f4"),
-        ("sigma_common_rad", "f4"),  # the part that the whole tracklet shares
-        ("magnitude", "f4"),  # brought to V; NaN without photometry
-    ],
-    align=True,
-)
 
 # How well a tracklet follows its polynomial.
 FIT = np.dtype([("rms_arcsec", "f4"), ("degree", "u1"), ("outliers", "u1")], align=True)
+TrackletFit: TypeAlias = Record
+
+
+@dataclass(frozen=True)
+class Records:
+    """Observation k was read from first_lines[rows[k]], and second_lines[rows[k]] if that exists."""
+
+    first_lines: np.ndarray
+    second_lines: dict[int, bytes]
+    rows: np.ndarray
+
+    def lines(self, observations: np.ndarray) -> list[str]:
+        rows = self.rows[observations]
+        pairs = zip(self.first_lines[rows].tolist(), map(self.second_lines.get, rows.tolist()), strict=True)
+        return [line.decode() for pair in pairs for line in pair if line]
 
 
 @dataclass(frozen=True)

@@ -43,10 +43,10 @@ def batch(
 ) -> None:
     """Find the pairs of tracklets in FILE... that fit one bound orbit. "-" is standard input."""
     from kilink.api import pair_blocks
+    from kilink.astrometry.selection import rows_of_pairs
     from kilink.cli.pair_list import read_pair_list
     from kilink.cli.running import runner_for
     from kilink.linking.results import Tally
-    from kilink.reports.lookup import rows_of_pairs
     from kilink.reports.pair_rows import pair_layout
     from kilink.reports.summary import listed_summary, search_summary
 

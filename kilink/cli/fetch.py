@@ -5,7 +5,7 @@ import click
 from kilink.cli.inputs import timeout_option
 from kilink.cli.options import output_option
 from kilink.cli.output import open_output
-from kilink.reports.text import counted, printable
+from kilink.text import counted, printable
 
 
 @click.command(short_help="Download an object's 80-column records from the MPC.")

@@ -92,7 +92,7 @@ def link(
         outputs.open(stack)
         progress = stack.enter_context(open_progress())
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)
-        sinks = outputs.sinks(tracklets, progress)
+        sinks = outputs.sinks(progress)
         # --max-chance only filters the results, so a work directory serves any value of it.
         with runner_for(tracklets, replace(settings, max_chance=1.0), progress) as runner:
             links = found_links(tracklets, settings, runner, progress, tally, choices["residuals"])
@@ -111,7 +111,7 @@ def link(
     if plot is not None and drawn is not None:
         from kilink.reports.link_plot import link_figure
 
-        save_figure(link_figure(tracklets, drawn), plot)
+        save_figure(link_figure(drawn), plot)
     elif plot_link is not None:
         raise KilinkError(f"{plot} was not written: there is no link {plot_link}")
     elif plot is not None:

@@ -5,7 +5,6 @@ from typing import Any, TextIO
 
 import click
 
-from kilink.astrometry.table import Tracklets
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import Sink, SplitSink, screen_of
@@ -14,7 +13,7 @@ from kilink.reports.link_records import FoundLink
 from kilink.reports.link_rows import link_csv, link_jsonl, link_table
 from kilink.reports.mpcorb import mpcorb_lines
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
-from kilink.reports.text import counted
+from kilink.text import counted
 
 Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 
@@ -47,15 +46,13 @@ class LinkOutputs:
             else:
                 self._streams.append(stack.enter_context(open_output(path)))
 
-    def sinks(self, tracklets: Tracklets, progress: NotesOnly) -> Sinks:
+    def sinks(self, progress: NotesOnly) -> Sinks:
         sinks: Sinks = []
         for name, path, stream in zip(self.formats, self.paths, self._streams, strict=True):
             if stream is None:
-                sinks.append(
-                    (name, SplitSink(self._layout(name, tracklets, Screen()), path, self._choices["split"]))
-                )
+                sinks.append((name, SplitSink(self._layout(name, Screen()), path, self._choices["split"])))
             else:
-                sinks.append((name, Sink(self._layout(name, tracklets, screen_of(stream)), stream, progress)))
+                sinks.append((name, Sink(self._layout(name, screen_of(stream)), stream, progress)))
         return sinks
 
     def remarks(self, sinks: Sinks) -> list[str]:
@@ -72,16 +69,16 @@ class LinkOutputs:
                 lines.append(f"{name}: the MPC advises smaller files; add --split {ADVISED_LINKS_A_FILE}")
         return lines
 
-    def _layout(self, format_name: str, tracklets: Tracklets, screen: Screen) -> Layout[FoundLink]:
+    def _layout(self, format_name: str, screen: Screen) -> Layout[FoundLink]:
         match format_name:
             case "jsonl":
                 return link_jsonl()
             case "csv":
                 return link_csv(self._choices["residuals"])
             case "identifications":
-                return identifications(tracklets, self._submitter, not self._choices["all_links"])
+                return identifications(self._submitter, not self._choices["all_links"])
             case "mpcorb":
-                return mpcorb_lines(tracklets)
+                return mpcorb_lines()
             case "obs80":
-                return renamed_records(tracklets)
+                return renamed_records()
         return link_table(screen)

@@ -13,13 +13,14 @@ import click
 
 from kilink.cli.ending import SIGPIPE, end_now, end_promptly_on_signals
 from kilink.errors import KilinkError
-from kilink.reports.text import printable
+from kilink.text import printable
 
 EXIT_ERROR = 2
+COMPILING = "kilink: compiling numerical code, which can take a minute."
 
 # Each is the click command of the same name in kilink.cli.NAME, imported only when it is asked for.
-COMMANDS = ("pair", "batch", "link", "tracklets", "stations", "fetch")
-_COMMANDS_WITH_KERNELS = {"pair", "batch", "link", "tracklets"}
+COMMANDS = ("pair", "batch", "link", "tracklets", "stations", "fetch", "compile")
+_COMMANDS_WITH_KERNELS = {"pair", "batch", "link", "tracklets", "compile"}
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -64,11 +65,18 @@ def cli(ctx: click.Context) -> None:
     """
     wants_help = not set(ctx.help_option_names).isdisjoint(sys.argv)
     if ctx.invoked_subcommand in _COMMANDS_WITH_KERNELS and not wants_help:
-        from kilink.cli.compile_notice import compile_notice
+        from kilink.compiling.machine_code import on_first_compile
 
-        ctx.with_resource(compile_notice())
+        ctx.with_resource(on_first_compile(_announce_compiling))
     gc.freeze()
     gc.enable()
+
+
+def _announce_compiling() -> None:
+    from kilink.compiling.machine_code import writable_cache
+
+    unkept = "It cannot be kept for later runs: set NUMBA_CACHE_DIR to a folder that you may write in."
+    click.echo(f"{COMPILING} {'Later runs reuse it.' if writable_cache() else unkept}", err=True)
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +54,8 @@ def pair(
 
     Exits with 0 if a pair is accepted, 1 if none is, and 2 on an error.
     """
-    from kilink.api import pair_blocks, rows_across_files
+    from kilink.api import FEW_PAIRS, pair_blocks, rows_across_files
+    from kilink.compiling.kernels import small_job
     from kilink.execution.runner import Runner
     from kilink.linking.results import Tally
     from kilink.reports.layout import lines_of
@@ -67,10 +69,11 @@ def pair(
     refuse_overwriting([a, b], [output, plot])
     reasons: Counter[int] = Counter()
     leaders: list[PairBlock] = []
-    with open_output(output) as stream, open_progress() as progress:
+    with open_output(output) as stream, open_progress() as progress, ExitStack() as stack:
         reading = replace(reading, separate_files=True, keep_records=False)
         tracklets, report = read_inputs([a, b], reading, progress)
         rows, screen = rows_across_files(tracklets), screen_of(stream)
+        stack.enter_context(small_job(len(rows) <= FEW_PAIRS))
         sink = Sink(
             pair_layout(format_name, tracklets, screen, settings, False, all_systems), stream, progress
         )
@@ -98,7 +101,8 @@ def _best_of(blocks: list[PairBlock]) -> PairBlock:
     """The accepted pair of least χ² or, if none is accepted, the nearest miss."""
     import numpy as np
 
-    from kilink.linking.results import PairBlock, Verdict
+    from kilink.evidence.verdicts import Verdict
+    from kilink.linking.results import PairBlock
 
     pairs = np.concatenate([block.pairs for block in blocks])
     algebra = np.concatenate([block.algebra for block in blocks])

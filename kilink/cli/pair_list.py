@@ -5,11 +5,11 @@ import io
 import math
 import re
 
+from kilink.astrometry.formats.sources import byte_blocks, line_blocks, name_of, utf8_blocks
 from kilink.astrometry.report import FileLog, ReadReport
-from kilink.astrometry.sources import byte_blocks, line_blocks, name_of, utf8_blocks
+from kilink.astrometry.selection import Wanted
 from kilink.errors import KilinkError
-from kilink.reports.lookup import Wanted
-from kilink.reports.text import GUARDED_STARTS
+from kilink.text import GUARDED_STARTS
 
 _DELIMITERS = ",;\t"
 _SPREADSHEET_HINT = re.compile(r"\Asep=.(?=\n)", re.IGNORECASE)

@@ -1,13 +1,18 @@
 """Progress and notes on standard error."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Self
 
 import click
 
+from kilink.cli.ending import on_sudden_end
 from kilink.progress import Progress
-from kilink.reports.text import printable
+from kilink.text import printable
+
+_ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
 
 class NotesOnly(Progress):
@@ -27,9 +32,65 @@ class NotesOnly(Progress):
 def open_progress() -> Iterator[NotesOnly]:
     """A progress bar if standard error is a terminal; notes in any case."""
     if sys.stderr is not None and sys.stderr.isatty():
-        from kilink.cli.progress_bar import ProgressBar
-
         with ProgressBar().shown() as bar:
             yield bar
     else:
         yield NotesOnly()
+
+
+def _short(number: float) -> str:
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if number >= 0.9995 * size:
+            return f"{number / size:.3g}{suffix}"
+    return f"{number:.3g}"
+
+
+def _counts(done: float, total: float | None, unit: str, seconds: float) -> str:
+    words = _short(done) + (f"/{_short(total)}" if total else "") + f" {unit}"
+    if done and seconds:
+        words += f", {_short(done / seconds)}/s"  # the mean of the whole stage: units finish in bursts
+        if total and total > done:
+            words += ", {}:{:02} left".format(*divmod(round((total - done) * seconds / done), 60))
+    return words
+
+
+class ProgressBar(NotesOnly):
+    """One line that shows the current stage, and is gone when the run ends."""
+
+    def __init__(self) -> None:
+        from rich import progress as rich_progress  # slow to import, and only a terminal needs it
+        from rich.console import Console
+
+        self._display = rich_progress.Progress(
+            rich_progress.TextColumn("{task.description}", markup=False),
+            rich_progress.BarColumn(bar_width=14),
+            rich_progress.TextColumn("{task.fields[counts]}", markup=False),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+        )
+        self._task: rich_progress.TaskID | None = None
+
+    @contextmanager
+    def shown(self) -> Iterator[Self]:
+        descriptor = sys.stderr.fileno()
+        with on_sudden_end(lambda: os.write(descriptor, _ERASE_LINE_AND_SHOW_CURSOR)), self._display:
+            yield self
+
+    def begin(self, stage: str, total: int | None, unit: str) -> None:
+        if self._task is not None:
+            self._display.remove_task(self._task)
+        self._task = self._display.add_task(stage, total=total, unit=unit, counts=unit)
+
+    def advance(self, amount: int) -> None:
+        if self._task is not None:
+            (task,) = self._display.tasks
+            counts = _counts(task.completed + amount, task.total, task.fields["unit"], task.elapsed or 0.0)
+            self._display.update(self._task, advance=amount, counts=counts)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self._display.stop()
+        yield
+        self._display.start()

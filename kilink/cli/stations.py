@@ -10,10 +10,10 @@ from kilink.cli.inputs import obscodes_option, timeout_option
 from kilink.cli.options import format_option, output_option
 from kilink.cli.output import open_output
 from kilink.errors import KilinkError
-from kilink.reports.text import counted, csv_text, figure, printable
+from kilink.text import counted, csv_text, figure, printable
 
 if TYPE_CHECKING:
-    from kilink.astrometry.sites import Station
+    from kilink.astrometry.observers.stations import Station
 
 _FIELDS = ("code", "name", "longitude_deg", "rho_cos_phi", "rho_sin_phi", "sigma_arcsec")
 
@@ -36,7 +36,7 @@ def stations(
     output: str | None,
 ) -> None:
     """Show stations by code or by part of their name, with the error assumed for each; or all of them."""
-    from kilink.astrometry.stations import load_stations
+    from kilink.astrometry.formats.obscodes import load_stations
 
     if update:
         _update(timeout_s)
@@ -49,9 +49,8 @@ def stations(
 
 
 def _update(timeout_s: float) -> None:
+    from kilink.astrometry.formats.obscodes import bundled_stations, obscodes_line, updated_list_path
     from kilink.astrometry.mpc_service import fetch_stations
-    from kilink.astrometry.obscodes import obscodes_line
-    from kilink.astrometry.stations import bundled_stations, updated_list_path
 
     fetched, path = fetch_stations(timeout_s), updated_list_path()
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -76,7 +75,7 @@ def _matching(query: str, known: dict[str, Station]) -> list[Station]:
 def _listing(format_name: str, found: list[Station]) -> list[str]:
     import orjson
 
-    from kilink.astrometry.station_sigmas import sigma_arcsec_of
+    from kilink.astrometry.observers.stations import sigma_arcsec_of
 
     rows = [(*station, sigma_arcsec_of(station.code)) for station in found]
     if format_name == "jsonl":

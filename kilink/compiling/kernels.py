@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, update_wrapper
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Record: TypeAlias = Any
 
 _ALWAYS_INTERPRET = os.environ.get("KILINK_INTERPRET") == "1"
-_small_jobs = 0
+_small_jobs = 0  # under way; far below zero while they are to be compiled too
 
 
 class Kernel:
@@ -26,7 +26,7 @@ class Kernel:
         self.py_func, self._options = function, options
 
     def __call__(self, *arguments: object) -> Any:
-        if _ALWAYS_INTERPRET or (_small_jobs and not machine_code.is_ready(self._entry, arguments)):
+        if _ALWAYS_INTERPRET or (_small_jobs > 0 and not machine_code.is_ready(self._entry, arguments)):
             return interpreter.interpret(self.py_func, arguments)
         return self._entry(*arguments)
 
@@ -40,14 +40,22 @@ class Kernel:
 
 
 @contextmanager
-def small_job(is_small: bool = True) -> Iterator[None]:
-    """Inside the block, kernels that are not yet compiled are interpreted: some hundred times slower."""
+def _counting(jobs: int) -> Iterator[None]:
     global _small_jobs
-    _small_jobs += is_small
+    _small_jobs += jobs
     try:
         yield
     finally:
-        _small_jobs -= is_small
+        _small_jobs -= jobs
+
+
+def small_job(is_small: bool = True) -> AbstractContextManager[None]:
+    """Inside the block, kernels that are not yet compiled are interpreted: some hundred times slower."""
+    return _counting(is_small)
+
+
+def no_small_jobs() -> AbstractContextManager[None]:
+    return _counting(-1000)
 
 
 def kernel(function: Function) -> Function:

@@ -11,15 +11,15 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler, serialize, sigutils
+from numba.core import codegen, compiler, errors, event, serialize, sigutils
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate
@@ -28,6 +28,7 @@ _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from (kilink[\w.]*) import \(?\s*([\w\s,]*?)\)?$", re.MULTILINE)
 # Reordering and fusing let loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
+_FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
 _RELEASES_KEPT = 8
 
 
@@ -95,6 +96,8 @@ class _DiskCache:
 
 
 class _CalleeLibrary(codegen.JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         self._finalized = True
 
@@ -157,7 +160,10 @@ def callee_type(function: Callable[..., Any], options: dict[str, bool]) -> numba
     @cache
     def compiled(kinds: tuple[numba.types.Type, ...]) -> object:
         library = _CalleeLibrary(target.codegen(), function.__name__)
-        result = compiler.compile_extra(typing, target, function, kinds, None, flags.copy(), {}, library)
+        try:
+            result = compiler.compile_extra(typing, target, function, kinds, None, flags.copy(), {}, library)
+        except errors.TypingError as error:  # numba would repeat it, with every field's type, in each caller
+            raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
         library.finalize()
         target.insert_user_function((function, kinds), result.fndesc, [library])
         return result.signature.replace(pysig=parameters)
@@ -174,3 +180,16 @@ def callee_type(function: Callable[..., Any], options: dict[str, bool]) -> numba
             return function, signature.args
 
     return numba.types.Function(Template)
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], object]) -> Iterator[None]:
+    """Call `announce` once, if anything inside the block is compiled rather than loaded."""
+
+    once = cache(announce)
+
+    class Listener(event.Listener):
+        on_start, on_end = staticmethod(lambda _: once()), staticmethod(lambda _: None)
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

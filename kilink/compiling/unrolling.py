@@ -1,6 +1,6 @@
 """Turns plain Python arithmetic into straight-line machine code.
 
-The algebra of this package is written once, for any kind of number. With fractions it is exact, and with
+The paper's algebra is written once, for any kind of number. With fractions it is exact, and with
 mpmath's numbers as precise as one asks. Here it runs on numbers that emit an instruction for each operation,
 so its classes, lists and loops are all gone by the time a kernel calls it.
 """
@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
@@ -127,11 +128,10 @@ def unrolled(function: Function) -> Function:
 
 
 def unroll_operator(
-    operation: Callable[..., Any], function: Callable[..., Any], applies: Callable[..., bool]
+    operators: tuple[object, ...], function: Callable[..., Any], applies: Callable[..., bool]
 ) -> None:
-    """Let kernels use an operator on the types that `applies` to, with the meaning that `function` gives it."""
+    """Let kernels use operators, with the meaning of `function`, on the types that it `applies` to."""
 
-    @infer_global(operation)
     class Template(AbstractTemplate):
         def generic(self, kinds: tuple[types.Type, ...], _: object) -> Any:
             if not applies(*kinds):
@@ -142,7 +142,25 @@ def unroll_operator(
         def get_impl_key(self, _: object) -> object:
             return Template
 
+    for operation in operators:
+        infer_global(operation)(Template)
+
     @lower_builtin(Template, types.VarArg(types.Any))
     def emit(context: Any, builder: Any, signature: Any, values: list[Any]) -> Any:
         arguments = (_unpack(builder, *argument) for argument in zip(signature.args, values, strict=True))
         return _pack(context, builder, signature.return_type, function(*arguments))
+
+
+@intrinsic
+def with_item(_: object, items: types.UniTuple, index: types.Integer, value: types.Float) -> Any:
+    """A tuple of floats with one replaced. A loop of these becomes plain moves between registers."""
+
+    def emit(context: Any, builder: Any, _: object, values: list[Any]) -> Any:
+        slot = cgutils.alloca_once_value(builder, values[0])
+        builder.store(values[2], builder.gep(slot, [values[1].type(0), values[1]], inbounds=True))
+        return builder.load(slot)
+
+    return items(items, index, value), emit
+
+
+with_item.py_func = lambda items, index, value: (*items[:index], value, *items[index + 1 :])

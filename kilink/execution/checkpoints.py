@@ -13,8 +13,7 @@ from pathlib import Path
 
 from kilink.execution.digests import digest_bytes, program_digest, task_digest
 from kilink.execution.directory import UnitHeader, WorkDirectory
-from kilink.execution.packing import pack, unpack
-from kilink.execution.runner import Arrays, Task, Unit
+from kilink.execution.units import Arrays, Task, Unit, pack, unpack
 
 
 def _digest_values(*values: object) -> str:

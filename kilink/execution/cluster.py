@@ -1,5 +1,7 @@
 """Runs units on the workers of a dask.distributed scheduler."""
 
+import asyncio
+import logging
 import pickle
 import time
 import uuid
@@ -10,15 +12,15 @@ from functools import partial
 from threading import Event, Lock
 from typing import TYPE_CHECKING, Any
 
+import dask
 import numpy as np
-from distributed import Client, KilledWorker
+from distributed import Client, KilledWorker, Security, rpc
 from distributed.comm import CommClosedError
 
 from kilink.errors import KilinkError
-from kilink.execution.connection import connect
 from kilink.execution.digests import release
-from kilink.execution.packing import pack, unpack
-from kilink.execution.runner import Arrays, Runner, Task, Unit
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays, Task, Unit, pack, unpack
 from kilink.progress import Progress
 
 if TYPE_CHECKING:
@@ -29,6 +31,8 @@ REPLACEMENT_SECONDS = 120.0  # how long a run that has lost every worker waits f
 CENSUS_SECONDS = 2.0
 UNITS_PER_THREAD = 3  # one running, one on its way, and slack for units of uneven cost
 MAX_UNITS_IN_FLIGHT = 1024
+
+CONNECT_SECONDS = 5.0
 
 
 def _sealed(function: Callable[..., Any], *arguments: object) -> Callable[..., Any]:
@@ -152,3 +156,49 @@ def open_cluster(
         workers = runner.check_workers()
         progress.note(f"running on Dask at {address} (workers: {workers}, threads: {runner.jobs})")
         yield runner
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """Dask logs a traceback for each failure that is also raised, and explained, by kilink."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+async def _who_answers(address: str) -> str:
+    """A Client would wait for ever on a port that accepts the connection and then says nothing."""
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+        return (await asyncio.wait_for(server.identity(), CONNECT_SECONDS))["type"]
+
+
+def _client_of(address: str) -> Client:
+    try:
+        kind = asyncio.run(_who_answers(address))
+        if kind == "Scheduler":
+            return Client(address, timeout=CONNECT_SECONDS, set_as_default=False, direct_to_workers=False)
+        cause = f"a Dask {kind.lower()} answers there"
+    except (OSError, TimeoutError):
+        cause = "none answers there. Check the address, and that `dask scheduler` is running"
+    except Exception as error:  # a malformed address, or the reply of some other kind of server
+        cause = f"{error}. Give the address that `dask scheduler` prints"
+    raise KilinkError(f"cannot reach a Dask scheduler at {address}: {cause}")
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Client]:
+    settings = {
+        "distributed.admin.large-graph-warning-threshold": "1 TB",  # a unit's data travels with it by design
+        "distributed.comm.timeouts.connect": f"{CONNECT_SECONDS}s",
+    }
+    with (
+        dask.config.set(settings),
+        _quiet("distributed"),
+        _quiet("distributed.client"),
+        closing(_client_of(address)) as client,
+    ):
+        yield client

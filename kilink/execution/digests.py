@@ -11,8 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kilink.execution.packing import pack
-from kilink.execution.runner import Task
+from kilink.execution.units import Task, pack
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^\s*(?:from|import) kilink\.([\w.]+)(?: import ([\w, ]+))?", re.MULTILINE)

@@ -2,20 +2,16 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING
 
-import numpy as np
+from kilink.execution.units import Arrays, Task, Unit
 
 if TYPE_CHECKING:
     from kilink.execution.checkpoints import Checkpoints
-
-Arrays = dict[str, np.ndarray]
-Unit = Callable[[], Arrays]  # cuts out the unit's input, when and if it is needed
-Task = Callable[[Arrays], Arrays]  # a module-level function or a partial of one; deterministic
 
 
 def available_cores() -> int:

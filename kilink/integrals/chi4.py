@@ -6,13 +6,13 @@ the orbit, to first order.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.orbits.attributable import Sighting, State, sighting_of, state_at_range
-from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
+from kilink.constants import LIGHT_SPEED_AU_DAY
+from kilink.integrals.results import RootSolution
+from kilink.orbits.attributable import Attributable, Sighting, State, sighting_of, state_at_range
 from kilink.orbits.kepler import KeplerArc, carry_offset, kepler_arc
 from kilink.orbits.vectors import Vector, cross, dot, east_of, norm, unit
 
@@ -40,7 +40,7 @@ def _solve(system: np.ndarray, columns: int) -> None:
 
 
 @kernel
-def _error(attributable: Any, index: int) -> tuple[Vector, Vector]:
+def _error(attributable: Attributable, index: int) -> tuple[Vector, Vector]:
     """One of four independent 1σ changes of (e, ė): a column of a covariance's Cholesky factor."""
     seen = sighting_of(attributable)
     east = east_of(seen.e)
@@ -65,7 +65,13 @@ def _xi_gradient(own: State, other: State) -> tuple[Vector, Vector]:
 
 @kernel
 def _linearise(
-    attributable: Any, rho: float, rho_dot: float, own: State, other: State, side: int, system: np.ndarray
+    attributable: Attributable,
+    rho: float,
+    rho_dot: float,
+    own: State,
+    other: State,
+    side: int,
+    system: np.ndarray,
 ) -> None:
     """Fill the columns of one sighting (side 0 or 1): how its ρ, ρ̇ and errors change c1 − c2 and ξ."""
     seen, (by_r, by_v) = sighting_of(attributable), _xi_gradient(own, other)
@@ -118,7 +124,7 @@ def _add_square(total: np.ndarray, change: Four) -> None:
 
 
 @kernel
-def chi4(first: Any, second: Any, solution: Any, system: np.ndarray) -> float:
+def chi4(first: Attributable, second: Attributable, solution: RootSolution, system: np.ndarray) -> float:
     """For two ATTRIBUTABLE records and a SOLUTION of p9. `system` is scratch memory of SYSTEM_SHAPE."""
     seen1, seen2 = sighting_of(first), sighting_of(second)
     rho, rho_dot = solution.rho1_au, solution.rho1_dot_au_day

@@ -1,12 +1,11 @@
 """The conic q = 0 in kernels: its points, their radial velocities, and when there is no conic."""
 
 import math
-from typing import Any
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.integrals.laws import Pair, Quadratic, pair_of, quadratic_at
 from kilink.compiling.unrolling import unrolled
-from kilink.orbits.attributable import Sighting, sighting_of
+from kilink.integrals.laws import Pair, Quadratic, pair_of, quadratic_at
+from kilink.orbits.attributable import Attributable, Sighting, sighting_of
 from kilink.orbits.vectors import cross, dot
 
 # Below this sine of the angle between D1 and D2, rounding errors swamp the radial velocities.
@@ -17,7 +16,7 @@ _quadratic_at = unrolled(quadratic_at)
 
 
 @kernel
-def pair_of_records(first: Any, second: Any) -> Pair:
+def pair_of_records(first: Attributable, second: Attributable) -> Pair:
     """For two ATTRIBUTABLE records."""
     return compiled_pair_of(sighting_of(first), sighting_of(second))
 

@@ -12,12 +12,12 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.unrolling import unrolled
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.laws import Pair, bodies_at, rho_prime, squared_lenz
 from kilink.integrals.polynomials import Number
 from kilink.integrals.roots import coefficients_like
-from kilink.compiling.unrolling import unrolled
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 _RADII_AU = np.array([0.25, 2.0, 24.0])
 _HALF = 16

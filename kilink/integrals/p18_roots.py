@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.unrolling import unrolled
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.integrals.conic import rho1_roots
 from kilink.integrals.elimination import Coefficients, resultant_with_conic, unknown_bodies
 from kilink.integrals.laws import Pair, Quadratic, bodies_at, potential_from_lenz, r_squared, rho_prime
 from kilink.integrals.polynomials import Number, Polynomial
 from kilink.integrals.roots import FINEST, positive_roots
-from kilink.compiling.unrolling import unrolled
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 
 # One row (ρ2, ρ1, sign of z2) for each root, ascending in ρ2.
 POINTS_SHAPE = (18, 3)

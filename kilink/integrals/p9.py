@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import kernel
+from kilink.compiling.unrolling import unrolled
 from kilink.integrals.conic import compiled_pair_of, planes_coincide, radial_velocities, rho1_roots
 from kilink.integrals.elimination import Coefficients, p9_of
 from kilink.integrals.laws import Pair, bodies_at, xi_along_sight
 from kilink.integrals.roots import FINEST, STACK_SHAPE, positive_roots
-from kilink.compiling.unrolling import unrolled
 from kilink.orbits.attributable import Sighting
 
 _p9_of = unrolled(p9_of)

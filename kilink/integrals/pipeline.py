@@ -11,16 +11,16 @@ from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
 from kilink.integrals.conic import pair_of_records, planes_coincide
 from kilink.integrals.elimination import Coefficients
-from kilink.integrals.euclid import gcd_as_published
-from kilink.integrals.laws import Pair
+from kilink.integrals.laws import Pair, Quadratic
 from kilink.integrals.p9 import p9_coefficients, p9_rho1, p9_workspace
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.p18_roots import POINTS_SHAPE, p18_points
-from kilink.integrals.results import ALGEBRA, Outcome
+from kilink.integrals.published_gcd import MATRIX_SHAPE, ORDER, fill_sylvester, gcd_as_published
+from kilink.integrals.results import ALGEBRA, Algebra, Diagnostics, MethodResult, Outcome
 from kilink.integrals.roots import FINEST, positive_roots
 from kilink.integrals.shared_roots import gcd_by_roots
 from kilink.integrals.solutions import add_solution, conclude
-from kilink.orbits.attributable import ATTRIBUTABLE, sighting_of
+from kilink.orbits.attributable import ATTRIBUTABLE, Attributable, sighting_of
 from kilink.orbits.vectors import dot
 
 
@@ -82,7 +82,7 @@ def is_degenerate(algebra: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def _moves(attributable: Any) -> bool:
+def _moves(attributable: Attributable) -> bool:
     e_dot = sighting_of(attributable).e_dot
     return dot(e_dot, e_dot) > 0.0 and attributable.rate_cov_rad2_day2[0] < math.inf
 
@@ -96,13 +96,13 @@ def _usable(coefficients: Coefficients) -> bool:
 
 
 @inlined
-def _give_up(outcome: Outcome, result: Any) -> None:
+def _give_up(outcome: Outcome, result: Algebra) -> None:
     result.p9.outcome = result.p18.outcome = result.gcd.outcome = outcome.value
     result.gcd_degree = -1
 
 
 @kernel
-def _solve_p9(pair: Pair, p9: Coefficients, scratch: _Scratch, method: Any) -> None:
+def _solve_p9(pair: Pair, p9: Coefficients, scratch: _Scratch, method: MethodResult) -> None:
     method.root_count, any_far = positive_roots(p9, FINEST, scratch.stack, method.roots[:]), False
     for rho2 in method.roots[: method.root_count]:
         any_far |= add_solution(pair, p9_rho1(pair, rho2), rho2, method)
@@ -110,7 +110,7 @@ def _solve_p9(pair: Pair, p9: Coefficients, scratch: _Scratch, method: Any) -> N
 
 
 @kernel
-def _solve_p18(pair: Pair, p18: Coefficients, scratch: _Scratch, method: Any) -> None:
+def _solve_p18(pair: Pair, p18: Coefficients, scratch: _Scratch, method: MethodResult) -> None:
     method.root_count, any_far = p18_points(pair, p18, scratch.stack, scratch.points), False
     for k in range(method.root_count):
         method.roots[k], rho1, sign = scratch.points[k, 0], scratch.points[k, 1], scratch.points[k, 2]
@@ -140,3 +140,24 @@ def _solve_all(firsts: np.ndarray, seconds: np.ndarray, scratch: _Scratch, algeb
         for j in range(result.p9.solution_count):
             result.p9.solutions[j].chi4 = chi4(first, second, result.p9.solutions[j], scratch.system)
         _solve_p18(pair, p18, scratch, result.p18)
+
+
+def polynomials_of(first: np.void, second: np.void) -> tuple[Quadratic, Coefficients, Coefficients]:
+    """The conic, p9 and p18 of two ATTRIBUTABLE records. Coefficients run from the constant term up."""
+    pair = pair_of_records(first, second)
+    return pair.conic, p9_coefficients(pair), p18_coefficients(pair, np.empty(SAMPLES_SIZE))
+
+
+def diagnose(
+    first: np.void, second: np.void, epsilon: float | None = None, gcd_method: str | None = None
+) -> Diagnostics:
+    """For two ATTRIBUTABLE records, the earlier first. The ε returned is the one for singular values."""
+    gcd_method, epsilon = resolve_gcd_choice(gcd_method, epsilon)
+    if gcd_method != "paper":
+        epsilon = DEFAULT_EPSILON["paper"]
+    conic, p9, p18 = polynomials_of(first, second)
+    if is_degenerate(solve_pair(first, second)):
+        return Diagnostics(conic, np.empty(0), epsilon)
+    matrix = np.empty(MATRIX_SHAPE)
+    fill_sylvester(p9, p18, matrix)
+    return Diagnostics(conic, np.linalg.svd(matrix[:ORDER, :ORDER], compute_uv=False), epsilon)

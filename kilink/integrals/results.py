@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import TypeAlias
 
 import numpy as np
+
+from kilink.compiling.kernels import Record
 
 
 class Outcome(IntEnum):
@@ -48,6 +51,7 @@ SOLUTION = np.dtype(
     ],
     align=True,
 )
+RootSolution: TypeAlias = Record
 
 
 def _method(degree: int) -> np.dtype:
@@ -73,6 +77,8 @@ ALGEBRA = np.dtype(
     ],
     align=True,
 )
+MethodResult: TypeAlias = Record
+Algebra: TypeAlias = Record
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,19 @@
 """All real positive roots of a polynomial, without looking for the complex ones.
 
 With t = ρ / (1 + ρ), the coefficients over binomials are those of a Bernstein form on 0 < t < 1, whose sign
-changes bound the number of roots (Descartes' rule). Intervals are halved until each holds one root or none.
+changes bound the number of roots (Descartes' rule). Intervals are halved until each holds one root or none,
+as in Lane and Riesenfeld (1981).
 """
 
 import math
 from itertools import pairwise
 
 import numpy as np
-from numba.cpython.unsafe.tuple import tuple_setitem
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.unrolling import unrolled, with_item
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.polynomials import Number
-from kilink.compiling.unrolling import unrolled
 
 _MAX_DEPTH = 40
 FINEST = 0.5**_MAX_DEPTH
@@ -95,7 +95,7 @@ def _push(stack: np.ndarray, row: int, form: Coefficients, start: float, width: 
 def coefficients_like(model: Coefficients, values: np.ndarray) -> Coefficients:
     """The first len(model) values, as a tuple."""
     for k in range(len(model)):
-        model = tuple_setitem(model, k, values[k])
+        model = with_item(model, k, values[k])
     return model
 
 

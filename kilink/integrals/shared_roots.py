@@ -4,17 +4,15 @@ Only roots that have an orbit take part. That deflates what the polynomials near
 roots, the twins from squaring, and the observer's own orbit.
 """
 
-from typing import Any
-
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.integrals.results import Outcome
+from kilink.integrals.results import Outcome, RootSolution
 from kilink.integrals.solutions import conclude, is_solved
 
 
 @inlined
-def _nearest(solution: Any, candidates: np.ndarray, epsilon: float) -> int:
+def _nearest(solution: RootSolution, candidates: np.ndarray, epsilon: float) -> int:
     """The index of the nearest candidate within ε, or −1."""
     nearest, least = -1, epsilon
     for k in range(len(candidates)):

@@ -1,24 +1,20 @@
 """From a point of the conic to an orbit, and from a method's orbits to its outcome."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.conic import radial_velocities
 from kilink.integrals.laws import Pair
-from kilink.integrals.results import Outcome
+from kilink.integrals.results import Algebra, MethodResult, Outcome, RootSolution
 from kilink.orbits.attributable import state_at_range
 from kilink.orbits.elements import elements_of
-
-# Within the Earth's Hill sphere the Sun's integrals are not conserved. A root there is nearly always the
-# observer's own orbit, which obeys the laws whatever the tracklets are.
-HILL_RADIUS_AU = 0.01
+from kilink.parameters.pairs import HILL_RADIUS_AU
 
 
 @kernel
-def fill_solution(pair: Pair, rho1: float, rho2: float, solution: Any) -> bool:
+def fill_solution(pair: Pair, rho1: float, rho2: float, solution: RootSolution) -> bool:
     """Fill a SOLUTION record. False if ρ1 is not real and positive, or ρ2 is within the Hill sphere."""
     if not (rho1 > 0.0 and rho2 > HILL_RADIUS_AU):
         return False
@@ -47,19 +43,19 @@ def outcome_of(root_count: int, spurious_count: int, any_far: bool, solutions: n
 
 
 @inlined
-def add_solution(pair: Pair, rho1: float, rho2: float, method: Any) -> bool:
+def add_solution(pair: Pair, rho1: float, rho2: float, method: MethodResult) -> bool:
     """Append the root's solution, if it has one. True if the root lies beyond the Hill sphere."""
     method.solution_count += fill_solution(pair, rho1, rho2, method.solutions[method.solution_count])
     return rho2 > HILL_RADIUS_AU
 
 
 @inlined
-def conclude(method: Any, any_far: bool) -> None:
+def conclude(method: MethodResult, any_far: bool) -> None:
     solutions = method.solutions[: method.solution_count]
     method.outcome = outcome_of(method.root_count, method.spurious_count, any_far, solutions).value
 
 
 @inlined
-def is_solved(result: Any) -> bool:
+def is_solved(result: Algebra) -> bool:
     """Whether the polynomials of an ALGEBRA record exist."""
     return result.p9.outcome < Outcome.DEGENERATE.value

@@ -1,34 +1,38 @@
 """The paper's other systems, solved in high precision: doubles cannot separate their clustered roots."""
 
+import math
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import mpmath
 import numpy as np
 
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.integrals import laws
 from kilink.integrals.conic import pair_of_records
-from kilink.integrals.elimination import resultant_with_conic, unknown_bodies
+from kilink.integrals.elimination import Coefficients, resultant_with_conic, unknown_bodies
 from kilink.integrals.laws import Body, Pair, dot
 from kilink.integrals.pipeline import is_degenerate, solve_pair
-from kilink.integrals.polynomials import Number, Polynomial
-from kilink.integrals.precise_roots import precise_positive_roots
+from kilink.integrals.polynomials import Number, Polynomial, value_at
 from kilink.integrals.results import SOLUTION, Outcome, SystemResult
-from kilink.integrals.solutions import HILL_RADIUS_AU, fill_solution, outcome_of
+from kilink.integrals.solutions import fill_solution, outcome_of
 from kilink.orbits.attributable import Sighting
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.vectors import Vector
-
-# A context of its own, so that a caller's precision is neither used nor changed.
-_precise = mpmath.mp.clone()
-_precise.dps = 150
-_MU = _precise.mpf(GM)
+from kilink.parameters.pairs import HILL_RADIUS_AU
 
 _LAWS = {
     "p18_zeta1": "angular momentum, Laplace-Lenz and ζ1",
     "p20": "angular momentum and Laplace-Lenz along D2",
     "p48": "angular momentum and energy",
 }
+
+_MAX_DEPTH = 100
+
+# A context of its own, so that a caller's precision is neither used nor changed.
+_precise = mpmath.mp.clone()
+_precise.dps = 150
+_MU = _precise.mpf(GM)
 
 
 class Point(NamedTuple):
@@ -131,3 +135,38 @@ def _result(name: str, points: list[Point], pair: Pair) -> SystemResult:
     outcome = outcome_of(len(points), len(dropped), any_far, solutions)
     roots = np.array([point.rho2 for point in kept])
     return SystemResult(name, _LAWS[name], outcome, roots, np.array(dropped), solutions)
+
+
+def precise_positive_roots(coefficients: Coefficients) -> list[Number]:
+    """In ascending order and to 30 digits, in the mpmath context of the coefficients."""
+    context, degree = coefficients[0].context, len(coefficients) - 1
+    form = [term / math.comb(degree, k) for k, term in enumerate(coefficients)]
+    shift = context.prec - min((context.mag(term) for term in form if term), default=0)
+    roots = []
+    for index, depth in _isolate([int(context.ldexp(term, shift)) for term in form], 0, 0):
+        low, high = (context.ldexp(end, -depth) for end in (index, index + 1))
+        roots.append(_bisect(coefficients, low, high))
+    return roots
+
+
+def _isolate(form: list[int], index: int, depth: int) -> Iterator[tuple[int, int]]:
+    """The intervals (index, index + 1) / 2^depth of t = ρ / (1 + ρ) that hold one root each."""
+    changes = sum(a != b for a, b in pairwise(term < 0 for term in form if term))
+    if changes == 1 or (changes and depth == _MAX_DEPTH):
+        yield index, depth
+    elif changes:
+        left, right = [], []
+        while form:
+            left.append(form[0] << len(form))
+            right.append(form[-1] << len(form))
+            form = [a + b for a, b in pairwise(form)]
+        yield from _isolate(left, 2 * index, depth + 1)
+        yield from _isolate(right[::-1], 2 * index + 1, depth + 1)
+
+
+def _bisect(coefficients: Coefficients, low: Number, high: Number) -> Number:
+    rising = value_at(coefficients, low / (1 - low)) < 0
+    while high - low > 2.0 ** -(_MAX_DEPTH + 4):
+        t = (low + high) / 2
+        low, high = (t, high) if (value_at(coefficients, t / (1 - t)) < 0) == rising else (low, t)
+    return t / (1 - t)

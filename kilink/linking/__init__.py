@@ -1,1 +1,1 @@
-"""Candidate search, pair verdicts and the growth of pairs into links."""
+"""The strategies, each a composition of fitting, evidence and search."""

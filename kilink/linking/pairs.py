@@ -1,5 +1,6 @@
-"""Streams the verdicts on listed pairs, and adds the paper's polynomials to any judged pairs."""
+"""Judges listed pairs from every start, and adds the paper's polynomials to any judged pairs."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -7,15 +8,86 @@ from functools import partial
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.execution.runner import Arrays, Runner, Unit
+from kilink.compiling.kernels import inlined, kernel
+from kilink.evidence.verdicts import PAIR, Reason, Verdict, set_verdict, write_verdict
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays, Unit
+from kilink.fitting.admissible import has_rate, range_limits
+from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges
+from kilink.fitting.pair_model import pair_problem
+from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
-from kilink.linking.pairing.verdict import fit_listed
-from kilink.linking.results import PairBlock, Reason, Tally, Verdict
+from kilink.linking.results import PairBlock, Tally
 from kilink.linking.settings import Settings
+from kilink.orbits.attributable import Attributable, sighting_of
+from kilink.orbits.vectors import norm
+from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONG_GAP_DAYS, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
+from kilink.search.screen import (
+    SCREEN,
+    ScreenBlock,
+    fit_from_fixed_ranges,
+    fit_from_screen,
+    load_pair,
+    screen_block,
+)
 
 _PAIRS_A_BLOCK = 1024
 _LISTED_PAIRS_A_UNIT = 256
+
+
+@kernel
+def _fit_from_everywhere(
+    a: Attributable,
+    b: Attributable,
+    block: ScreenBlock,
+    p9_work: np.ndarray,
+    roots: np.ndarray,
+    minima: Minima,
+) -> None:
+    problem, limits_au, gap_days = pair_problem(a, b), range_limits(a), b.mjd_tdb - a.mjd_tdb
+    minima.found = 0
+    if gap_days <= LONGEST_SCREENED_DAYS:
+        load_pair(block, 0, problem)
+        screen_block(block, 1, problem.first, limits_au[0], limits_au[1])
+        fit_from_screen(a, b, block, 0, limits_au, 1e4, minima)
+        fit_from_fixed_ranges(problem, limits_au, minima)
+    if gap_days >= LONG_GAP_DAYS:
+        fit_every_branch(problem, a, b, minima)
+    for k in range(p9_ranges(problem.first, problem.second, p9_work, roots)):
+        if math.exp(problem.log_floor) < roots[k, 0] < FARTHEST_AU and roots[k, 1] < FARTHEST_AU:
+            fit_from_ranges(problem, roots[k, 0], roots[k, 1], minima)
+
+
+@inlined
+def are_the_same(a: Attributable, b: Attributable) -> bool:
+    first, second = sighting_of(a), sighting_of(b)
+    return abs(second.t - first.t) + norm(second.e - first.e) + norm(second.q - first.q) < 1e-9
+
+
+@kernel
+def _fit_pairs(attributables: np.ndarray, pairs: np.ndarray, densities: np.ndarray, scratch: tuple) -> None:
+    block, p9_work, roots, minima = scratch
+    for k in range(len(pairs)):
+        a, b = attributables[pairs[k].a], attributables[pairs[k].b]
+        if not (has_rate(a) and has_rate(b)):
+            set_verdict(pairs[k], Verdict.UNDECIDED, Reason.NO_RATE)
+        elif are_the_same(a, b):
+            set_verdict(pairs[k], Verdict.UNDECIDED, Reason.SAME_TRACKLET)
+        else:
+            _fit_from_everywhere(a, b, block, p9_work, roots, minima)
+            densities[k] = write_verdict(a, b, minima, pairs[k])
+
+
+def fit_listed(
+    attributables: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Judge pairs from every start. Gives PAIRs with no chance, and the model's density of each."""
+    pairs, densities = np.zeros(len(first), PAIR), np.zeros(len(first))
+    pairs["a"], pairs["b"], pairs["chance"], pairs["chi2_limit"] = first, second, np.nan, CHI2_LIMIT
+    scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4)), np.zeros(1, MINIMA)[0]
+    _fit_pairs(attributables, pairs, densities, scratch)
+    return pairs, densities
 
 
 def _apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Settings) -> None:

@@ -1,15 +1,15 @@
-"""An attributable: where a tracklet is on the sky, how it moves, and from where it was seen.
+"""An observation, and an attributable: where a tracklet is, how it moves, and from where it was seen.
 
 Vectors are heliocentric and equatorial (ICRF). Covariances are (east², east·north, north²) on the axes of
 `east_of(direction)`, so the east components include cos δ.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.compiling.kernels import inlined
-from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
+from kilink.compiling.kernels import Record, inlined
+from kilink.constants import LIGHT_SPEED_AU_DAY
 from kilink.orbits.vectors import Vector, vector_at
 
 ATTRIBUTABLE = np.dtype(
@@ -26,6 +26,24 @@ ATTRIBUTABLE = np.dtype(
     ],
     align=True,
 )
+Attributable: TypeAlias = Record
+
+
+OBSERVATION = np.dtype(
+    [
+        ("mjd_tdb", "f8"),
+        ("mjd_utc", "f8"),
+        ("direction", "f8", 3),  # astrometric, ICRF
+        ("observer_au", "f8", 3),  # heliocentric, ICRF
+        ("sigma_east_rad", "f4"),  # these three: the part of the error that differs between exposures
+        ("sigma_north_rad", "f4"),
+        ("correlation", "f4"),
+        ("sigma_common_rad", "f4"),  # the part that the whole tracklet shares
+        ("magnitude", "f4"),  # brought to V; NaN without photometry
+    ],
+    align=True,
+)
+Observation: TypeAlias = Record
 
 
 class Sighting(NamedTuple):
@@ -47,7 +65,7 @@ class State(NamedTuple):
 
 
 @inlined
-def sighting_of(attributable: Any) -> Sighting:
+def sighting_of(attributable: Attributable) -> Sighting:
     return Sighting(
         attributable.mjd_tdb,
         vector_at(attributable.direction),

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import OBLIQUITY_J2000_RAD
 from kilink.orbits.attributable import State
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.orbits.constants import OBLIQUITY_J2000_RAD
 from kilink.orbits.kepler import propagate
 from kilink.orbits.vectors import Vector, cross, dot, norm
 

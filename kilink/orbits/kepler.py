@@ -1,11 +1,11 @@
-"""Two-body motion in universal variables, with its derivatives."""
+"""Two-body motion in universal variables, with its derivatives (Goodyear 1965)."""
 
 import math
 from typing import NamedTuple
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.attributable import State
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.vectors import Vector, dot, norm
 
 
@@ -60,7 +60,7 @@ def _first_anomaly(r0: float, sigma: float, beta: float, days: float) -> float:
 
 @kernel
 def kepler_arc(start: State, t: float) -> KeplerArc:
-    """Solve Kepler's equation by Laguerre's method, which converges from any start."""
+    """Solve Kepler's equation by Laguerre's method, which converges from any start (Conway 1986)."""
     days, r0, sigma = t - start.t, norm(start.r), dot(start.r, start.v)
     beta = 2.0 * GM / r0 - dot(start.v, start.v)
     zeta = GM - beta * r0

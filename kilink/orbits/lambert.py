@@ -1,10 +1,14 @@
-"""Lambert's problem: the conic that joins two positions in a given time."""
+"""Lambert's problem: the conic that joins two positions in a given time.
+
+Short arcs use Gauss's ratio of sector to triangle. Long ones follow Izzo (2015), "Revisiting Lambert's
+problem", in the variables of Lancaster and Blanchard (1969).
+"""
 
 import math
 from typing import NamedTuple
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.vectors import Vector, cross, dot, norm
 
@@ -68,7 +72,7 @@ def _lancaster_x(lam: float, time: float, branch: Branch) -> float:
 
 @kernel
 def _long_arc(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vector, Vector]:
-    """Ellipses only, in the variables of Lancaster and Blanchard."""
+    """Ellipses only."""
     length1, length2, chord = norm(r1), norm(r2), norm(r2 - r1)
     half_perimeter = 0.5 * (length1 + length2 + chord)
     normal = cross(r1, r2)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import operator
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from kilink.compiling.kernels import inlined
 from kilink.compiling.unrolling import unroll_operator
@@ -41,23 +43,20 @@ def _are_vectors(*kinds: object) -> bool:
     return all(getattr(kind, "instance_class", None) is Vector for kind in kinds)
 
 
-for _operation, _function, _applies in (
-    *((add, Vector.__add__, _are_vectors) for add in (operator.add, operator.iadd)),
-    *((subtract, Vector.__sub__, _are_vectors) for subtract in (operator.sub, operator.isub)),
-    (operator.neg, Vector.__neg__, _are_vectors),
-    (operator.mul, lambda a, b: b.__rmul__(a), lambda _, b: _are_vectors(b)),
-    (operator.truediv, Vector.__truediv__, lambda a, _: _are_vectors(a)),
-):
-    unroll_operator(_operation, _function, _applies)
+unroll_operator((operator.add, operator.iadd), Vector.__add__, _are_vectors)
+unroll_operator((operator.sub, operator.isub), Vector.__sub__, _are_vectors)
+unroll_operator((operator.neg,), Vector.__neg__, _are_vectors)
+unroll_operator((operator.mul,), lambda a, b: b.__rmul__(a), lambda _, b: _are_vectors(b))
+unroll_operator((operator.truediv,), Vector.__truediv__, lambda a, _: _are_vectors(a))
 
 
 @inlined
-def vector_at(values: Any, start: int = 0) -> Vector:
+def vector_at(values: np.ndarray, start: int = 0) -> Vector:
     return Vector(float(values[start]), float(values[start + 1]), float(values[start + 2]))
 
 
 @inlined
-def store(vector: Vector, values: Any, start: int = 0) -> None:
+def store(vector: Vector, values: np.ndarray, start: int = 0) -> None:
     values[start], values[start + 1], values[start + 2] = vector
 
 
@@ -88,3 +87,17 @@ def east_of(direction: Vector) -> Vector:
     if length == 0.0:
         return Vector(0.0, 1.0, 0.0)
     return Vector(-direction.y / length, direction.x / length, 0.0)
+
+
+def lengths(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+
+
+@inlined
+def lane_vector(field: np.ndarray, lane: int) -> Vector:
+    return Vector(field[0, lane], field[1, lane], field[2, lane])
+
+
+@inlined
+def set_lane(field: np.ndarray, lane: int, vector: Vector) -> None:
+    field[0, lane], field[1, lane], field[2, lane] = vector

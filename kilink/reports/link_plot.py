@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kilink.astrometry.table import Tracklets
+from kilink.constants import DAYS_PER_YEAR, OBLIQUITY_J2000_RAD
 from kilink.linking.results import Link
-from kilink.orbits.constants import DAYS_PER_YEAR, OBLIQUITY_J2000_RAD
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.kepler import propagate
 from kilink.reports.columns import dates, observations_of, sky_degrees
@@ -23,8 +22,8 @@ _PLANETS = {"Earth": (3, 1.0), "Mars": (4, 1.881), "Jupiter": (5, 11.87), "Neptu
 _BLUE, _ORANGE, _GREY = "#2171b5", "#d55e00", "#999999"
 
 
-def link_figure(tracklets: Tracklets, found: FoundLink) -> Figure:
-    link = found.link
+def link_figure(found: FoundLink) -> Figure:
+    tracklets, link = found.tracklets, found.link
     observations, _ = observations_of(tracklets, link.tracklets)
     figure = Figure(figsize=(11.0, 4.0), layout="constrained")
     sky, residuals, above = figure.subplots(1, 3)

@@ -16,6 +16,7 @@ from kilink.reports.schema import LinkOrbit, LinkRecord, ResidualRecord
 class FoundLink(NamedTuple):
     """A link, and the record that the user sees of it."""
 
+    tracklets: Tracklets  # the whole table, whose rows the link names
     number: int  # from 1, in the order found
     link: Link
     record: LinkRecord

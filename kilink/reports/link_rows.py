@@ -10,7 +10,7 @@ from kilink.reports.columns import comma_separated, dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.schema import LinkRecord
-from kilink.reports.text import csv_text, figure, printable
+from kilink.text import csv_text, figure, printable
 
 _FIT_COLUMNS = (
     "nights",

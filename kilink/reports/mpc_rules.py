@@ -6,12 +6,12 @@ They are those of identifications/acceptance-criteria.md in the MPC's documentat
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.linking.results import Link
-from kilink.orbits.constants import ARCSEC_RAD, SECONDS_PER_DAY
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.reports.columns import observations_of
 
 APPARITION_GAP_DAYS = 237.0
-_NIGHT_GAP_DAYS = 0.5
 
 
 def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
@@ -51,7 +51,7 @@ def _is_well_determined(link: Link) -> bool:
 def _has_enough_nights(apparitions: list[np.ndarray]) -> bool:
     if len(apparitions) == 1:
         return True
-    nights = [1 + np.count_nonzero(np.diff(mjd) > _NIGHT_GAP_DAYS) for mjd in apparitions]
+    nights = [1 + np.count_nonzero(np.diff(mjd) > SAME_NIGHT_DAYS) for mjd in apparitions]
     most, next_most = sorted(nights, reverse=True)[:2]
     if len(apparitions) == 2:
         return bool(most >= 3 and next_most >= 2)

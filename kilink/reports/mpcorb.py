@@ -6,21 +6,21 @@ import string
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.orbits.constants import GM_SUN_AU3_DAY2
+from kilink.constants import GM_SUN_AU3_DAY2
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import dates, observations_of
 from kilink.reports.layout import Layout, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.mpc_rules import split_apparitions
-from kilink.reports.text import figure
+from kilink.text import figure
 
 _PACKED_DIGITS = string.digits + string.ascii_uppercase
 _SLOPE_PARAMETER = 0.15
 
 
-def mpcorb_lines(tracklets: Tracklets) -> Layout[FoundLink]:
+def mpcorb_lines() -> Layout[FoundLink]:
     return Layout(
-        lambda found: lines_of([_line(tracklets, found)]) if found.link.elements.e < 1.0 else b"",
+        lambda found: lines_of([_line(found.tracklets, found)]) if found.link.elements.e < 1.0 else b"",
         leaves_out="MPCORB lines hold only bound orbits",
     )
 

@@ -9,15 +9,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from kilink.astrometry.table import Tracklets
-from kilink.integrals.diagnostics import diagnose
+from kilink.fitting.minima import chi2_map
+from kilink.integrals.pipeline import diagnose
 from kilink.integrals.results import Diagnostics
-from kilink.linking.pairing.minima import chi2_map
-from kilink.linking.results import CHI2_LIMIT, PairBlock
+from kilink.linking.results import PairBlock
 from kilink.linking.settings import Settings
+from kilink.orbits.attributable import Attributable
+from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import PairRecord
-from kilink.reports.text import figure as number_text
-from kilink.reports.text import printable
+from kilink.text import figure as number_text
+from kilink.text import printable
 
 _GRID_POINTS = 240
 _CHI2_LEVELS = (-1.0, CHI2_LIMIT, 1e2, 1e4, 1e300)
@@ -75,7 +77,9 @@ def _reach_au(record: PairRecord) -> float:
     return 1.6 * max([least, *(max(orbit["rho1_au"], orbit["rho2_au"]) for orbit in bound)])
 
 
-def _chi2_grid(ends: Any, window: Window, shear: float, points: int) -> tuple[np.ndarray, ...]:
+def _chi2_grid(
+    ends: tuple[Attributable, ...], window: Window, shear: float, points: int
+) -> tuple[np.ndarray, ...]:
     """x, y and χ², indexed [x, y], where ρ1 = x and ρ2 = y + shear x."""
     x, y = np.meshgrid(np.linspace(*window[:2], points), np.linspace(*window[2:], points), indexing="ij")
     rho2 = y + shear * x
@@ -84,7 +88,7 @@ def _chi2_grid(ends: Any, window: Window, shear: float, points: int) -> tuple[np
     return x, y, np.where((x > 0.0) & (rho2 > 0.0), np.vstack(rows), np.inf)
 
 
-def _valley_window(ends: Any, record: PairRecord) -> Window:
+def _valley_window(ends: tuple[Attributable, ...], record: PairRecord) -> Window:
     """Shrinks a window about the best fit until the valley of χ² fills it."""
     best: Any = record["orbit"]
     x0, y0, points = best["rho1_au"], best["rho2_au"] - best["rho1_au"], 61
@@ -105,7 +109,12 @@ def _valley_window(ends: Any, record: PairRecord) -> Window:
 
 
 def _draw_plane(
-    axes: Axes, ends: Any, record: PairRecord, diagnostics: Diagnostics, window: Window, shear: float
+    axes: Axes,
+    ends: tuple[Attributable, ...],
+    record: PairRecord,
+    diagnostics: Diagnostics,
+    window: Window,
+    shear: float,
 ) -> None:
     x, y, chi2 = _chi2_grid(ends, window, shear, _GRID_POINTS)
     if np.isfinite(chi2).any():

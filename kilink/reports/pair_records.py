@@ -10,8 +10,9 @@ import numpy as np
 import orjson
 
 from kilink.astrometry.table import Tracklets
+from kilink.evidence.verdicts import REASON_TEXT, Reason, Verdict
 from kilink.integrals.results import Outcome
-from kilink.linking.results import REASON_TEXT, PairBlock, Reason, Verdict
+from kilink.linking.results import PairBlock
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import leading, tracklet_records
 from kilink.reports.schema import PairRecord

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
-from kilink.linking.results import CHI2_LIMIT, PairBlock
-from kilink.orbits.constants import ARCSEC_RAD
+from kilink.linking.results import PairBlock
+from kilink.orbits.attributable import Attributable
+from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import MethodRecord, PairRecord, RootOrbit, TrackletRecord
-from kilink.reports.text import counted, figure, printable
+from kilink.text import counted, figure, printable
 
 WIDTH = 80
 METHOD_LABELS = {"p9": "p9", "p18": "p18", "gcd": "ε-gcd", "p18_zeta1": "p18 ζ1"}
@@ -70,7 +72,7 @@ def _sexagesimal(value: float, decimals: int, wrap: int) -> str:
     return f"{minutes // 60 % wrap:02} {minutes % 60:02} {seconds / ticks:0{3 + decimals}.{decimals}f}"
 
 
-def _motion(attributable: Any) -> tuple[float, float]:
+def _motion(attributable: Attributable) -> tuple[float, float]:
     """Speed in arcseconds a minute, and position angle in degrees."""
     if not np.isfinite(attributable["rate_cov_rad2_day2"][0]):
         return math.nan, math.nan
@@ -80,7 +82,7 @@ def _motion(attributable: Any) -> tuple[float, float]:
     return speed, math.degrees(math.atan2(eastward, northward)) % 360.0 if speed else math.nan
 
 
-def _tracklet_lines(number: int, tracklet: TrackletRecord, attributable: Any) -> list[str]:
+def _tracklet_lines(number: int, tracklet: TrackletRecord, attributable: Attributable) -> list[str]:
     ra, dec = map(float, sky_degrees(attributable["direction"]))
     speed, position_angle = _motion(attributable)
     (time,) = dates(np.array([tracklet["mjd_utc"]]), "m")

@@ -16,7 +16,7 @@ from kilink.reports.pair_records import (
     pair_json_lines,
     roots_by_pair,
 )
-from kilink.reports.text import csv_text, figure, printable
+from kilink.text import csv_text, figure, printable
 
 _WIDEST_NAME_COLUMN = 16
 

@@ -40,11 +40,11 @@ class Submitter:
             raise KilinkError(f"{self.email!r} is not an email address")
 
 
-def identifications(tracklets: Tracklets, submitter: Submitter, only_acceptable: bool) -> Layout[FoundLink]:
+def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[FoundLink]:
     """One line a link, keyed link_N where N is the number in the link's id."""
 
     def body(found: FoundLink) -> bytes:
-        members = _members(tracklets, found.link.tracklets)
+        members = _members(found.tracklets, found.link.tracklets)
         is_known_object = "trksubs" not in members and len(members["designations"]) == 1
         if is_known_object or (only_acceptable and not found.record["mpc_rules"]["met"]):
             return b""
@@ -61,11 +61,11 @@ def identifications(tracklets: Tracklets, submitter: Submitter, only_acceptable:
     )
 
 
-def renamed_records(tracklets: Tracklets) -> Layout[FoundLink]:
+def renamed_records() -> Layout[FoundLink]:
     """The records as read, with the link's id in place of each tracklet's own name."""
 
     def body(found: FoundLink) -> bytes:
-        rows = found.link.tracklets
+        tracklets, rows = found.tracklets, found.link.tracklets
         if np.strings.str_len(tracklets.stations[rows]).max() > 3:
             return b""
         lines = [line for row in rows for line in tracklets.records_of(row)]

@@ -5,11 +5,13 @@ from collections import Counter
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.linking.results import REASON_TEXT, Reason, Tally
+from kilink.caps import cap_notes
+from kilink.evidence.verdicts import REASON_TEXT, Reason
+from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
-from kilink.reports.text import counted
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.text import counted
 
-_NIGHT_GAP_DAYS = 0.5
 _ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"
 
 
@@ -32,7 +34,7 @@ def search_summary(tracklets: Tracklets, settings: Settings, tally: Tally) -> li
 
 def link_summary(tracklets: Tracklets, settings: Settings, tally: Tally, marks: Counter[str]) -> list[str]:
     """`marks` counts "links", their "tracklets", and links that "met" the MPC's rules or had a "rival"."""
-    lines = [f"pairs: {_funnel(tally)}"]
+    lines = [f"pairs: {_funnel(tally)}", *cap_notes(tally.dropped)]
     if not tally.links:
         return [*lines, f"No link found: {_why_no_link(tracklets, settings, tally)}."]
     if hidden := tally.links - marks["links"]:
@@ -60,7 +62,7 @@ def _times_with_motion(tracklets: Tracklets) -> np.ndarray:
 
 def _gaps_between_nights(mjd: np.ndarray) -> np.ndarray:
     steps = np.diff(mjd)
-    return steps[steps > _NIGHT_GAP_DAYS]
+    return steps[steps > SAME_NIGHT_DAYS]
 
 
 def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:

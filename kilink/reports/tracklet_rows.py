@@ -8,10 +8,10 @@ import orjson
 
 from kilink.astrometry.report import ReadReport
 from kilink.astrometry.table import Tracklets
-from kilink.orbits.constants import ARCSEC_RAD
+from kilink.constants import ARCSEC_RAD
 from kilink.reports.columns import comma_separated, dates, decoded, listed, sky_degrees
 from kilink.reports.layout import lines_of
-from kilink.reports.text import csv_text, figure, printable
+from kilink.text import csv_text, figure, printable
 
 _ROWS_PER_BLOCK = 20_000
 _WIDEST_NAME_COLUMN = 16

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kilink.astrometry.reading import ReadOptions, read_tracklets
+from kilink.astrometry.options import ReadOptions
+from kilink.astrometry.reading import read_tracklets
 
 
 def record(

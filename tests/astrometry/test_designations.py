@@ -2,8 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from kilink.astrometry.designations import unpack
-from kilink.astrometry.packing import designation, pack
+from kilink.astrometry.designations import designation, pack, unpack
 
 # From the MPC's description of packed designations.
 EXAMPLES = {

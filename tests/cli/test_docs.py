@@ -23,7 +23,7 @@ def test_every_option_is_described(command):
     flags = {
         flag for option in cli.get_command(None, command).params for flag in option.opts if flag[0] == "-"
     }
-    assert flags <= set(re.findall(r"`(-[\w-]+)", page("commands.md")))
+    assert flags <= set(re.findall(r"`(-[\w-]+)", page("commands.md") + page("input.md")))
 
 
 def test_every_field_and_code_is_described():

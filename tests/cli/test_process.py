@@ -8,11 +8,9 @@ import sys
 from contextlib import suppress
 from importlib.metadata import version
 
-import numba
 import pytest
 
-from kilink.cli.compile_notice import NOTICE, compile_notice
-from kilink.cli.main import COMMANDS
+from kilink.cli.main import COMMANDS, COMPILING
 from tests.cli.invoking import ITF, A, B, run
 
 KILINK = [sys.executable, "-m", "kilink"]
@@ -99,7 +97,7 @@ def test_closed_pipe_ends_quietly():
     result = subprocess.run([*KILINK, "batch", ITF], stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
     assert result.returncode == -signal.SIGPIPE
-    assert result.stderr.replace(NOTICE, "").strip() == ""
+    assert all(line.startswith(COMPILING) for line in result.stderr.splitlines())
 
 
 def test_terminal_gets_a_progress_bar_and_the_pipe_only_results():
@@ -116,13 +114,3 @@ def test_terminal_gets_a_progress_bar_and_the_pipe_only_results():
         assert process.stdout.read() == run("batch", ITF).stdout_bytes
     assert b"reading" in shown and b" tracklets, " in shown and b"/s" in shown
     assert shown.rindex(b"\x1b[?25h") > shown.rindex(b"\x1b[?25l")  # the cursor is back
-
-
-def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
-    doubled = numba.njit(lambda x: 2 * x)
-    with compile_notice():
-        doubled(1), doubled(1.0)
-    assert capsys.readouterr().err == NOTICE + "\n"
-    with compile_notice():
-        doubled(2)
-    assert capsys.readouterr().err == ""

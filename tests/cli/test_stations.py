@@ -3,9 +3,8 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from kilink.astrometry.obscodes import obscodes_line, read_obscodes
-from kilink.astrometry.sites import parallax_to_au
-from kilink.astrometry.stations import bundled_stations
+from kilink.astrometry.formats.obscodes import bundled_stations, obscodes_line, read_obscodes
+from kilink.astrometry.observers.stations import parallax_to_au
 from kilink.cli.main import cli
 from tests.astrometry import mock_mpc
 from tests.astrometry.samples import record

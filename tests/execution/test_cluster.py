@@ -14,7 +14,7 @@ pytest.importorskip("distributed")
 from benchmarks.loopback import loopback_cluster
 from kilink.errors import KilinkError
 from kilink.execution import cluster as cluster_module
-from kilink.execution import connection
+from kilink.execution import cluster as connection
 from kilink.execution.opening import open_runner
 from tests.execution import runs, toy
 
@@ -58,7 +58,7 @@ def test_a_worker_killed_mid_run_loses_nothing(cluster):
 
 @pytest.mark.parametrize("listening", [False, True], ids=["closed port", "silent port"])
 def test_unreachable_scheduler(monkeypatch, listening):
-    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if listening:
@@ -85,7 +85,7 @@ def test_clusters_that_cannot_serve(monkeypatch, tmp_path):
     """One story, because each process takes seconds to start."""
     monkeypatch.setattr(cluster_module, "FIRST_WORKER_SECONDS", 0.2)
     monkeypatch.setattr(cluster_module, "CENSUS_SECONDS", 0.1)
-    monkeypatch.setattr(connection, "CONNECT_SECONDS", 2.0)
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 2.0)
     other = shutil.copytree(
         CHECKOUT / "kilink", tmp_path / "other/kilink", ignore=shutil.ignore_patterns("__py*")
     )

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from kilink.execution.digests import digest_arrays
-from kilink.execution.packing import pack, unpack
 from kilink.execution.runner import Runner
+from kilink.execution.units import pack, unpack
 from tests.execution import runs, toy
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation.twobody import states_of
+from kilink.constants import ARCSEC_RAD, LIGHT_SPEED_AU_DAY
 from kilink.orbits.attributable import ATTRIBUTABLE
-from kilink.orbits.constants import ARCSEC_RAD, LIGHT_SPEED_AU_DAY
 
 EPOCH_MJD = 60000.0
 EARTH = np.array([[1.0, 0.0167, 0.0, 0.0, 103.0, 0.0]])

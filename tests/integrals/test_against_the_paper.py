@@ -14,12 +14,11 @@ from erfa import era00, ufunc
 
 from examples import paper_tables, paper_tests
 from examples.paper_tables import RHO1, RHO1_DOT, RHO2, RHO2_DOT, Z1, Z2
-from kilink.integrals.diagnostics import diagnose, polynomials_of
+from kilink.constants import AU_KM, GM_SUN_AU3_DAY2
 from kilink.integrals.elimination import g5_of
 from kilink.integrals.laws import pair_of
-from kilink.integrals.pipeline import solve_pair
+from kilink.integrals.pipeline import diagnose, polynomials_of, solve_pair
 from kilink.orbits.attributable import ATTRIBUTABLE, sighting_of, state_at_range
-from kilink.orbits.constants import AU_KM, GM_SUN_AU3_DAY2
 from kilink.orbits.elements import elements_of
 
 

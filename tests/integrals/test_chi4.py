@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation.twobody import elements_of, states_of
-from kilink.orbits.constants import LIGHT_SPEED_AU_DAY
+from kilink.constants import LIGHT_SPEED_AU_DAY
 
 
 def axes_of(end):

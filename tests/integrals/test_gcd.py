@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from numpy.polynomial import polynomial
 
-from kilink.integrals.diagnostics import diagnose, polynomials_of
-from kilink.integrals.euclid import truncated_euclid
-from kilink.integrals.pipeline import has_bound_orbit
+from kilink.integrals.pipeline import diagnose, has_bound_orbit, polynomials_of
+from kilink.integrals.published_gcd import MATRIX_SHAPE, epsilon_rank, fill_sylvester, truncated_euclid
 from kilink.integrals.results import Outcome
-from kilink.integrals.sylvester import MATRIX_SHAPE, epsilon_rank, fill_sylvester
 
 
 @pytest.mark.parametrize("degree", range(1, 10))

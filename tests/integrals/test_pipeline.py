@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 from benchmarks.p9 import numpy_roots
+from kilink.constants import GM_SUN_AU3_DAY2, LIGHT_SPEED_AU_DAY
 from kilink.errors import KilinkError
 from kilink.integrals.choices import GCD_METHODS
 from kilink.integrals.conic import pair_of_records
-from kilink.integrals.diagnostics import diagnose
 from kilink.integrals.p9 import p9_ranges, p9_workspace
-from kilink.integrals.pipeline import has_bound_orbit, is_degenerate
+from kilink.integrals.pipeline import diagnose, has_bound_orbit, is_degenerate
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
 from kilink.integrals.systems import lenz_points, other_systems, precise_pair
 from kilink.orbits.attributable import sighting_of
-from kilink.orbits.constants import GM_SUN_AU3_DAY2, LIGHT_SPEED_AU_DAY
 
 
 def nearest(solutions, rho2_au):

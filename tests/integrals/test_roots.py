@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.polynomial.polynomial import polyfromroots
 
 from kilink.integrals.polynomials import Polynomial
-from kilink.integrals.precise_roots import precise_positive_roots
 from kilink.integrals.roots import FINEST, STACK_SHAPE, positive_roots
+from kilink.integrals.systems import precise_positive_roots
 
 
 def found(coefficients):

@@ -11,12 +11,11 @@ from benchmarks.altering import write_moved
 from benchmarks.simulation import Noise, lunations, simulate_survey
 from benchmarks.simulation.twobody import elements_of, states_of
 from kilink.errors import KilinkError
-from kilink.linking import costs
-from kilink.linking import links as links_module
-from kilink.linking.perturbers import tabulate_planets
+from kilink.linking import run, seeding
 from kilink.orbits.elements import Elements
+from kilink.orbits.ephemeris import tabulate_planets
 from kilink.progress import Progress
-from tests.linking.surveys import groups_of, objects_of, owners_of, table_of
+from tests.surveys import groups_of, objects_of, owners_of, table_of
 
 MONTH = (60560, 60563, 60567, 60574, 60585, 60589)
 YEARS = kilink.Settings(max_gap_days=2500.0)
@@ -61,7 +60,7 @@ def test_moved_tracklets_give_almost_no_links(month, tmp_path):
 
 def test_tiles_and_threads_find_the_same_objects(month, monkeypatch):
     _, path, links = month
-    monkeypatch.setattr(links_module, "_WORK_A_UNIT", 3000)
+    monkeypatch.setattr(seeding, "_WORK_A_UNIT", 3000)
     tiled = list(kilink.link(path, jobs=1))
     assert list(kilink.link(path, jobs=3)) == tiled
     assert len(set(groups_of(tiled)) ^ set(groups_of(links))) <= 0.01 * len(links)
@@ -126,7 +125,7 @@ def test_the_look_up_by_integrals_joins_arcs_unaided(later, least, tmp_path, mon
     """A third of two-night arcs are too vague to look up."""
     nights = (*MONTH, *(night + 950 for night in later))
     simulation = simulate_survey(40, nights=nights, mix={"mba": 1.0}, planets=True)
-    monkeypatch.setattr(costs, "MODEST_SECONDS", 0.0)
+    monkeypatch.setattr(run, "MODEST_SECONDS", 0.0)
     notes = Notes()
     groups = groups_of(kilink.link(table_of(simulation, tmp_path), YEARS, progress=notes))
     assert len(objects_of(simulation) & set(groups)) >= least

@@ -7,7 +7,7 @@ import pytest
 import kilink
 from benchmarks.pair_sets import listed_pairs
 from benchmarks.truth import by_object, read_truth
-from tests.linking.surveys import groups_of
+from tests.surveys import groups_of
 
 
 @pytest.mark.parametrize(

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import rebound
 
-from kilink.linking.perturbers import tabulate_planets
-from kilink.orbits.constants import ARCSEC_RAD
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import ARCSEC_RAD
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, state_of
-from kilink.orbits.path import PATH, drift, integrate, launch
-from kilink.orbits.planets import SUN_TO_PLANET, TABLE_STEP_DAYS, Planets
+from kilink.orbits.ephemeris import tabulate_planets
+from kilink.orbits.forces import SUN_TO_PLANET, TABLE_STEP_DAYS, Planets
+from kilink.orbits.integrator import PATH, drift, integrate, launch
 
 EPOCH = 58000.0
 STEPS = 915  # twenty years

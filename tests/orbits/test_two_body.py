@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.simulation.twobody import states_of
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.attributable import State
-from kilink.orbits.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, elements_of, state_of
 from kilink.orbits.kepler import carry_offset, kepler_arc, propagate
 from kilink.orbits.lambert import SHORT_WAY, Branch, lambert

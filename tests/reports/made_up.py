@@ -6,7 +6,8 @@ import numpy as np
 
 import kilink
 from benchmarks.simulation import simulate_survey
-from kilink.linking.results import RESIDUAL, Link
+from kilink.fitting.observation_fit import RESIDUAL
+from kilink.linking.results import Link
 from kilink.orbits.elements import Elements
 from kilink.reports.link_records import FoundLink, link_record
 

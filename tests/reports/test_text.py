@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from kilink.reports.columns import dates
 from kilink.reports.templates import HOLE, filled, numerals
-from kilink.reports.text import csv_text, figure, printable
+from kilink.text import csv_text, figure, printable
 
 quick = settings(derandomize=True, deadline=None, max_examples=80, database=None)
 

@@ -1,0 +1,1 @@
+"""Files in every format and encoding, to detections."""

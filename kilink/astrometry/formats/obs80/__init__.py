@@ -1,0 +1,1 @@
+"""The MPC's 80-column records."""

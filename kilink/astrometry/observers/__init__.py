@@ -1,0 +1,1 @@
+"""Stations, time scales and observer states."""

@@ -1,0 +1,145 @@
+"""Surveys the ranges that fit a pair, for the spread of its elements and the evidence that it is real.
+
+For short gaps that region is long and curved, and a covariance at the minimum would misstate both.
+"""
+
+import math
+
+import numpy as np
+
+from kilink.compiling.kernels import inlined, kernel
+from kilink.evidence.population import phase_space_density, visibility
+from kilink.fitting.descent import PROBE, local_shape
+from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_bound, log_area, trial_at
+from kilink.orbits.elements import Elements, elements_of
+from kilink.orbits.kepler import carry_offset, kepler_arc
+from kilink.orbits.lambert import Branch
+from kilink.orbits.vectors import Vector, cross, dot
+from kilink.parameters.pairs import AS_GOOD_CHI2, FARTHEST_AU
+
+_LONGEST_STEP = 0.2  # in ln ρ1: about the depth of the main belt
+_COLUMNS = 5
+_SHORTFALL = 1.03  # samples stop a little short of the region's edge
+
+
+@kernel
+def _widen(reaches: np.ndarray, centre: Elements, trial: Trial) -> None:
+    if not is_bound(trial):
+        return
+    elements = elements_of(trial.state2)
+    for k in range(6):
+        change = abs(elements[k] - centre[k])
+        reaches[k] = max(reaches[k], min(change, 360.0 - change) if k >= 3 else change)
+
+
+@kernel
+def _velocity_per_position(trial: Trial) -> float:
+    """|det ∂v1/∂r2|, which turns a density in velocity into one in second position."""
+    arc, zero = kepler_arc(trial.state1, trial.state2.t), Vector(0.0, 0.0, 0.0)
+    x = carry_offset(arc, zero, Vector(1.0, 0.0, 0.0))[0]
+    y = carry_offset(arc, zero, Vector(0.0, 1.0, 0.0))[0]
+    z = carry_offset(arc, zero, Vector(0.0, 0.0, 1.0))[0]
+    return 1.0 / abs(dot(x, cross(y, z)))
+
+
+@inlined
+def weight_of(trial: Trial) -> float:
+    """The likelihood times the population model, per unit of ln ρ1 and ln(ρ2/ρ1)."""
+    rho1 = math.exp(trial.log_rho)
+    bodies = phase_space_density(trial.state1.r, trial.state1.v) * visibility(trial.state1.r, rho1)
+    return bodies * math.exp(6.0 * trial.log_rho + 3.0 * trial.log_ratio - 0.5 * chi2_of(trial))
+
+
+@inlined
+def _interval_below(value: float, slope: float, curvature: float, ceiling: float) -> tuple[float, float]:
+    """Where value + 2 slope s + curvature s² is under the ceiling; NaN if nowhere."""
+    middle = -slope / curvature
+    half_width = math.sqrt(middle * middle + (ceiling - value) / curvature)
+    return middle - half_width, middle + half_width
+
+
+@kernel
+def _ratios_within(
+    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float
+) -> tuple[float, float, float]:
+    """The steps in ln(ρ2/ρ1) between which the orbit is bound and under the ceiling, and the roundest one."""
+    probe = trial_at(problem, branch, guess.log_rho, guess.log_ratio + PROBE)
+    a, b = (probe.misfit1 - guess.misfit1) / PROBE, (probe.misfit2 - guess.misfit2) / PROBE
+    roundest = -guess.misfit2.z / b.z
+    a, b, c = Vector(a.x, a.y, 0.0), Vector(b.x, b.y, 0.0), (probe.escape - guess.escape) / PROBE
+    slope = dot(a, guess.misfit1) + dot(b, guess.misfit2)
+    fit_low, fit_high = _interval_below(chi2_of(guess), slope, dot(a, a) + dot(b, b), ceiling)
+    low, high = _interval_below(dot(guess.escape, guess.escape), dot(c, guess.escape), dot(c, c), 0.997)
+    if math.isnan(fit_low + low):
+        return math.nan, math.nan, math.nan
+    low, high = max(fit_low, low, -1.0), min(fit_high, high, 1.0)
+    return low, high, max(low, min(high, roundest))
+
+
+@kernel
+def _integrate_row(
+    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float, centre: Elements, reaches: np.ndarray
+) -> tuple[float, float]:
+    """At one ρ1, integrate over the ρ2 that are bound and under the ceiling. Gives their middle too."""
+    low, high, roundest = _ratios_within(problem, branch, guess, ceiling)
+    if not low < high:
+        return 0.0, math.nan
+    total = 0.0
+    _widen(reaches, centre, trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest))
+    for column in range(_COLUMNS):
+        log_ratio = guess.log_ratio + low + (high - low) * column / (_COLUMNS - 1)
+        trial = trial_at(problem, branch, guess.log_rho, log_ratio)
+        if is_bound(trial):
+            total += weight_of(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
+        if column in (0, _COLUMNS - 1):
+            _widen(reaches, centre, trial)
+    return total * (high - low) / (_COLUMNS - 1), guess.log_ratio + 0.5 * (low + high)
+
+
+@kernel
+def _integrate_side(
+    problem: PairProblem,
+    branch: Branch,
+    best: Trial,
+    stride: float,
+    slope: float,
+    centre: Elements,
+    reaches: np.ndarray,
+) -> tuple[float, float]:
+    """Follow the valley one way, closing in on its end. Gives its integral and the last ln ρ1 in it."""
+    log_rho, log_ratio, total, closing_in = best.log_rho, best.log_ratio, 0.0, False
+    for _ in range(30):
+        row, middle = 0.0, math.nan
+        if problem.log_floor < log_rho + stride < math.log(FARTHEST_AU):
+            guess = trial_at(problem, branch, log_rho + stride, log_ratio + slope * stride)
+            row, middle = _integrate_row(
+                problem, branch, guess, chi2_of(best) + AS_GOOD_CHI2, centre, reaches
+            )
+        if not math.isnan(middle):
+            total += row * abs(stride)
+            log_rho, log_ratio, slope = log_rho + stride, middle, (middle - log_ratio) / stride
+        elif closing_in:
+            break
+        else:
+            stride, closing_in = 0.4 * stride, True
+    return total, log_rho
+
+
+@kernel
+def integrate_valley(
+    problem: PairProblem, branch: Branch, best: Trial, sigmas: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill `sigmas` of the elements. Gives the model's density of such pairs, and the ln ρ1 it spans."""
+    cost, _ = local_shape(problem, branch, best)
+    step = min(_LONGEST_STEP, 0.95 / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss)))
+    centre, slope = elements_of(best.state2), -cost.us / cost.ss
+    for k in range(6):
+        sigmas[k] = 0.0
+    here, _ = _integrate_row(problem, branch, best, chi2_of(best) + AS_GOOD_CHI2, centre, sigmas)
+    inward, nearest = _integrate_side(problem, branch, best, -step, slope, centre, sigmas)
+    outward, farthest = _integrate_side(problem, branch, best, step, slope, centre, sigmas)
+    for k in range(6):
+        sigmas[k] *= _SHORTFALL / math.sqrt(AS_GOOD_CHI2)
+    noise_volume = math.exp(log_area(problem.whiten1) + log_area(problem.whiten2))
+    density = (inward + here * step + outward) * _velocity_per_position(best) / noise_volume
+    return density, nearest - 0.4 * step, farthest + 0.4 * step

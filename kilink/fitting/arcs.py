@@ -1,0 +1,227 @@
+"""Arcs: some tracklets and the orbit through them, singly as kernels hold them, and many in flat arrays."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from kilink.caps import Cap
+from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.orbits.forces import Planets
+from kilink.orbits.integrator import PATH
+from kilink.parameters.links import MOST_TRACKLETS
+
+# What is kept of an arc between stages. Its tracklets are stored beside it.
+ORBIT = np.dtype(
+    [
+        ("epoch_mjd_tdb", "f8"),
+        ("state", "f8", 6),
+        ("offsets", "f8", (6, 6)),  # six independent 1σ errors of the state
+        ("chi2", "f8"),
+        ("worst_chi2", "f8"),  # of one tracklet
+        ("support", "f8"),  # ln odds against coincidence, but for a term that `anchor` holds
+        ("anchor", "f8"),
+        ("weakest", "f8"),  # ln odds that its least certain end belongs
+        ("rival", "f8"),  # ln odds of the best arc that lost tracklets to it, against its own
+        ("nearest_au", "f8"),
+        ("first_visibility", "f8"),
+        ("absolute_magnitude", "f8"),
+        ("magnitudes", "i8"),
+        ("perturbed", "i8"),
+    ]
+)
+Orbit: TypeAlias = Record
+ARC = np.dtype([("orbit", ORBIT), ("size", "i8"), ("rows", "i8", MOST_TRACKLETS)])
+Arc: TypeAlias = Record
+
+# What the latest fit made of one tracklet. `log_noise` is ln √det(2πC) of its covariance.
+_MISFIT = np.dtype(
+    [("row", "i8"), ("r_au", "f8", 3)]
+    + [(name, "f8") for name in ("place_chi2", "motion_chi2", "log_noise", "rho_au", "absolute_magnitude")]
+)
+_SCRATCH = np.dtype(
+    [
+        ("path", PATH),
+        ("equations", "f8", (4, 7)),
+        ("normal", "f8", (7, 7)),
+        ("step", "f8", 6),
+        ("identity", "f8", (6, 6)),
+        ("spare", ARC),
+        ("misfits", _MISFIT, (MOST_TRACKLETS,)),
+        ("log_sharpness", "f8"),  # ln √det of the normal matrix
+        ("dropped", "i8", len(Cap)),
+    ]
+)
+
+
+_ROOM = 4096
+
+
+class Fitter(NamedTuple):
+    """What fitting an arc needs. Each thread has its own."""
+
+    attributables: np.ndarray
+    planets: Planets
+    scratch: np.ndarray
+
+
+def new_fitter(attributables: np.ndarray, planets: Planets) -> Fitter:
+    scratch = np.zeros(1, _SCRATCH)
+    scratch["identity"] = np.eye(6)
+    return Fitter(attributables, planets, scratch)
+
+
+@inlined
+def count_dropped(fitter: Fitter, cap: Cap, count: int) -> None:
+    fitter.scratch[0].dropped[cap.value] += count
+
+
+@kernel
+def copy_arc(source: Arc, target: Arc, start: int, stop: int) -> None:
+    """The orbit, and the tracklets at positions start to stop."""
+    target.orbit, target.size = source.orbit, stop - start
+    for k in range(start, stop):
+        target.rows[k - start] = source.rows[k]
+
+
+@inlined
+def holds(arc: Arc, row: int) -> bool:
+    low, high = 0, arc.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if arc.rows[middle] < row else (low, middle)
+    return low < arc.size and arc.rows[low] == row
+
+
+@kernel
+def insert(fitter: Fitter, arc: Arc, row: int) -> None:
+    """Rows stay in order, which is the order of time."""
+    count_dropped(fitter, Cap.TRACKLETS, arc.size == MOST_TRACKLETS)
+    if arc.size == MOST_TRACKLETS or holds(arc, row):
+        return
+    k = arc.size
+    while k > 0 and arc.rows[k - 1] > row:
+        arc.rows[k] = arc.rows[k - 1]
+        k -= 1
+    arc.rows[k] = row
+    arc.size += 1
+
+
+@inlined
+def time_of(fitter: Fitter, arc: Arc, position: int) -> float:
+    return fitter.attributables[arc.rows[position]].mjd_tdb
+
+
+@kernel
+def count_groups(fitter: Fitter, arc: Arc, apart_days: float) -> int:
+    """Nights, or apparitions: runs of tracklets with no longer pause than this."""
+    groups = min(1, arc.size)
+    for k in range(1, arc.size):
+        groups += time_of(fitter, arc, k) - time_of(fitter, arc, k - 1) > apart_days
+    return groups
+
+
+class Columns(NamedTuple):
+    """Arc k has rows[starts[k]:starts[k + 1]]."""
+
+    orbits: np.ndarray
+    starts: np.ndarray
+    rows: np.ndarray
+
+
+@dataclass(frozen=True)
+class ArcSet:
+    orbits: np.ndarray  # ORBIT
+    sizes: np.ndarray
+    rows: np.ndarray  # of each arc in turn
+
+    def __len__(self) -> int:
+        return len(self.orbits)
+
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.orbits, np.append(0, np.cumsum(self.sizes)), self.rows)
+
+    @property
+    def log_odds(self) -> np.ndarray:
+        return self.orbits["support"] + self.orbits["anchor"]
+
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last row of each arc."""
+        starts = self.columns.starts
+        return self.rows[starts[:-1]], self.rows[starts[1:] - 1]
+
+    def select(self, which: np.ndarray) -> "ArcSet":
+        """`which` is a mask, or positions in any order."""
+        sizes, starts = self.sizes[which], self.columns.starts[:-1][which]
+        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        return ArcSet(self.orbits[which], sizes, self.rows[np.repeat(starts, sizes) + within])
+
+    def renumbered(self, rows: np.ndarray) -> "ArcSet":
+        return ArcSet(self.orbits, self.sizes, rows)
+
+    def owners(self, tracklets: int) -> np.ndarray:
+        """For each tracklet, the last arc that holds it, or −1."""
+        owners = np.full(tracklets, -1)
+        owners[self.rows] = np.repeat(np.arange(len(self)), self.sizes)
+        return owners
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {"arc_orbits": self.orbits, "arc_sizes": self.sizes, "arc_rows": self.rows}
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, np.ndarray]) -> "ArcSet":
+        return ArcSet(arrays["arc_orbits"], arrays["arc_sizes"], arrays["arc_rows"])
+
+    @staticmethod
+    def joined(sets: Iterable["ArcSet"]) -> "ArcSet":
+        parts = [ArcSet(np.empty(0, ORBIT), np.empty(0, np.int64), np.empty(0, np.int64)), *sets]
+        return ArcSet(
+            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("orbits", "sizes", "rows"))
+        )
+
+
+class Collector(NamedTuple):
+    """Where a kernel puts the arcs it finds, until `is_full`."""
+
+    columns: Columns
+    filled: np.ndarray  # of one element
+
+    def drain(self) -> ArcSet:
+        (orbits, starts, rows), count = self.columns, self.filled[0]
+        self.filled[0] = 0
+        return ArcSet(orbits[:count].copy(), np.diff(starts[: count + 1]), rows[: starts[count]].copy())
+
+
+def new_collector() -> Collector:
+    rows = np.empty(8 * _ROOM + MOST_TRACKLETS, np.int64)
+    return Collector(
+        Columns(np.zeros(_ROOM, ORBIT), np.zeros(_ROOM + 1, np.int64), rows), np.zeros(1, np.int64)
+    )
+
+
+@kernel
+def is_full(collector: Collector) -> bool:
+    """Half the room is kept for the rest of the seed in hand."""
+    return 2 * collector.filled[0] > _ROOM or collector.columns.starts[collector.filled[0]] > 4 * _ROOM
+
+
+@kernel
+def collect(collector: Collector, fitter: Fitter, arc: Arc) -> None:
+    (orbits, starts, rows), count = collector.columns, collector.filled[0]
+    if count < len(orbits) and starts[count] + arc.size <= len(rows):
+        orbits[count], starts[count + 1] = arc.orbit, starts[count] + arc.size
+        for k in range(arc.size):
+            rows[starts[count] + k] = arc.rows[k]
+        collector.filled[0] += 1
+    else:
+        count_dropped(fitter, Cap.ARCS, 1)
+
+
+@kernel
+def load_arc(columns: Columns, number: int, arc: Arc) -> None:
+    arc.orbit, arc.size = columns.orbits[number], columns.starts[number + 1] - columns.starts[number]
+    for k in range(arc.size):
+        arc.rows[k] = columns.rows[columns.starts[number] + k]

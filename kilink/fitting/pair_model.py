@@ -1,0 +1,158 @@
+"""A pair's misfit as a function of its two ranges.
+
+Positions are known far better than rates, so two ranges fix an orbit through Lambert's problem, and the four
+rates are left to test it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import LIGHT_SPEED_AU_DAY
+from kilink.fitting.admissible import nearest_range
+from kilink.orbits.attributable import Attributable, Sighting, State, sighting_of
+from kilink.orbits.lambert import Branch, lambert
+from kilink.orbits.vectors import Vector, cross, dot, east_of, norm, unit
+from kilink.parameters.pairs import (
+    ECCENTRICITY_SCALE,
+    PLANETS_RATE_ERROR_RAD_DAY2,
+    PLANETS_SATURATE_DAYS,
+    RATE_MODEL_ERROR,
+    SHORTEST_GAP_DAYS,
+)
+
+
+class Whitener(NamedTuple):
+    """Two tangent vectors whose dot products with an error are independent and of unit variance."""
+
+    first: Vector
+    second: Vector
+
+
+class PairProblem(NamedTuple):
+    first: Sighting
+    second: Sighting
+    whiten1: Whitener
+    whiten2: Whitener
+    coupling: float  # share of the first rate's residual that position errors repeat in the second's
+    log_floor: float  # ln of the least range allowed
+
+
+class Trial(NamedTuple):
+    """An orbit through both positions. In the misfits, x and y are a rate's and z is the roundness term."""
+
+    log_rho: float  # ln ρ1
+    log_ratio: float  # ln(ρ2/ρ1)
+    misfit1: Vector
+    misfit2: Vector
+    escape: Vector  # velocity in units of the escape speed
+    state1: State
+    state2: State
+
+
+@inlined
+def whitener(direction: Vector, cov: np.ndarray, extra_variance: float) -> Whitener:
+    east = east_of(direction)
+    east_variance, north_variance = cov[0] + extra_variance, cov[2] + extra_variance
+    slope = cov[1] / east_variance
+    return Whitener(
+        east / math.sqrt(east_variance),
+        (cross(direction, east) - slope * east) / math.sqrt(north_variance - slope * cov[1]),
+    )
+
+
+@inlined
+def log_area(whiten: Whitener) -> float:
+    """ln √det(2πC) of the covariance C that `whiten` stands for."""
+    return math.log(2.0 * math.pi / norm(cross(whiten.first, whiten.second)))
+
+
+@inlined
+def rate_model_variance(seen: Sighting) -> float:
+    return RATE_MODEL_ERROR**2 * dot(seen.e_dot, seen.e_dot)
+
+
+@inlined
+def _slid(seen: Sighting, days: float) -> Sighting:
+    e = unit(seen.e + days * seen.e_dot)
+    return Sighting(
+        seen.t + days, e, seen.e_dot - dot(seen.e_dot, e) * e, seen.q + days * seen.q_dot, seen.q_dot
+    )
+
+
+@kernel
+def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
+    """`a` is the earlier attributable."""
+    first, second = sighting_of(a), sighting_of(b)
+    position_variance = 0.5 * (
+        a.position_cov_rad2[0] + a.position_cov_rad2[2] + b.position_cov_rad2[0] + b.position_cov_rad2[2]
+    )
+    slide_days = SHORTEST_GAP_DAYS - (second.t - first.t)
+    if slide_days > 0.0:  # simultaneous positions give no velocity: move one along its own track
+        second = _slid(second, slide_days)
+        position_variance += slide_days**2 * b.rate_cov_rad2_day2[0]
+    gap_days = second.t - first.t
+    planets = (PLANETS_RATE_ERROR_RAD_DAY2 * min(gap_days, PLANETS_SATURATE_DAYS)) ** 2
+    shared = position_variance / gap_days**2
+    coupling = shared / (shared + 0.5 * (a.rate_cov_rad2_day2[0] + a.rate_cov_rad2_day2[2]))
+    return PairProblem(
+        first,
+        second,
+        whitener(first.e, a.rate_cov_rad2_day2, rate_model_variance(first) + planets + shared),
+        whitener(
+            second.e, b.rate_cov_rad2_day2, rate_model_variance(second) + planets + (1.0 - coupling) * shared
+        ),
+        coupling,
+        math.log(0.25 * nearest_range(first)),
+    )
+
+
+@inlined
+def _rate_residual(seen: Sighting, rho: float, v: Vector) -> Vector:
+    rho_dot = dot(seen.e, v - seen.q_dot)
+    relative = (1.0 - rho_dot / LIGHT_SPEED_AU_DAY) * v - seen.q_dot
+    return (relative - dot(relative, seen.e) * seen.e) / rho - seen.e_dot
+
+
+@inlined
+def roundness_misfits(r: Vector, v: Vector) -> tuple[float, float]:
+    """Two numbers that vanish on a circle and are, for small e, the eccentricity vector over its scale."""
+    distance = norm(r)
+    return (
+        (dot(v, v) * distance / GM - 1.0) / ECCENTRICITY_SCALE,
+        dot(r, v) / (math.sqrt(GM * distance) * ECCENTRICITY_SCALE),
+    )
+
+
+@kernel
+def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: float) -> Trial:
+    """The misfits are NaN where the branch has no orbit."""
+    first, second, whiten1, whiten2 = problem.first, problem.second, problem.whiten1, problem.whiten2
+    rho1, rho2 = math.exp(log_rho), math.exp(log_rho + log_ratio)
+    r1, r2 = first.q + rho1 * first.e, second.q + rho2 * second.e
+    v1, v2 = lambert(r1, r2, second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY, branch)
+    residual1 = _rate_residual(first, rho1, v1)
+    residual2 = _rate_residual(second, rho2, v2) - problem.coupling * residual1
+    speed_misfit, radial_misfit = roundness_misfits(r1, v1)
+    return Trial(
+        log_rho,
+        log_ratio,
+        Vector(dot(whiten1.first, residual1), dot(whiten1.second, residual1), speed_misfit),
+        Vector(dot(whiten2.first, residual2), dot(whiten2.second, residual2), radial_misfit),
+        math.sqrt(0.5 * norm(r1) / GM) * v1,
+        State(first.t - rho1 / LIGHT_SPEED_AU_DAY, r1, v1),
+        State(second.t - rho2 / LIGHT_SPEED_AU_DAY, r2, v2),
+    )
+
+
+@inlined
+def chi2_of(trial: Trial) -> float:
+    return trial.misfit1.x**2 + trial.misfit1.y**2 + trial.misfit2.x**2 + trial.misfit2.y**2
+
+
+@inlined
+def is_bound(trial: Trial) -> bool:
+    return dot(trial.escape, trial.escape) < 1.0

@@ -1,1 +1,0 @@
-"""Orbits through several tracklets: their fit, their evidence and their growth."""

@@ -1,0 +1,106 @@
+"""Chooses among overlapping arcs, so that no tracklet is in two."""
+
+import heapq
+
+import numpy as np
+
+from kilink.caps import Cap
+from kilink.compiling.kernels import kernel
+from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
+from kilink.fitting.arcs import ARC, Arc, ArcSet, count_groups
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.parameters.links import MOST_TRACKLETS
+
+Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
+
+
+@kernel
+def _refit(evidence: Evidence, arc: Arc) -> bool:
+    return (
+        count_groups(evidence.fitter, arc, SAME_NIGHT_DAYS) >= 3
+        and fits_well(evidence, arc)
+        and trim_ends(evidence, arc)
+    )
+
+
+def _log_odds(orbit: np.void) -> float:
+    return float(orbit["support"] + orbit["anchor"])
+
+
+class _Assignment:
+    """Takes arcs in order of their odds. One that overlaps a winner merges with it, or keeps what is left."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.arc = evidence, np.zeros(1, ARC)
+        self.owners = np.full(len(evidence.fitter.attributables), -1)
+        self.winners: list[Candidate | None] = []
+        self.queue: list[tuple[float, int, Candidate]] = []
+        self.arrivals = 0
+
+    def enqueue(self, candidate: Candidate) -> None:
+        self.arrivals += 1
+        heapq.heappush(self.queue, (-_log_odds(candidate[0]), self.arrivals, candidate))
+
+    def refitted(self, start: np.void, rows: np.ndarray) -> Candidate | None:
+        self.evidence.fitter.scratch["dropped"][0, Cap.TRACKLETS] += len(rows) > MOST_TRACKLETS
+        if not 3 <= len(rows) <= MOST_TRACKLETS:
+            return None
+        arc = self.arc[0]
+        arc["orbit"], arc["size"], arc["rows"][: len(rows)] = start, len(rows), rows
+        if not _refit(self.evidence, arc):
+            return None
+        return self.arc["orbit"].copy()[0], arc["rows"][: arc["size"]].copy()
+
+    def admit(self, candidate: Candidate) -> None:
+        self.owners[candidate[1]] = len(self.winners)
+        self.winners.append(candidate)
+
+    def merge(self, candidate: Candidate, numbers: list[int]) -> bool:
+        """Replace some winners by their union with the candidate, if that is the better explanation."""
+        others = [winner for number in numbers if (winner := self.winners[number])]
+        rows = np.unique(np.concatenate([candidate[1], *(winner[1] for winner in others)]))
+        start = max([candidate, *others], key=lambda arc: _log_odds(arc[0]))[0]
+        union = self.refitted(start, rows)
+        if union is None or len(union[1]) < len(rows):
+            return False
+        if _log_odds(union[0]) <= sum(_log_odds(winner[0]) for winner in others):
+            return False
+        union[0]["rival"] = max(winner[0]["rival"] for winner in others)
+        for number in numbers:
+            self.winners[number] = None
+        self.admit(union)
+        return True
+
+    def contest(self, candidate: Candidate, numbers: list[int]) -> None:
+        orbit, rows = candidate
+        rest = self.refitted(orbit, rows[self.owners[rows] < 0])
+        if rest:
+            self.enqueue(rest)
+        # What the loser would have gained over what it keeps, against each winner that it would have broken.
+        stake = _log_odds(orbit) - (max(0.0, _log_odds(rest[0])) if rest else 0.0)
+        for number in numbers:
+            if winner := self.winners[number]:
+                winner[0]["rival"] = max(winner[0]["rival"], stake - _log_odds(winner[0]))
+
+    def consider(self, candidate: Candidate) -> None:
+        owners = set(self.owners[candidate[1]].tolist())
+        numbers = sorted(owners - {-1})
+        if not numbers:
+            self.admit(candidate)
+        elif len(owners) > 1 and not self.merge(candidate, numbers):
+            self.contest(candidate, numbers)
+
+
+def resolve(evidence: Evidence, arcs: ArcSet) -> ArcSet:
+    """Arcs with no tracklet in common, in order of their first tracklet."""
+    assignment, (orbits, starts, rows) = _Assignment(evidence), arcs.columns
+    for orbit, start, stop in zip(orbits.copy(), starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+        assignment.enqueue((orbit, rows[start:stop]))
+    while assignment.queue:
+        assignment.consider(heapq.heappop(assignment.queue)[2])
+    winners = sorted((winner for winner in assignment.winners if winner), key=lambda winner: winner[1][0])
+    kept = np.empty(len(winners), orbits.dtype)
+    for number, winner in enumerate(winners):
+        kept[number] = winner[0]
+    sizes = np.array([len(winner[1]) for winner in winners], np.int64)
+    return ArcSet(kept, sizes, np.concatenate([rows[:0], *(winner[1] for winner in winners)]))

@@ -1,0 +1,135 @@
+"""Grows arcs: predict, attribute, refit, repeat. Links are also continued past the unit that found them."""
+
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from kilink.caps import Cap
+from kilink.compiling.kernels import kernel
+from kilink.evidence.arc_odds import Evidence, fits_well, gain_needed, trim_ends
+from kilink.execution.units import Arrays
+from kilink.fitting.arcs import (
+    Arc,
+    ArcSet,
+    Collector,
+    Columns,
+    collect,
+    copy_arc,
+    count_dropped,
+    insert,
+    is_full,
+    load_arc,
+    time_of,
+)
+from kilink.linking.run import LinkRun, collect_arcs, evidence_for
+from kilink.parameters.links import (
+    ATTEMPTS,
+    FIRST_HORIZON_DAYS,
+    JOINING_LOG_ODDS,
+    LEAST_MATCH_LOG_ODDS,
+    WIDEST_FOR_A_PAIR_RAD,
+    WIDEST_RAD,
+)
+from kilink.search.attribution import CrossMatch, Query, find_matches, new_cross_match
+from kilink.search.night_index import index_nights
+from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
+
+_LINKS_A_UNIT = 5000
+
+
+@kernel
+def _try_adding(evidence: Evidence, cross_match: CrossMatch, arc: Arc, which: int) -> bool:
+    """Add one match, or with −1 all the sharp ones, if the refit bears them out."""
+    trial = evidence.fitter.scratch[0].spare
+    copy_arc(arc, trial, 0, arc.size)
+    for k in range(cross_match.scratch[0].matched):
+        if k == which or (which < 0 and cross_match.matches[k].sharp):
+            insert(evidence.fitter, trial, cross_match.matches[k].row)
+    added = trial.size - arc.size
+    if added < (2 if which < 0 else 1) or not fits_well(evidence, trial):
+        return False
+    if trial.orbit.support < arc.orbit.support + added * gain_needed(evidence, trial):
+        return False
+    copy_arc(trial, arc, 0, trial.size)
+    return True
+
+
+@kernel
+def _add_best(evidence: Evidence, cross_match: CrossMatch, arc: Arc) -> bool:
+    for which in range(-1, min(ATTEMPTS, cross_match.scratch[0].matched)):
+        if _try_adding(evidence, cross_match, arc, which):
+            return True
+    matched = cross_match.scratch[0].matched
+    untried = matched > ATTEMPTS and cross_match.matches[ATTEMPTS].gain > JOINING_LOG_ODDS
+    count_dropped(evidence.fitter, Cap.ATTEMPTS, untried)
+    return False
+
+
+@kernel
+def grow(evidence: Evidence, cross_match: CrossMatch, arc: Arc, gap_days: float) -> None:
+    """Attribute tracklets up to `gap_days` beyond either end of a fitted arc, the nearest in time first."""
+    horizon_days = min(gap_days, FIRST_HORIZON_DAYS)
+    while True:
+        cross_match.scratch[0].matched = 0
+        first, last = (
+            time_of(evidence.fitter, arc, 0) - horizon_days,
+            time_of(evidence.fitter, arc, arc.size - 1) + horizon_days,
+        )
+        widest = WIDEST_FOR_A_PAIR_RAD if arc.size == 2 else WIDEST_RAD
+        find_matches(evidence, cross_match, arc, Query(first, last, widest, LEAST_MATCH_LOG_ODDS, 0.0, 0))
+        if not _add_best(evidence, cross_match, arc):
+            if horizon_days >= gap_days:
+                return
+            horizon_days = min(gap_days, 15.0 * horizon_days)
+
+
+@kernel
+def _extend(
+    evidence: Evidence,
+    tools: tuple[CrossMatch, float],
+    links: Columns,
+    start: int,
+    arc: Arc,
+    found: Collector,
+) -> int:
+    cross_match, gap_days = tools
+    for number in range(start, len(links.orbits)):
+        if is_full(found):
+            return number
+        load_arc(links, number, arc)
+        before = arc.size
+        grow(evidence, cross_match, arc, gap_days)
+        if arc.size > before and trim_ends(evidence, arc) and arc.size > before:
+            collect(found, evidence.fitter, arc)
+    return len(links.orbits)
+
+
+def extension_task(gap_days: float, unit: Arrays) -> Arrays:
+    cross_match = new_cross_match(
+        index_nights(unit["attributables"]), np.ones(len(unit["attributables"]), bool)
+    )
+    return collect_arcs(_extend, evidence_for(unit), (cross_match, gap_days), unit)
+
+
+def _extension_unit(run: LinkRun, arcs: ArcSet, gap_days: float) -> Arrays:
+    return run.cut_arcs(arcs, with_halo(run.table.attributables, np.sort(arcs.rows), gap_days, gap_days))
+
+
+def extend_links(run: LinkRun, links: ArcSet, gap_days: float) -> ArcSet:
+    """Each pass looks a gap beyond the ends of the links that the last one lengthened."""
+    attributables, growing = run.table.attributables, links
+    for number in count():
+        if not len(growing) or np.ptp(attributables["mjd_tdb"]) <= gap_days:
+            break
+        run.progress.begin("extending links", len(growing), "links")
+        owners, work = growing.owners(len(attributables)), np.zeros(len(attributables))
+        work[growing.ends[0]] = 1.0
+        cores = divide(attributables, work, _LINKS_A_UNIT, gap_days, LEAST_LINK_TILE)
+        units = (partial(_extension_unit, run, growing.select(owners[core]), gap_days) for core in cores)
+        grown = run.gather_arcs(f"extend-{number}", partial(extension_task, gap_days), units)
+        sizes_before = np.append(links.sizes, 0)[links.owners(len(attributables))]
+        links = run.resolve(links, grown)
+        longest_before = np.maximum.reduceat(sizes_before[links.rows], links.columns.starts[:-1])
+        growing = links.select(links.sizes > longest_before)
+    return links

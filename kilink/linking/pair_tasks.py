@@ -1,0 +1,137 @@
+"""What a worker does with one unit of a search for pairs, and the sample that gives their prior odds."""
+
+from functools import partial
+
+import numpy as np
+
+from kilink.astrometry.tracklets.nights import partners_in_reach
+from kilink.compiling.kernels import kernel
+from kilink.evidence.pair_chance import weigh, write_chances
+from kilink.evidence.verdicts import PAIR, Verdict, write_verdict
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays
+from kilink.linking.pairs import are_the_same, fit_listed
+from kilink.linking.settings import Settings
+from kilink.parameters.evidence import (
+    BAND_STARTS_DAYS,
+    REDETECTION,
+    REDETECTION_SAMPLES,
+    SAMPLE_DAYS,
+    TRACKLETS_A_SAMPLE,
+)
+from kilink.parameters.pairs import CHI2_LIMIT, LONGEST_SCREENED_DAYS
+from kilink.progress import Progress
+from kilink.search.night_index import index_nights
+from kilink.search.partners import Search, find_partners, new_search
+from kilink.search.table import SearchTable
+from kilink.search.tiles import with_halo
+
+_PAIRS_A_BUFFER = 8192
+
+
+@kernel
+def _search_rows(
+    search: Search, rows: np.ndarray, pairs: np.ndarray, densities: np.ndarray
+) -> tuple[int, int]:
+    """Go on until the buffer is nominally full. Gives the rows done and the pairs written."""
+    count = 0
+    for done, row in enumerate(rows):
+        if count >= _PAIRS_A_BUFFER:
+            return done, count
+        for k in range(find_partners(search, row)):
+            a, b = search.attributables[row], search.attributables[search.partners[k]]
+            if not are_the_same(a, b):
+                pairs[count].a, pairs[count].b = row, search.partners[k]
+                densities[count] = write_verdict(a, b, search.minima[k], pairs[count])
+                count += 1
+    return len(rows), count
+
+
+def weighed_pairs(unit: Arrays, gap_days: float) -> tuple[np.ndarray, np.ndarray, np.void]:
+    """The pairs that start in the unit's core and pass the index, their evidence, and the search's counts."""
+    attributables, rows = unit["attributables"], unit["core"]
+    everyone = np.ones(len(attributables), bool)
+    search = new_search(attributables, index_nights(attributables), everyone, (0.0, gap_days), CHI2_LIMIT)
+    found, weights = [], []
+    while len(rows):
+        room = _PAIRS_A_BUFFER + len(attributables)
+        pairs, densities = np.zeros(room, PAIR), np.zeros(room)
+        done, count = _search_rows(search, rows, pairs, densities)
+        order = np.lexsort((pairs["b"][:count], pairs["a"][:count]))
+        found.append(pairs[order])
+        weights.append(densities[order])
+        rows = rows[done:]
+    pairs, evidence = np.concatenate(found), np.concatenate(weights)
+    weigh(attributables, unit["background"], pairs, evidence)
+    return pairs, evidence, search.scratch[0]
+
+
+def _finish(unit: Arrays, pairs: np.ndarray, evidence: np.ndarray, screened: int, fitted: int) -> Arrays:
+    write_chances(unit["attributables"], pairs, evidence, unit["prior_odds"])
+    pairs["a"], pairs["b"] = unit["members"][pairs["a"]], unit["members"][pairs["b"]]
+    return {"pairs": pairs, "counts": np.array([len(unit["core"]), screened, fitted])}
+
+
+def search_task(settings: Settings, unit: Arrays) -> Arrays:
+    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days)
+    return _finish(unit, pairs, evidence, counts["screened"], counts["fitted"])
+
+
+def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
+    """Every pair that starts in the unit's core."""
+    attributables, core = unit["attributables"], unit["core"]
+    counts = partners_in_reach(attributables["mjd_tdb"], settings.max_gap_days)[core]
+    first = np.repeat(core, counts)
+    second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
+    pairs, densities = fit_listed(attributables, first, second)
+    if settings.decide == "fit" and not settings.keep_rejected:
+        accepted = pairs["verdict"] == Verdict.ACCEPT
+        pairs, densities = pairs[accepted], densities[accepted]
+    weigh(attributables, unit["background"], pairs, densities)
+    return _finish(unit, pairs, densities, len(first), len(first))
+
+
+def _sample_task(gap_days: float, unit: Arrays) -> Arrays:
+    """For each tracklet and night with a pair, its band and summed evidence; and the nights tried by band."""
+    pairs, evidence, counts = weighed_pairs(unit, gap_days)
+    first, second = unit["attributables"][pairs["a"]], unit["attributables"][pairs["b"]]
+    _, one, group = np.unique(
+        np.column_stack([pairs["a"], second["night"]]), axis=0, return_index=True, return_inverse=True
+    )
+    bands = np.searchsorted(BAND_STARTS_DAYS[1:], (second["mjd_tdb"] - first["mjd_tdb"])[one], "right")
+    return {
+        "bands": bands,
+        "evidence": np.bincount(group.ravel(), evidence),
+        "tried": counts["tried"].copy(),
+    }
+
+
+def _sample(table: SearchTable, rows: np.ndarray, gap_days: float) -> Arrays:
+    mjd = table.attributables["mjd_tdb"][rows]
+    rows = rows[mjd <= mjd[0] + SAMPLE_DAYS]
+    core = rows[:: 1 + len(rows) // TRACKLETS_A_SAMPLE]
+    return table.cut(with_halo(table.attributables, core, 0.0, gap_days), core)
+
+
+def redetection_odds(table: SearchTable, gap_days: float, runner: Runner, progress: Progress) -> np.ndarray:
+    """By band of gap. A night counts as tried if the index offers any of its tracklets.
+
+    That misses nights that covered the place and show nothing, so the estimate is capped at the usual share.
+    """
+    progress.begin("sampling", None, "tracklets")
+    gap_days, shares = min(gap_days, LONGEST_SCREENED_DAYS), np.full(len(BAND_STARTS_DAYS), REDETECTION)
+    parts = min(REDETECTION_SAMPLES, -(-len(table.rows) // TRACKLETS_A_SAMPLE))
+    if parts > 0:
+        units = (
+            partial(_sample, table, rows, gap_days)
+            for rows in np.array_split(np.arange(len(table.rows)), parts)
+        )
+        results = list(runner.map("sample", partial(_sample_task, gap_days), units))
+        bands, evidence = (
+            np.concatenate([result[key] for result in results]) for key in ("bands", "evidence")
+        )
+        tried = np.sum([result["tried"] for result in results], axis=0)
+        for _ in range(20):  # expectation-maximisation, with one success in four more tries
+            real = shares[bands] * evidence / (1.0 - shares[bands] + shares[bands] * evidence)
+            shares = np.minimum(REDETECTION, (np.bincount(bands, real, len(shares)) + 1.0) / (tried + 4.0))
+    return shares / (1.0 - shares)

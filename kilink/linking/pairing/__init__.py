@@ -1,1 +1,0 @@
-"""The fit of one pair, and its verdict."""

@@ -1,0 +1,122 @@
+"""What every stage of a search for links shares, in the command and on a worker."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from kilink.evidence.arc_odds import Evidence, are_sure
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays, Task, Unit
+from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
+from kilink.linking.conflicts import resolve
+from kilink.linking.results import Tally
+from kilink.linking.settings import Settings
+from kilink.orbits.forces import TABLE_STEP_DAYS, Planets
+from kilink.parameters.links import INDEXING_SECONDS, MODEST_SECONDS
+from kilink.progress import Progress
+from kilink.search.table import SearchTable
+
+UNIT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class LinkRun:
+    table: SearchTable
+    planets: Planets
+    bridge_log_odds: float
+    runner: Runner
+    progress: Progress
+    tally: Tally
+
+    def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
+        """A unit's input, with the planets over its time."""
+        unit = self.table.cut(members, core)
+        steps = (unit["attributables"]["mjd_tdb"] - self.planets.first_mjd_tdb) / TABLE_STEP_DAYS
+        start, stop = max(0, int(steps.min()) - 1), int(steps.max()) + 3
+        first_mjd = np.array([self.planets.first_mjd_tdb + start * TABLE_STEP_DAYS])
+        return {
+            **unit,
+            "planets": self.planets.states[start:stop],
+            "planets_first_mjd": first_mjd,
+            "bridge_log_odds": np.array([self.bridge_log_odds]),
+        }
+
+    def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
+        """A unit of arcs, with their own tracklets and those of the pool."""
+        members = np.union1d(arcs.rows, pool)
+        return {
+            **self.cut(members, members[:0]),
+            **arcs.renumbered(np.searchsorted(members, arcs.rows)).to_arrays(),
+        }
+
+    def gather(self, stage: str, task: Task, units: Iterable[Unit]) -> Iterator[Arrays]:
+        for result in self.runner.map(stage, task, units):
+            self.progress.advance(int(result["counts"][0]))
+            self.tally.dropped += result.get("dropped", 0)
+            yield result
+
+    def gather_arcs(self, stage: str, task: Task, units: Iterable[Unit]) -> ArcSet:
+        return ArcSet.joined(map(ArcSet.from_arrays, self.gather(stage, task, units)))
+
+    def resolve(self, *candidates: ArcSet) -> ArcSet:
+        self.progress.begin("resolving conflicts", None, "links")
+        fitter = new_fitter(self.table.attributables, self.planets)
+        links = resolve(
+            Evidence(fitter, self.table.background, self.bridge_log_odds), ArcSet.joined(candidates)
+        )
+        self.tally.dropped += fitter.scratch["dropped"][0]
+        return links
+
+    def unexplained(self, links: ArcSet) -> np.ndarray:
+        """A mask of the tracklets that no sure link holds."""
+        return links.select(are_sure(links.orbits)).owners(len(self.table.rows)) < 0
+
+
+def evidence_for(unit: Arrays) -> Evidence:
+    planets = Planets(float(unit["planets_first_mjd"][0]), unit["planets"])
+    return Evidence(
+        new_fitter(unit["attributables"], planets), unit["background"], float(unit["bridge_log_odds"][0])
+    )
+
+
+def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: int) -> Arrays:
+    """The arcs with the table's rows again. The first count is the progress made."""
+    arcs = ArcSet.joined(found)
+    tallies = {"counts": np.array(counts), "dropped": evidence.fitter.scratch["dropped"][0].copy()}
+    return arcs.renumbered(unit["members"][arcs.rows]).to_arrays() | tallies
+
+
+def collect_arcs(step: Callable[..., int], evidence: Evidence, tools: object, unit: Arrays) -> Arrays:
+    """Call `step(evidence, tools, arcs, start, arc, collector) -> next start` until all arcs are done."""
+    arcs, arc, collector = ArcSet.from_arrays(unit), np.zeros(1, ARC), new_collector()
+    done, found = 0, []
+    while done < len(arcs):
+        done = step(evidence, tools, arcs.columns, done, arc[0], collector)
+        found.append(collector.drain())
+    return result_of(unit, evidence, found, len(arcs))
+
+
+def budget_seconds(settings: Settings) -> float:
+    """What one search may cost."""
+    return math.inf if settings.chains == "always" else MODEST_SECONDS
+
+
+def report_left_out(progress: Progress, what: str, seconds: float) -> None:
+    progress.note(
+        f"left out {what}, estimated at {seconds / 60:,.0f} minutes of one core; --chains always runs it"
+    )
+
+
+def equal_parts(seconds: np.ndarray, seconds_a_part: float) -> list[np.ndarray]:
+    """Consecutive positions, in parts of about equal cost."""
+    starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_part, prepend=-1))
+    return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
+
+
+def arc_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
+    seconds_a_unit = max(UNIT_SECONDS, 10.0 * INDEXING_SECONDS * len(pool))
+    return [partial(run.cut_arcs, arcs.select(part), pool) for part in equal_parts(seconds, seconds_a_unit)]

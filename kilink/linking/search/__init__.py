@@ -1,1 +1,0 @@
-"""Finding candidates: what a tracklet could become, and how crowded it is there."""

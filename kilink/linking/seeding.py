@@ -1,0 +1,193 @@
+"""Finds the pairs of an apparition in rounds of growing gap, and grows each into an arc."""
+
+import math
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kilink.compiling.kernels import kernel
+from kilink.evidence.arc_odds import Evidence, fit_and_weigh, is_sure, set_anchor, trim_ends
+from kilink.execution.units import Arrays
+from kilink.fitting.arcs import ARC, Arc, ArcSet, Collector, collect, copy_arc, is_full, new_collector
+from kilink.fitting.minima import Minima, branch_of
+from kilink.fitting.pair_model import pair_problem, trial_at
+from kilink.linking.growth import extend_links, grow
+from kilink.linking.run import LinkRun, evidence_for, report_left_out, result_of
+from kilink.orbits.integrator import put_state
+from kilink.orbits.kepler import propagate
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.parameters.links import (
+    ALWAYS_SEEDED_DAYS,
+    LEAST_PAIR_LOG_ODDS,
+    ROUND_ENDS_DAYS,
+    SCREENING_SECONDS,
+    SEED_CHI2,
+)
+from kilink.search.attribution import CrossMatch, new_cross_match
+from kilink.search.night_index import index_nights
+from kilink.search.partners import Search, find_partners, new_search
+from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
+
+_WORK_A_UNIT = 300_000  # a few seconds, to repay sending the halo to a cluster
+
+
+class Round(NamedTuple):
+    shortest_days: float  # of the pairs that seed
+    longest_days: float
+    reach_days: float  # of growth beyond an arc's ends
+    keep_pairs: bool  # also collect the likelier pairs that did not grow
+
+
+@kernel
+def start_from_pair(evidence: Evidence, arc: Arc, first: int, second: int, minima: Minima, k: int) -> bool:
+    """Make `arc` a pair, fitted from its `k`th minimum."""
+    problem = pair_problem(evidence.fitter.attributables[first], evidence.fitter.attributables[second])
+    trial = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
+    state = propagate(trial.state1, 0.5 * (problem.first.t + problem.second.t))
+    arc.size, arc.rows[0], arc.rows[1] = 2, first, second
+    arc.orbit.epoch_mjd_tdb, arc.orbit.nearest_au = (
+        state.t,
+        math.exp(trial.log_rho + min(0.0, trial.log_ratio)),
+    )
+    put_state(state.r, state.v, arc.orbit.state)
+    return fit_and_weigh(evidence, arc)
+
+
+@kernel
+def _start_from_likeliest(evidence: Evidence, arc: Arc, first: int, second: int, minima: Minima) -> bool:
+    """Short arcs of distant bodies often fit a prograde and a retrograde orbit alike."""
+    best, spare = -math.inf, evidence.fitter.scratch[0].spare
+    for k in range(minima.found):
+        if minima.chi2[k] <= SEED_CHI2 and start_from_pair(evidence, spare, first, second, minima, k):
+            odds = spare.orbit.support + math.log(spare.orbit.first_visibility)
+            if odds > best:
+                best = odds
+                copy_arc(spare, arc, 0, 2)
+    return best > -math.inf
+
+
+@kernel
+def _next_best(search: Search, count: int) -> int:
+    """The untried pair of least cost, marked as tried."""
+    best = 0
+    for k in range(count):
+        if search.minima[k].cost[0] < search.minima[best].cost[0]:
+            best = k
+    search.minima[best].cost[0] = math.inf
+    return best
+
+
+@kernel
+def _seed_from(
+    evidence: Evidence,
+    cross_match: CrossMatch,
+    search: Search,
+    row: int,
+    groups: np.ndarray,
+    arc: Arc,
+    plan: Round,
+    found: Collector,
+) -> None:
+    """`groups` labels tracklets that an arc already holds together."""
+    count = find_partners(search, row)
+    for _ in range(count):
+        k = _next_best(search, count)
+        other = search.partners[k]
+        if not (search.eligible[row] and search.eligible[other]) or 0 <= groups[row] == groups[other]:
+            continue
+        if not _start_from_likeliest(evidence, arc, row, other, search.minima[k]):
+            continue
+        grow(evidence, cross_match, arc, plan.reach_days)
+        if trim_ends(evidence, arc):
+            collect(found, evidence.fitter, arc)
+            for member in arc.rows[: arc.size]:
+                groups[member] = (row + 1) * len(groups) + other
+                search.eligible[member] &= not is_sure(arc.orbit)
+        elif plan.keep_pairs and arc.size == 2:
+            set_anchor(evidence, arc)
+            if arc.orbit.support + arc.orbit.anchor > LEAST_PAIR_LOG_ODDS:
+                collect(found, evidence.fitter, arc)
+
+
+@kernel
+def _seed_rows(
+    evidence: Evidence,
+    cross_match: CrossMatch,
+    search: Search,
+    rows: np.ndarray,
+    groups: np.ndarray,
+    arc: Arc,
+    plan: Round,
+    found: Collector,
+) -> int:
+    for done, row in enumerate(rows):
+        if is_full(found):
+            return done
+        if search.eligible[row]:
+            _seed_from(evidence, cross_match, search, row, groups, arc, plan, found)
+    return len(rows)
+
+
+def seeding_task(plan: Round, unit: Arrays) -> Arrays:
+    attributables, rows = unit["attributables"], unit["core"]
+    index, gaps_days = (
+        index_nights(attributables),
+        (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
+    )
+    search = new_search(attributables, index, unit["unexplained"].copy(), gaps_days, SEED_CHI2)
+    evidence, cross_match = evidence_for(unit), new_cross_match(index, np.ones(len(attributables), bool))
+    groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
+    arc, collector, found = np.zeros(1, ARC), new_collector(), []
+    while len(rows):
+        rows = rows[_seed_rows(evidence, cross_match, search, rows, groups, arc[0], plan, collector) :]
+        found.append(collector.drain())
+    counts = search.scratch[0]
+    return result_of(
+        unit, evidence, found, len(unit["core"]), counts["screened"], counts["fitted"], counts["accepted"]
+    )
+
+
+def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
+    table, unexplained = run.table, run.unexplained(links)
+    owners = links.owners(len(table.rows))
+
+    def unit(core: np.ndarray) -> Arrays:
+        members = with_halo(table.attributables, core, plan.reach_days, plan.longest_days + plan.reach_days)
+        return {**run.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
+
+    work = unexplained * (8.0 + table.crowding(plan.longest_days))
+    cores = divide(table.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)
+    run.progress.begin(
+        f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
+    )
+    found, stage = [], f"seeds-{math.ceil(plan.longest_days)}"
+    for result in run.gather(stage, partial(seeding_task, plan), (partial(unit, core) for core in cores)):
+        _, screened, fitted, accepted = result["counts"].tolist()
+        run.tally.pairs_screened += screened
+        run.tally.pairs_fitted += fitted
+        run.tally.pairs_accepted += accepted
+        found.append(ArcSet.from_arrays(result))
+    return ArcSet.joined(found)
+
+
+def link_within_apparitions(
+    run: LinkRun, gap_days: float, keep_pairs: bool, budget: float
+) -> tuple[ArcSet, ArcSet]:
+    """Links with no tracklet in common and, if asked for, the likelier pairs that no third night joined."""
+    links, pairs, screened = ArcSet.joined([]), [], 0
+    ends = [0.0, *(days for days in ROUND_ENDS_DAYS if days < gap_days), gap_days]
+    for shortest_days, longest_days in pairwise(ends):
+        if shortest_days >= ALWAYS_SEEDED_DAYS:
+            seconds = SCREENING_SECONDS * screened * (longest_days / shortest_days) ** 4
+            if seconds > budget:
+                what = f"the search for objects with no two nights within {shortest_days:g} days"
+                report_left_out(run.progress, what, seconds)
+                break
+        before = run.tally.pairs_screened
+        found = _seed_round(run, links, Round(shortest_days, longest_days, gap_days, keep_pairs))
+        screened = run.tally.pairs_screened - before
+        links = run.resolve(links, found.select(found.sizes > 2))
+        pairs.append(found.select(found.sizes == 2))
+    return extend_links(run, links, gap_days), ArcSet.joined(pairs)

@@ -1,0 +1,20 @@
+"""The priors: what is in the solar system, how it is observed, and what counts as coincidence."""
+
+# Round figures for the known populations: the number brighter than H = 18, median a (au), spread of ln a,
+# scale of e, scale of i (degrees).
+POPULATIONS = (
+    (1e6, 2.7, 0.13, 0.12, 8.0),  # main belt
+    (4e4, 2.3, 0.22, 0.22, 17.0),  # Hungarias, Phocaeas, Mars crossers
+    (3e3, 1.7, 0.40, 0.40, 14.0),  # near-Earth
+    (2e5, 4.9, 0.12, 0.10, 12.0),  # Hildas and Jupiter's Trojans
+    (8e8, 45.0, 0.20, 0.15, 12.0),  # trans-Neptunian
+)
+UNFORESEEN_BODIES = 60.0  # comets and the like: one detection in a thousand for each factor e in distance
+
+REDETECTION = 0.25  # how often a body is reported again on a night that covers its place
+BAND_STARTS_DAYS = (0.0, 2.5, 5.5, 12.5, 20.0, 40.0)  # gaps within which that is about constant
+REDETECTION_SAMPLES, TRACKLETS_A_SAMPLE, SAMPLE_DAYS = 16, 250, 30.0  # enough to measure a share of 1 %
+MAGNITUDE_SIGMA = 0.25  # of a nightly mean, from rotation, colour and noise
+WRONG_MAGNITUDES = 0.05  # the share that is simply wrong
+TAIL_DOF = 8.0  # errors have heavier tails than a Gaussian: those of Student's t
+NEIGHBOURS, RATE_NEIGHBOURS = 32, 4  # for a local density: few enough to stay in one field

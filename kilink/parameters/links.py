@@ -1,0 +1,76 @@
+"""The growth, choice and confirmation of links. docs/linking.md explains them."""
+
+import math
+
+from kilink.constants import ARCSEC_RAD, DAYS_PER_YEAR
+from kilink.parameters.pairs import LONGEST_SCREENED_DAYS
+
+# Forces.
+PLANETS_NEEDED_RAD = 1.0 * ARCSEC_RAD  # a smaller shift over half an arc is absorbed by the fit
+TYPICAL_PLANET_PULL_AU_DAY2 = 3e-8  # Jupiter's, in the main belt
+PLANETS_SATURATE_RAD = 1.5e-3  # their effect on a two-body prediction stops growing here
+UNMODELLED_RAD_DAY = 0.06 * ARCSEC_RAD / DAYS_PER_YEAR  # asteroids, recoil, the planetary theory
+NEARLY_ESCAPING = 0.98  # (v / escape speed)² from which the prior holds an orbit bound
+
+# Seeds and growth.
+APPARITION_DAYS = LONGEST_SCREENED_DAYS  # after a longer pause, the methods across years take over
+ROUND_ENDS_DAYS = (4.5, 12.5, 30.0, 60.0)  # chance pairs grow steeply with the gap, so short gaps go first
+SEED_CHI2 = 18.4  # 99.99 %: looser than a pair's verdict, since a third night will judge
+FIRST_HORIZON_DAYS = 40.0  # the next lunation, before a poorer prediction to later ones
+WIDEST_RAD = math.radians(1.0)  # the 1σ error to which a linear prediction is trusted
+WIDEST_FOR_A_PAIR_RAD = math.radians(0.1)  # pairs are mostly chance, and the outermost one suffices
+MATCH_SIGMAS = 4.5  # of the box around a prediction
+WORST_TRACKLET_CHI2 = 60.0  # stops only the hopeless; the odds decide
+WORST_ARC_CHI2, WORST_CHI2_A_TRACKLET = 40.0, 8.0  # likewise: twice the expected χ², and a margin
+SHARP_CHI2, SHARP_LOG_ODDS = 12.0, 9.0  # such matches are safe to add all at once
+LEAST_MATCH_LOG_ODDS = -2.0  # a refit can raise the odds of a linear prediction this much
+ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
+
+# Odds against coincidence, as natural logarithms.
+LEAST_PAIR_LOG_ODDS = math.log(0.02)  # to keep a pair for the search across years
+JOINING_LOG_ODDS = math.log(10.0)  # a wrong tracklet spoils a link. A third night needs only 1
+LINK_LOG_ODDS = math.log(100.0)  # to print a link
+SURE_LOG_ODDS, SURE_END_LOG_ODDS = math.log(1e6), math.log(1e3)  # its tracklets seed nothing more
+BRIDGE_ODDS_A_NIGHT = 0.1  # for a further apparition, for each night that it was sought on
+CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
+OUTLIER_CHI2 = 16.0  # 4σ in the plane: a good observation is lost once in 3,000
+CONFIRMED_VARIANCE, CONFIRMED_SIGMAS = 2.0, 4.0  # a link's χ²: stations may be twice as bad as assumed
+
+# Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.
+VAGUEST_FOUND, VAGUEST_ASKING = 0.05, 0.2  # largest errors in pole, eccentricity or ln a
+JOIN_BOX_SIGMAS = 2.5  # each, so two boxes that miss are mostly 3.5σ apart
+JOIN_CHI2 = 25.0  # 99.97 %, for six elements
+JOIN_LOG_ODDS = math.log(0.1)  # to be worth a fit
+LARGEST_MAGNITUDE_GAP = 1.5  # in H: well beyond a light curve
+
+# Recovering arcs in other years.
+HORIZONS_DAYS = (600.0, 1150.0, 2300.0, 4600.0, math.inf)  # one apparition on, two, four, and so on
+PIECE_SIGMA_RAD = math.radians(2.0)  # along the orbit: narrow enough to predict linearly
+PIECES_REACH_SIGMAS = 3.0  # holds 99 % of an orbit's probability
+LEAST_PIECE_LOG_SHARE = math.log(1e-5)  # no match could make up for less
+LEAD_LOG_ODDS = math.log(0.01)  # followed up, since a further tracklet would decide
+RECOVERY_ROUNDS = 4  # each thins the sky for the next
+WORTH_REPEATING = 0.7  # with under this share unexplained, leftover arcs are tried again
+
+# Chains. Noise moves a root of p9, and so two edges' estimates of one orbit differ by these shares.
+RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
+NEAREST_ROOT_AU = 0.05  # nearer roots are the observer's own orbit
+HOPELESS_CHI2 = 1e4  # at a root, before its descent
+
+# Caps, which bound time and memory. Each is counted when it drops something; see kilink.caps.
+MOST_TRACKLETS = 4096  # in a link
+MOST_TREE_HITS = 2048  # tracklets in the box of one prediction
+MOST_MATCHES = 128  # of one arc at one step
+MOST_PIECES = 3000  # of one orbit
+MOST_LEADS = 12  # of one arc at one horizon
+MOST_PARTNERS = 3  # of one arc, by its elements
+
+# Costs on one core of about 3 GHz. They decide what runs by default, so that no result depends on a clock.
+MODEST_SECONDS = 1200.0  # what one search may cost
+ALWAYS_SEEDED_DAYS = 30.0  # gaps that are searched at any cost
+SCREENING_SECONDS = 2e-6  # a pair, with its share of the index and the fits
+PREDICTION_SECONDS = 5e-7  # one orbit on one night
+FOLLOW_UP_SECONDS = 2e-3  # fitting an arc with the planets, and growing it
+P9_PAIR_SECONDS = 2e-6  # the roots of one pair
+INDEXING_SECONDS = 2e-6  # a tracklet, once in each unit
+TYPICAL_LEADS = 8.0  # of an arc in other years

@@ -1,0 +1,43 @@
+"""The fit of a pair, its verdict, and the search for pairs. docs/method.md explains them."""
+
+import math
+
+from kilink.constants import AU_KM, SECONDS_PER_DAY
+
+# Ranges. Bodies pass the Earth at about 10 km/s; under one in 300 crosses the line of sight this slowly.
+SLOWEST_CROSSING_AU_DAY = 0.5 * SECONDS_PER_DAY / AU_KM
+NEAREST_AU = 0.001  # any nearer, the Earth rules the motion
+NEAR_ALWAYS_SEARCHED_AU = 0.15  # a rate near zero says nothing of the range
+FARTHEST_AU = 1000.0  # no survey reaches farther
+# Within the Earth's Hill sphere the Sun's integrals are not conserved. A root there is nearly always the
+# observer's own orbit, which obeys the laws whatever the tracklets are.
+HILL_RADIUS_AU = 0.01
+
+# The fit.
+SHORTEST_GAP_DAYS = 0.02  # closer positions give no velocity
+RATE_MODEL_ERROR = 1e-3  # of the rate: the Earth's pull on fast, near bodies
+PLANETS_RATE_ERROR_RAD_DAY2 = 2e-8  # Jupiter's pull on the rest
+PLANETS_SATURATE_DAYS = 500.0  # after which that pull has turned round
+ECCENTRICITY_SCALE = 0.7  # of equal fits, prefer the rounder. It adds at most 1 / 0.7² ≈ 2 to χ²
+TIGHTEST_ESCAPE = 0.995  # (v / escape speed)² that a step aims for when the minimum is hyperbolic
+DISTANT_AU, KUIPER_BELT_AU = 10.0, 40.0  # where parallax takes over, and a start for bodies there
+LONG_GAP_DAYS = 45.0  # sooner, only a body well inside Mercury's orbit goes half way round the Sun
+MOST_REVOLUTIONS = 150  # 20 years of a body at a quarter of an au, where none is known
+MINIMA_KEPT = 6  # twice as many as are shown
+SAME_MINIMUM_LOG_RANGE = 0.1  # descents along one flat valley stop this far apart
+
+# The verdict. A pair leaves two degrees of freedom.
+CHI2_LIMIT = 11.83  # the 99.73 % point
+UNUSUAL_CHI2_LIMIT = 5.99  # 95 %: eccentric or retrograde orbits across apparitions are many
+UNUSUAL_ECCENTRICITY = 0.5  # where that limit applies in full
+AS_GOOD_CHI2 = 9.0  # within 3σ of the best
+MAX_MINIMA = 3  # shown for a pair
+
+# The search.
+VAGUEST_RAD, VAGUEST_RAD_DAY = math.radians(0.05), math.radians(0.5)  # larger errors match anything
+REACH_SIGMAS = 4.0  # of a box in the index: a true pair is lost once in thousands
+FAST_RAD_DAY = math.radians(1.0)  # four times the main belt's rate
+CLOSEST_APPROACH = 0.35  # share of its range to which a body is followed. Any nearer, it is fast
+LONGEST_SCREENED_DAYS = 100.0  # beyond, neither the index's grid nor Simpson's rule holds
+RADIAL_WEIGHT = 1.5  # of the speed along the line of sight, in escape speeds: keeps the screen bound
+BEND_SLACK = 0.1  # how far the screen's curve may stray from a chord, per length of chord

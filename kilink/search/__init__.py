@@ -1,0 +1,1 @@
+"""What might be near what: the indexes and the screen."""

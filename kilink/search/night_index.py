@@ -1,0 +1,78 @@
+"""Indexes each day's tracklets by position and rate, as they would be at one moment of that day."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from kilink.astrometry.tracklets.nights import day_starts
+from kilink.compiling.kernels import Record
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.orbits.vectors import lengths
+from kilink.parameters.pairs import FAST_RAD_DAY, REACH_SIGMAS
+from kilink.search.box_tree import BoxTrees, build_trees
+
+TIDE_PER_DAY2 = 4.5e-4  # the Sun's greatest sideways tide at the Earth, 1.5 n²
+# Over a typical gap, a difference in rate parts two tracklets as much as this many days of it in position.
+_RATE_SCALE_DAYS = 8.0
+
+NIGHT = np.dtype(
+    [
+        ("mjd_tdb", "f8"),
+        ("observer_au", "f8", 3),  # the mean observer
+        ("observer_au_day", "f8", 3),
+        ("spread_days", "f8"),  # how far any tracklet's time and observer are from these
+        ("spread_au", "f8"),
+        ("spread_au_day", "f8"),
+        ("start", "i8"),  # rows of its tracklets
+        ("stop", "i8"),
+        ("fast_start", "i8"),  # its stretch of NightIndex.fast_rows
+        ("fast_stop", "i8"),
+    ],
+    align=True,
+)
+Night: TypeAlias = Record
+
+
+class NightIndex(NamedTuple):
+    nights: np.ndarray  # NIGHT
+    trees: BoxTrees  # one a night; the axes are the direction, then its rate
+    fast_rows: np.ndarray  # tracklets faster than FAST_RAD_DAY
+    fast_speeds: np.ndarray
+
+
+def _mean_and_spread(vectors: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    counts = np.diff(starts)
+    mean = np.add.reduceat(vectors, starts[:-1]) / counts[:, None]
+    return mean, np.maximum.reduceat(lengths(vectors - np.repeat(mean, counts, axis=0)), starts[:-1])
+
+
+def _describe_nights(attributables: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nights, and the days from each tracklet to its night's moment."""
+    mjd, nights = attributables["mjd_tdb"], np.zeros(len(starts) - 1, NIGHT)
+    nights["start"], nights["stop"] = starts[:-1], starts[1:]
+    nights["mjd_tdb"] = 0.5 * (mjd[starts[:-1]] + mjd[starts[1:] - 1])
+    nights["spread_days"] = nights["mjd_tdb"] - mjd[starts[:-1]]
+    days = (np.repeat(nights["mjd_tdb"], np.diff(starts)) - mjd)[:, None]
+    q, q_dot = attributables["observer_au"], attributables["observer_au_day"]
+    kick = -GM * days * q / lengths(q)[:, None] ** 3
+    nights["observer_au"], nights["spread_au"] = _mean_and_spread(q + days * (q_dot + 0.5 * kick), starts)
+    nights["observer_au_day"], nights["spread_au_day"] = _mean_and_spread(q_dot + kick, starts)
+    return nights, days
+
+
+def index_nights(attributables: np.ndarray) -> NightIndex:
+    """`attributables` are in order of time, not empty, and all have a rate."""
+    starts = day_starts(attributables["mjd_tdb"])
+    nights, days = _describe_nights(attributables, starts)
+    rate, speed = attributables["rate_rad_day"], lengths(attributables["rate_rad_day"])[:, None]
+    rate_cov, position_cov = attributables["rate_cov_rad2_day2"], attributables["position_cov_rad2"]
+    rate_pad = REACH_SIGMAS * np.sqrt(np.maximum(rate_cov[:, 0], rate_cov[:, 2]))[:, None]
+    position_pad = REACH_SIGMAS * np.sqrt(np.maximum(position_cov[:, 0], position_cov[:, 2]))[:, None]
+    rate_pad += speed**2 * abs(days)
+    centres = np.hstack([attributables["direction"] + days * rate, rate])
+    pads = np.repeat(np.hstack([position_pad + abs(days) * rate_pad, rate_pad]), 3, axis=1)
+    trees = build_trees(centres - pads, centres + pads, np.repeat([1.0, _RATE_SCALE_DAYS], 3), starts)
+    fast_rows = np.flatnonzero(speed > FAST_RAD_DAY)
+    fast_starts = np.searchsorted(fast_rows, starts)
+    nights["fast_start"], nights["fast_stop"] = fast_starts[:-1], fast_starts[1:]
+    return NightIndex(nights, trees, fast_rows, speed[fast_rows, 0])

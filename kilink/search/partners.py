@@ -1,0 +1,143 @@
+"""From one tracklet to the later ones that a bound orbit joins it to: index, screen, then fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kilink.compiling.kernels import inlined, kernel
+from kilink.evidence.pair_chance import band_of
+from kilink.fitting.admissible import largest_sigma, range_limits
+from kilink.fitting.minima import MINIMA, Minima, fit_every_branch
+from kilink.fitting.pair_model import pair_problem, rate_model_variance
+from kilink.orbits.attributable import sighting_of
+from kilink.parameters.evidence import BAND_STARTS_DAYS
+from kilink.parameters.pairs import LONGEST_SCREENED_DAYS, REACH_SIGMAS
+from kilink.search.night_index import NightIndex
+from kilink.search.reach import reachable_rows
+from kilink.search.screen import LANES, SCREEN, fit_from_screen, load_pair, screen_block
+from kilink.search.virtual_asteroids import REACH, lay_rows
+
+_SCRATCH = np.dtype(
+    [
+        ("reach", REACH),
+        ("screen", SCREEN),
+        ("screened", "i8"),
+        ("fitted", "i8"),
+        ("accepted", "i8"),
+        ("tried", "i8", len(BAND_STARTS_DAYS)),
+    ],
+    align=True,
+)
+
+
+class Search(NamedTuple):
+    attributables: np.ndarray
+    sky: NightIndex
+    eligible: np.ndarray  # which tracklets may be a partner
+    shortest_days: float  # a partner is later by at least this
+    longest_days: float
+    chi2_limit: float
+    # Working space.
+    scratch: np.ndarray
+    found: np.ndarray
+    last_asked_by: np.ndarray
+    # What find_partners leaves.
+    partners: np.ndarray
+    minima: np.ndarray
+
+
+def new_search(
+    attributables: np.ndarray,
+    index: NightIndex,
+    eligible: np.ndarray,
+    days: tuple[float, float],
+    limit: float,
+) -> Search:
+    count = len(attributables)
+    return Search(
+        attributables,
+        index,
+        eligible,
+        float(days[0]),
+        float(days[1]),
+        limit,
+        np.zeros(1, _SCRATCH),
+        np.empty(2 * count, np.int64),
+        np.full(count, -1),
+        np.empty(count, np.int64),
+        np.empty(count + 1, MINIMA),
+    )
+
+
+@kernel
+def _keep_eligible(search: Search, row: int, found_count: int, count: int) -> int:
+    for other in search.found[:found_count]:
+        gap_days = search.attributables[other].mjd_tdb - search.attributables[row].mjd_tdb
+        wanted = other > row and search.shortest_days <= gap_days <= search.longest_days
+        if wanted and search.eligible[other] and search.last_asked_by[other] != row:
+            search.last_asked_by[other], search.partners[count] = row, other
+            count += 1
+    return count
+
+
+@kernel
+def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -> int:
+    reach, seen = search.scratch[0].reach, sighting_of(search.attributables[row])
+    sigma = largest_sigma(search.attributables[row].rate_cov_rad2_day2)
+    rate_error = REACH_SIGMAS * math.sqrt(sigma**2 + rate_model_variance(seen))
+    lay_rows(reach, seen, limits_au)
+    count = 0
+    for number in range(len(search.sky.nights)):
+        night = search.sky.nights[number]
+        days = night.mjd_tdb - seen.t
+        if days - night.spread_days > search.longest_days:
+            break
+        if night.stop <= row + 1 or days + night.spread_days < search.shortest_days:
+            continue
+        if days <= LONGEST_SCREENED_DAYS:
+            found_count = reachable_rows(reach, seen, rate_error, search.sky, number, search.found)
+        else:
+            found_count = night.stop - night.start
+            for k in range(found_count):
+                search.found[k] = night.start + k
+        count = _keep_eligible(search, row, found_count, count)
+        search.scratch[0].tried[band_of(days)] += found_count > 0
+    return count
+
+
+@inlined
+def _fit(
+    search: Search, row: int, other: int, lane: int, limits_au: tuple[float, float], minima: Minima
+) -> bool:
+    """Whether the pair reached the fit."""
+    a, b, block = search.attributables[row], search.attributables[other], search.scratch[0].screen
+    minima.found = 0
+    if b.mjd_tdb - a.mjd_tdb > LONGEST_SCREENED_DAYS:
+        fit_every_branch(pair_problem(a, b), a, b, minima)
+        return True
+    return fit_from_screen(a, b, block, lane, limits_au, search.chi2_limit, minima)
+
+
+@kernel
+def find_partners(search: Search, row: int) -> int:
+    """Fill `partners` and `minima` with the pairs that start at `row` and fit; count them."""
+    a, scratch = search.attributables[row], search.scratch[0]
+    limits_au = range_limits(a)
+    candidates, kept = _list_candidates(search, row, limits_au), 0
+    scratch.screened += candidates
+    for start in range(0, candidates, LANES):
+        lanes = min(LANES, candidates - start)
+        for lane in range(lanes):
+            load_pair(
+                scratch.screen, lane, pair_problem(a, search.attributables[search.partners[start + lane]])
+            )
+        screen_block(scratch.screen, lanes, sighting_of(a), limits_au[0], limits_au[1])
+        for lane in range(lanes):
+            other, minima = search.partners[start + lane], search.minima[kept]
+            scratch.fitted += _fit(search, row, other, lane, limits_au, minima)
+            if minima.found > 0 and minima.chi2[0] <= search.chi2_limit:
+                search.partners[kept] = other
+                kept += 1
+    scratch.accepted += kept
+    return kept

@@ -1,0 +1,206 @@
+"""A cheap estimate of a pair's least χ², for a block of pairs at once.
+
+At each of a ladder of first ranges, Simpson's rule stands in for Lambert's problem and the second range
+follows from linear least squares. The misfits trace a curve; its distance from zero, less the error of these
+approximations, bounds √χ² from below. The loops over pairs have no branches, so they are vectorised.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import LIGHT_SPEED_AU_DAY
+from kilink.fitting.minima import Minima, start_at, start_far_out, start_prograde
+from kilink.fitting.pair_model import PairProblem, pair_problem
+from kilink.orbits.attributable import Attributable, Sighting
+from kilink.orbits.kepler import solar_pull
+from kilink.orbits.lambert import SHORT_WAY
+from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane
+from kilink.parameters.pairs import BEND_SLACK, DISTANT_AU, RADIAL_WEIGHT
+
+LANES = 32
+RUNGS = 12
+
+_VECTORS = ("e2", "e2_dot", "q2", "q2_dot", "whiten1a", "whiten1b", "whiten2a", "whiten2b")
+SCREEN = np.dtype(
+    [(name, "f8", (3, LANES)) for name in _VECTORS]
+    + [(name, "f8", LANES) for name in ("gap_days", "coupling", "sharpness", "guess", "error")]
+    + [("misfit", "f8", (5, LANES)), ("latest", "f8", (4, LANES))]
+    # Results for the stretch from each rung to the one before: distance, where along it, and ρ2/ρ1.
+    + [(name, "f8", (RUNGS, LANES)) for name in ("distance", "floor", "along", "ratio")],
+    align=True,
+)
+ScreenBlock: TypeAlias = Record
+
+
+class _Misfit(NamedTuple):
+    rate1a: float
+    rate1b: float
+    rate2a: float
+    rate2b: float
+    radial: float
+
+
+@inlined
+def _inner(p: _Misfit, q: _Misfit) -> float:
+    return p[0] * q[0] + p[1] * q[1] + p[2] * q[2] + p[3] * q[3] + p[4] * q[4]
+
+
+@inlined
+def _moved(p: _Misfit, k: float, q: _Misfit) -> _Misfit:
+    return _Misfit(p[0] + k * q[0], p[1] + k * q[1], p[2] + k * q[2], p[3] + k * q[3], p[4] + k * q[4])
+
+
+@kernel
+def load_pair(block: ScreenBlock, lane: int, problem: PairProblem) -> None:
+    """All pairs of a block must share their first tracklet."""
+    set_lane(block.e2, lane, problem.second.e)
+    set_lane(block.e2_dot, lane, problem.second.e_dot)
+    set_lane(block.q2, lane, problem.second.q)
+    set_lane(block.q2_dot, lane, problem.second.q_dot)
+    set_lane(block.whiten1a, lane, problem.whiten1.first)
+    set_lane(block.whiten1b, lane, problem.whiten1.second)
+    set_lane(block.whiten2a, lane, problem.whiten2.first)
+    set_lane(block.whiten2b, lane, problem.whiten2.second)
+    block.gap_days[lane] = problem.second.t - problem.first.t
+    block.coupling[lane] = problem.coupling
+    block.sharpness[lane] = norm(problem.whiten1.first) + norm(problem.whiten2.first)
+    block.guess[lane] = 1.0
+
+
+@inlined
+def _whitened(block: ScreenBlock, lane: int, residual1: Vector, residual2: Vector, radial: float) -> _Misfit:
+    residual2 = residual2 - block.coupling[lane] * residual1
+    return _Misfit(
+        dot(lane_vector(block.whiten1a, lane), residual1),
+        dot(lane_vector(block.whiten1b, lane), residual1),
+        dot(lane_vector(block.whiten2a, lane), residual2),
+        dot(lane_vector(block.whiten2b, lane), residual2),
+        radial,
+    )
+
+
+@inlined
+def _misfit_at(block: ScreenBlock, lane: int, first: Sighting, rho1: float) -> tuple[_Misfit, float, float]:
+    """The misfit at the best ρ2/ρ1, that ratio, and the size of the misfit's error."""
+    e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), block.guess[lane]
+    days = block.gap_days[lane] - (guess - 1.0) * rho1 / LIGHT_SPEED_AU_DAY
+    r1, r2 = first.q + rho1 * first.e, lane_vector(block.q2, lane) + (guess * rho1) * e2
+    pull1, pull2, per_day = solar_pull(r1), solar_pull(r2), 1.0 / days
+    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
+    mean_velocity = per_day * (r2 - r1)
+    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
+    v2 = mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway)
+    per_rho1, per_guess = 1.0 / rho1, 1.0 / guess
+    radial_weight = RADIAL_WEIGHT * math.sqrt(0.5 * norm(r1) / GM)
+    relative1 = per_rho1 * (v1 - first.q_dot)
+    rate2 = (per_rho1 * per_guess) * (v2 - lane_vector(block.q2_dot, lane))
+    at_guess = _whitened(
+        block,
+        lane,
+        relative1 - dot(relative1, first.e) * first.e - first.e_dot,
+        rate2 - e2_dot,
+        radial_weight * dot(mean_velocity, first.e),
+    )
+    slope = _whitened(
+        block,
+        lane,
+        per_day * (e2 - dot(e2, first.e) * first.e),
+        -per_guess * e2_dot,
+        radial_weight * rho1 * per_day * dot(e2, first.e),
+    )
+    change = max(-0.7 * guess, min(3.0 * guess, -_inner(at_guess, slope) / _inner(slope, slope)))
+    # The pulls were taken at the guess, and Simpson's rule errs with the fourth power of the arc.
+    pull = norm(pull_midway)
+    arc_squared = days * days * pull * math.sqrt(pull / GM)
+    error = arc_squared * per_day * (0.15 * abs(change) + 0.004 * arc_squared**2 * per_rho1)
+    return _moved(at_guess, change, slope), guess + change, error * block.sharpness[lane]
+
+
+@inlined
+def rung_range(nearest_au: float, farthest_au: float, rung: float) -> float:
+    return farthest_au * (nearest_au / farthest_au) ** (rung / (RUNGS - 1.0))
+
+
+@kernel
+def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float) -> None:
+    """Move every lane to the next rung. Results go to a fixed place, or the loop would not be vectorised."""
+    kept, latest = block.misfit, block.latest
+    for lane in range(lanes):
+        here, ratio, error = _misfit_at(block, lane, first, rho1)
+        before = _Misfit(kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane])
+        chord = _moved(before, -1.0, here)
+        length_squared = _inner(chord, chord)
+        along = max(0.0, min(1.0, -_inner(here, chord) / (length_squared + 1e-30)))
+        nearest = _moved(here, along, chord)
+        distance = math.sqrt(_inner(nearest, nearest))
+        slack = BEND_SLACK * math.sqrt(length_squared) + max(error, block.error[lane])
+        latest[0, lane], latest[1, lane], latest[2, lane] = distance, distance - slack, along
+        latest[3, lane] = ratio + along * (block.guess[lane] - ratio)
+        kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane] = here
+        block.guess[lane], block.error[lane] = ratio, error
+
+
+@kernel
+def screen_block(
+    block: ScreenBlock, count: int, first: Sighting, nearest_au: float, farthest_au: float
+) -> None:
+    """Fill the results of the first `count` lanes; `first` is their common Sighting."""
+    for rung in range(RUNGS):
+        _climb(block, 8 * ((count + 7) // 8), first, rung_range(nearest_au, farthest_au, float(rung)))
+        for lane in range(count):
+            block.distance[rung, lane], block.floor[rung, lane] = block.latest[0, lane], block.latest[1, lane]
+            block.along[rung, lane], block.ratio[rung, lane] = block.latest[2, lane], block.latest[3, lane]
+
+
+@inlined
+def passes(block: ScreenBlock, lane: int, rung: int, chi2_limit: float) -> bool:
+    """Whether the stretch before a rung may hold an orbit within the limit. Rung 0 has no stretch."""
+    return block.floor[rung, lane] < math.sqrt(chi2_limit + RADIAL_WEIGHT**2)
+
+
+@inlined
+def _is_dip(block: ScreenBlock, lane: int, rung: int, chi2_limit: float) -> bool:
+    """The stretch may reach the limit, and no neighbour that may comes closer."""
+    if not passes(block, lane, rung, chi2_limit):
+        return False
+    distance = block.distance[rung, lane]
+    if rung > 1 and passes(block, lane, rung - 1, chi2_limit) and block.distance[rung - 1, lane] <= distance:
+        return False
+    if rung == RUNGS - 1 or not passes(block, lane, rung + 1, chi2_limit):
+        return True
+    return block.distance[rung + 1, lane] >= distance
+
+
+@kernel
+def fit_from_screen(
+    a: Attributable,
+    b: Attributable,
+    block: ScreenBlock,
+    lane: int,
+    limits_au: tuple[float, float],
+    chi2_limit: float,
+    minima: Minima,
+) -> bool:
+    """Descend from each dip of the screen's curve. False if there is none."""
+    tried = False
+    for rung in range(1, RUNGS):
+        if _is_dip(block, lane, rung, chi2_limit):
+            problem, tried = pair_problem(a, b), True
+            rho1 = rung_range(limits_au[0], limits_au[1], rung - block.along[rung, lane])
+            start_at(problem, SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
+    if tried and limits_au[1] > DISTANT_AU:
+        start_far_out(problem, limits_au[1], chi2_limit, minima)
+    if tried and minima.found > 0 and minima.chi2[0] <= chi2_limit:
+        start_prograde(problem, chi2_limit, minima)
+    return tried
+
+
+@kernel
+def fit_from_fixed_ranges(problem: PairProblem, limits_au: tuple[float, float], minima: Minima) -> None:
+    for rung in range(1, RUNGS, 2):
+        rho = rung_range(limits_au[0], limits_au[1], rung - 0.5)
+        start_at(problem, SHORT_WAY, rho, rho, math.inf, minima)

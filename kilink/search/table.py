@@ -1,0 +1,104 @@
+"""The tracklets that a search works on, with their background."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.astrometry.tracklets.nights import day_starts
+from kilink.evidence.background import BACKGROUND, background_of
+from kilink.execution.runner import Runner
+from kilink.execution.units import Arrays, Unit
+from kilink.orbits.vectors import lengths
+from kilink.parameters.pairs import VAGUEST_RAD, VAGUEST_RAD_DAY
+from kilink.progress import Progress
+
+# Chance partners of a tracklet, per unit of background density, of rate variance and of gap⁴. It only sizes
+# units of work, and is of the order of (a night's spread in acceleration)² times the area of a 3σ ellipse.
+_PARTNERS_SCALE = 3e-7
+_TRACKLETS_A_UNIT = 20_000
+
+
+@dataclass(frozen=True)
+class SearchTable:
+    tracklets: Tracklets
+    rows: np.ndarray  # in the table of tracklets
+    attributables: np.ndarray
+    background: np.ndarray
+
+    def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
+        """A unit's input. `members` are sorted positions in this table, and include the `core`."""
+        return {
+            "members": members,
+            "attributables": self.attributables[members],
+            "background": self.background[members],
+            "core": np.searchsorted(members, core),
+        }
+
+    def widened(self) -> "SearchTable":
+        """With the vague tracklets too, whose surroundings count as infinitely crowded."""
+        background = np.full(len(self.tracklets), np.inf, BACKGROUND)
+        background[self.rows] = self.background
+        return SearchTable(
+            self.tracklets, np.arange(len(background)), self.tracklets.attributables, background
+        )
+
+    def report_omissions(self, progress: Progress) -> None:
+        if omitted := len(self.tracklets) - len(self.rows):
+            progress.note(
+                f"not searched, for want of a usable rate: {omitted:,} of {len(self.tracklets):,} tracklets"
+            )
+
+    def thinned_to(self, pool: np.ndarray) -> "SearchTable":
+        """Once the other rows are explained, only those of the pool can be coincidences."""
+        nights = np.searchsorted(
+            day_starts(self.attributables["mjd_tdb"]), np.arange(len(self.rows)), "right"
+        )
+        shares = (np.bincount(nights[pool], minlength=nights[-1] + 1) + 1.0) / (np.bincount(nights) + 1.0)
+        background = self.background.copy()
+        background["density"][pool] *= shares[nights[pool]]
+        return replace(self, background=background)
+
+    def crowding(self, gap_days: float) -> np.ndarray:
+        """Roughly how many chance partners each tracklet has within the gap."""
+        variance = self.attributables["rate_cov_rad2_day2"][:, 0]
+        return np.minimum(_PARTNERS_SCALE * gap_days**4 * self.background["density"] * variance, 2000.0)
+
+
+def _is_searchable(attributables: np.ndarray) -> np.ndarray:
+    """One epoch gives no rate. A few seconds, or two objects under one name, would match anything."""
+    rate_cov, position_cov = attributables["rate_cov_rad2_day2"], attributables["position_cov_rad2"]
+    vaguest_rate = np.maximum(VAGUEST_RAD_DAY, 0.1 * lengths(attributables["rate_rad_day"]))
+    sharp_rate = np.maximum(rate_cov[:, 0], rate_cov[:, 2]) < vaguest_rate**2
+    return sharp_rate & (np.maximum(position_cov[:, 0], position_cov[:, 2]) < VAGUEST_RAD**2)
+
+
+def search_table_of(tracklets: Tracklets, runner: Runner, progress: Progress) -> SearchTable:
+    """All but the tracklets that are too vague to search by."""
+    rows = np.flatnonzero(_is_searchable(tracklets.attributables))
+    attributables = tracklets.attributables if len(rows) == len(tracklets) else tracklets.attributables[rows]
+    return SearchTable(tracklets, rows, attributables, measure_background(attributables, runner, progress))
+
+
+def _background_task(unit: Arrays) -> Arrays:
+    return {"background": background_of(unit["attributables"])}
+
+
+def _whole_days(attributables: np.ndarray) -> Iterator[Unit]:
+    starts = day_starts(attributables["mjd_tdb"])
+    cuts = starts[np.searchsorted(starts, np.arange(0, len(attributables), _TRACKLETS_A_UNIT))]
+    for start, stop in pairwise(np.union1d(cuts, starts[-1:])):
+        yield partial(dict, attributables=attributables[start:stop])
+
+
+def measure_background(attributables: np.ndarray, runner: Runner, progress: Progress) -> np.ndarray:
+    """One BACKGROUND for each attributable. They are in order of time and all have a rate."""
+    progress.begin("measuring density", len(attributables), "tracklets")
+    parts = [np.empty(0, BACKGROUND)]
+    for result in runner.map("density", _background_task, _whole_days(attributables)):
+        parts.append(result["background"])
+        progress.advance(len(parts[-1]))
+    return np.concatenate(parts)

@@ -1,0 +1,77 @@
+"""Divides a search into independent pieces: windows of time, cut into sky tiles where they are crowded.
+
+Every tracklet is in the core of exactly one tile, which answers for what starts from it. Its halo holds
+whatever the core could reach, so nothing is lost or found twice at a border. The division depends on the
+tracklets alone, never on the number of workers.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.orbits.vectors import lengths
+from kilink.parameters.pairs import FAST_RAD_DAY
+
+_SHORTEST_WINDOW_DAYS = 30.0
+# Smaller tiles have hardly smaller halos. Only a search for pairs needs them, to bound its output.
+LEAST_LINK_TILE = 1.0 / 50.0
+
+
+def _windows(mjd: np.ndarray, days: float) -> Iterator[slice]:
+    """Each ends at the longest pause in its last third, usually a full Moon, which few links span."""
+    start = 0
+    while start < len(mjd):
+        earliest, stop = np.searchsorted(mjd, mjd[start] + np.array([0.8, 1.2]) * days, "right")
+        if stop < len(mjd):
+            stop = earliest + np.argmax(np.diff(mjd[earliest - 1 : stop + 1]))
+        yield slice(start, stop)
+        start = stop
+
+
+def _halves(
+    rows: np.ndarray, directions: np.ndarray, work: np.ndarray, most_work: float
+) -> Iterator[np.ndarray]:
+    if len(rows) == 1 or work[rows].sum() <= most_work:
+        yield np.sort(rows)
+        return
+    order = np.argsort(directions[rows, np.argmax(directions[rows].var(axis=0))], kind="stable")
+    for half in np.array_split(rows[order], 2):
+        yield from _halves(half, directions, work, most_work)
+
+
+def divide(
+    attributables: np.ndarray, work: np.ndarray, most_work: float, gap_days: float, least_share: float = 0.0
+) -> list[np.ndarray]:
+    """The cores, as rows; tracklets with no work are left out.
+
+    A core has at most `most_work`, or `least_share` of its window's work if that is more.
+    """
+    cores: list[np.ndarray] = []
+    for window in _windows(attributables["mjd_tdb"], max(_SHORTEST_WINDOW_DAYS, gap_days)):
+        rows, total = window.start + np.flatnonzero(work[window]), work[window].sum()
+        # Fast movers reach the whole sky. Kept apart, they do not widen the halo of every tile.
+        fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
+        for group in [rows] if total <= most_work else [rows[~fast], rows[fast]]:
+            if len(group):
+                cores.extend(
+                    _halves(group, attributables["direction"], work, max(most_work, least_share * total))
+                )
+    return cores
+
+
+def with_halo(
+    attributables: np.ndarray, core: np.ndarray, days_before: float, days_after: float
+) -> np.ndarray:
+    """The rows of a core and of all that a body in it could be, so many days before or after."""
+    inside = attributables[core]
+    span = inside["mjd_tdb"][[0, -1]] + [-days_before, days_after]
+    start = np.searchsorted(attributables["mjd_tdb"], span[0], "left")
+    nearby = attributables[start : np.searchsorted(attributables["mjd_tdb"], span[1], "right")]
+    centre = inside["direction"][np.argmax(inside["direction"] @ inside["direction"].mean(axis=0))]
+    radius = np.arccos(np.clip(inside["direction"] @ centre, -1.0, 1.0)).max()
+    days = max(days_before, days_after)
+    speeds = np.maximum(lengths(nearby["rate_rad_day"]), lengths(inside["rate_rad_day"]).max())
+    # Steady motion at the faster rate, with a margin, and the most that the Sun's tide can add.
+    reach = radius + 1.2 * days * speeds + 0.75 * GM * days**2 + 0.01
+    return start + np.flatnonzero(np.arccos(np.clip(nearby["direction"] @ centre, -1.0, 1.0)) <= reach)

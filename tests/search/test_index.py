@@ -1,0 +1,69 @@
+"""The search for pairs, against trying every pair."""
+
+import numpy as np
+import pytest
+
+import kilink
+from benchmarks.simulation import simulate_survey
+from kilink.linking import batch
+from kilink.search.box_tree import build_trees, find_overlaps
+from tests.surveys import names_of, owners_of, table_of
+
+EVERY_CLASS = {"mba": 0.4, "neo": 0.3, "trojan": 0.1, "tno": 0.1, "retrograde": 0.1}
+NIGHTS = (60570, 60570, 60571, 60578, 60598)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_tree_finds_what_comparing_every_box_does(seed):
+    rng = np.random.default_rng(seed)
+    low = rng.integers(0, 20, (300, 3)).astype(float)
+    high = low + rng.integers(0, 4, low.shape)
+    trees, found = build_trees(low, high, np.ones(3), np.array([0, 1, 300])), np.empty(300, np.int64)
+    for corner in rng.uniform(0, 20, (30, 3)):
+        count = find_overlaps(trees, 1, corner, corner + 4.0, found)
+        touching = np.flatnonzero(((low <= corner + 4.0) & (high >= corner)).all(axis=1))
+        assert sorted(found[:count]) == [box for box in touching if box > 0]
+
+
+@pytest.mark.parametrize(
+    "centre_deg",
+    [None, (0.0, 90.0), (0.0, -88.0), (80.0, 20.0)],
+    ids=["RA 0", "north", "south", "quadrature"],
+)
+def test_the_index_keeps_the_true_pairs_that_exhaustive_accepts(centre_deg, tmp_path):
+    simulation = simulate_survey(
+        45, nights=NIGHTS, centre_deg=centre_deg, mix=EVERY_CLASS, stations=("F51", "G96", "W84")
+    )
+    tracklets, owners = table_of(simulation, tmp_path), owners_of(simulation)
+    indexed, exhaustive = (
+        {
+            names
+            for names in map(names_of, kilink.batch(tracklets, settings))
+            if owners[names[0]] == owners[names[1]]
+        }
+        for settings in (kilink.Settings(), kilink.Settings(exhaustive=True))
+    )
+    assert len(exhaustive) > 400
+    assert len(exhaustive - indexed) <= 0.005 * len(exhaustive)
+
+
+def test_tiles_and_threads_change_no_pair(tmp_path, monkeypatch):
+    nights = (60550, 60560, 60575, 60590, 60600, 60615)
+    tracklets = table_of(simulate_survey(150, nights=nights, radius_deg=60.0, mix=EVERY_CLASS), tmp_path)
+    whole = list(kilink.batch(tracklets, jobs=1))
+    monkeypatch.setattr(batch, "_EXPECTED_PAIRS_A_UNIT", 100)
+    tiled = list(kilink.batch(tracklets, jobs=1))
+    assert tiled != whole  # the order shows that it was divided
+    assert sorted(tiled, key=names_of) == sorted(whole, key=names_of)
+    assert list(kilink.batch(tracklets, jobs=3)) == tiled
+
+
+def test_chance_is_calibrated_in_a_pencil_beam(tmp_path):
+    simulation = simulate_survey(1200, nights=(60570, 60582), radius_deg=0.5, detection=0.5, spurious=0.2)
+    owners, records = owners_of(simulation), list(kilink.batch(table_of(simulation, tmp_path)))
+    chance = np.array([record["chance"] for record in records])
+    false = np.array([owners[a] != owners[b] for a, b in map(names_of, records)])
+    assert false.mean() > 0.5
+    assert false[chance < 0.1].mean() < 0.1
+    assert false[chance > 0.9].mean() > 0.9
+    assert chance.sum() == pytest.approx(false.sum(), rel=0.15)
