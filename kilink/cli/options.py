@@ -82,6 +82,9 @@ max_chance_option = click.option(
     help="Hide results whose probability of being a coincidence is above P.",
 )
 
+unbound_option = click.option(
+    "--unbound", is_flag=True, help="Also search for hyperbolic orbits, up to 100 km/s at infinity."
+)
 verdict_options = _together(
     click.option(
         "--decide",

@@ -99,11 +99,7 @@ def _sample_task(gap_days: float, unit: Arrays) -> Arrays:
         np.column_stack([pairs["a"], second["night"]]), axis=0, return_index=True, return_inverse=True
     )
     bands = np.searchsorted(BAND_STARTS_DAYS[1:], (second["mjd_tdb"] - first["mjd_tdb"])[one], "right")
-    return {
-        "bands": bands,
-        "evidence": np.bincount(group.ravel(), evidence),
-        "tried": counts["tried"].copy(),
-    }
+    return {"bands": bands, "evidence": np.bincount(group.ravel(), evidence), "tried": counts["tried"].copy()}
 
 
 def _sample(table: SearchTable, rows: np.ndarray, gap_days: float) -> Arrays:

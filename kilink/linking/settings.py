@@ -17,3 +17,4 @@ class Settings:
     max_chance: float = 1.0
     ephemeris: str | None = None  # path of a JPL kernel for the perturbing planets
     chains: Literal["auto", "always", "never"] = "auto"  # the quadratic search for one tracklet a year
+    unbound: bool = False  # also search for hyperbolic orbits

@@ -64,6 +64,5 @@ def join_arcs(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> Ar
     run.progress.begin("joining arcs", len(unions), "joins")
     seconds = np.full(len(unions), FOLLOW_UP_SECONDS)
     return run.resolve(
-        links,
-        run.gather_arcs("joins", joining_task, arc_units(run, unions, seconds, unions.rows[:0])),
+        links, run.gather_arcs("joins", joining_task, arc_units(run, unions, seconds, unions.rows[:0]))
     )
