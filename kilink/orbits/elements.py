@@ -7,7 +7,7 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import OBLIQUITY_J2000_RAD
 from kilink.orbits.attributable import State
-from kilink.orbits.kepler import propagate
+from kilink.orbits.kepler import propagate, stumpff
 from kilink.orbits.vectors import Vector, cross, dot, norm
 
 _COS_TILT, _SIN_TILT = math.cos(OBLIQUITY_J2000_RAD), math.sin(OBLIQUITY_J2000_RAD)
@@ -90,3 +90,14 @@ def state_of(elements: Elements, epoch_mjd_tdb: float) -> State:
     at_perihelion = State(0.0, to_equatorial(q_au * to_perihelion), to_equatorial(velocity))
     now = propagate(at_perihelion, since_days)
     return State(epoch_mjd_tdb, now.r, now.v)
+
+
+@kernel
+def perihelion_of(state: State) -> tuple[float, float]:
+    """q in au, and the MJD (TDB) of the nearest passage. In universal variables, so e = 1 is not special."""
+    momentum, e = cross(state.r, state.v), norm(eccentricity_vector(state.r, state.v))
+    q_au, beta = dot(momentum, momentum) / (GM * (1.0 + e)), GM * inverse_axis(state.r, state.v)
+    # From perihelion, r·v = GM e G1(s) and GM − β r = GM e G0(s).
+    sine, cosine, root = dot(state.r, state.v), GM - beta * norm(state.r), math.sqrt(abs(beta)) + 1e-150
+    s = (math.atan2(root * sine, cosine) if beta > 0.0 else math.asinh(root * sine / (GM * e))) / root
+    return q_au, state.t - s * (q_au + GM * e * s * s * stumpff(beta * s * s)[1])

@@ -143,9 +143,9 @@ def test_one_tracklet_an_apparition_needs_chains(tmp_path):
 
 def test_a_jpl_kernel_gives_the_planets(tmp_path):
     kernel = str(files("skyfield_data") / "data" / "de421.bsp")
-    built_in, jpl = (tabulate_planets(58000.0, 58100.0, path).states[..., :3] for path in (None, kernel))
-    differences = np.linalg.norm(built_in - jpl, axis=-1) / np.linalg.norm(jpl, axis=-1)
-    assert 1e-6 < differences.max() < 1e-3
+    de440, jpl = (tabulate_planets(58000.0, 58100.0, path).states[..., :3] for path in (None, kernel))
+    differences = np.linalg.norm(de440 - jpl, axis=-1) / np.linalg.norm(jpl, axis=-1)
+    assert 1e-12 < differences.max() < 1e-4
     tracklets = table_of(over_years((0, 4, 9), 0.5), tmp_path)
     usual, precise = (list(kilink.link(tracklets, replace(YEARS, ephemeris=path))) for path in (None, kernel))
     assert groups_of(precise) == groups_of(usual)
