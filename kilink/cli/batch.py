@@ -30,6 +30,7 @@ from kilink.linking.settings import Settings
     help="Judge and print just the pairs named in columns a and b, whatever their gap.",
 )
 @click.option("--exhaustive", is_flag=True, help="Fit every pair, with no index. Slow; for checking.")
+@options.unbound_option
 @options.verdict_options
 @reading_options
 @options.long_run_options
@@ -41,7 +42,7 @@ def batch(
     reading: ReadOptions,
     **choices: Any,
 ) -> None:
-    """Find the pairs of tracklets in FILE... that fit one bound orbit. "-" is standard input."""
+    """Find the pairs of tracklets in FILE... that fit one orbit. "-" is standard input."""
     from kilink.api import pair_blocks
     from kilink.astrometry.selection import rows_of_pairs
     from kilink.cli.pair_list import read_pair_list

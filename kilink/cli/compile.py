@@ -30,11 +30,12 @@ def _try_everything(sample: str) -> None:
     import numpy as np
 
     import kilink
+    from kilink.fitting.admissible import ORDINARY
     from kilink.fitting.minima import chi2_map
 
     tracklets, _ = kilink.read(sample)
     first, second = tracklets.attributables[:2]
-    chi2_map(first, second, np.ones(1), np.ones(1))
+    chi2_map(first, second, np.ones(1), np.ones(1), ORDINARY)
     list(kilink.batch(tracklets))
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
     list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))

@@ -36,6 +36,7 @@ EXIT_NONE_ACCEPTED = 1
     show_default=True,
     help="`all` adds p18 with ζ1 and the systems of degree 20 and 48 to p9, p18 and the ε-gcd.",
 )
+@options.unbound_option
 @options.verdict_options
 @reading_options
 @options.jobs_option

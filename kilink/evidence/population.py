@@ -2,18 +2,27 @@
 
 It never decides whether an orbit fits. Each population has a log-normal a, a Rayleigh e and a Fisher i.
 Numbers grow 2.5 times a magnitude, so at a given apparent brightness a body counts as 1/(rρ)².
+
+Interstellar bodies arrive from all sides with the speeds of nearby stars, whose tail is a power law. By
+Liouville's theorem their density in phase space is the same near the Sun as it was at infinity.
 """
 
 import math
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import AU_KM, SECONDS_PER_DAY, TWO_PI
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.constants import TWO_PI
-from kilink.fitting.admissible import crossing_speed, escape_speed, range_limits
-from kilink.orbits.attributable import Attributable, sighting_of
+from kilink.fitting.admissible import ORDINARY, crossing_speed, top_speed, zone_of
+from kilink.orbits.attributable import Attributable, Sighting, sighting_of
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.vectors import Vector, cross, dot, norm
-from kilink.parameters.evidence import POPULATIONS, UNFORESEEN_BODIES
+from kilink.parameters.evidence import (
+    INTERSTELLAR_MEDIAN_KM_S,
+    INTERSTELLAR_PER_AU3,
+    POPULATIONS,
+    UNFORESEEN_BODIES,
+)
+from kilink.parameters.pairs import FARTHEST_AU
 
 # Per population: height in phase space, ln a, and the coefficients of the exponent.
 _TERMS = tuple(
@@ -28,6 +37,9 @@ _TERMS = tuple(
 )
 # Spread evenly over all bound orbits.
 _ANY_ORBIT = UNFORESEEN_BODIES / (16.0 * math.pi**2 / 3.0 * (2.0 * GM) ** 1.5)
+# Interstellar: this height times (1 + (v∞ / median)²)⁻³.
+_MEDIAN_AU_DAY = INTERSTELLAR_MEDIAN_KM_S * SECONDS_PER_DAY / AU_KM
+_INTERSTELLAR = 4.0 * INTERSTELLAR_PER_AU3 / (math.pi**2 * _MEDIAN_AU_DAY**3)
 
 
 @kernel
@@ -37,7 +49,9 @@ def phase_space_density(r: Vector, v: Vector) -> float:
     inverse_a = 2.0 / distance - dot(v, v) / GM
     density = _ANY_ORBIT * distance * distance * math.sqrt(distance)
     if not inverse_a > 0.0:
-        return density * math.exp(5.0 * inverse_a * distance)
+        # Comets that planets or errors have made barely hyperbolic, and then true strangers.
+        comets = density * math.exp(5.0 * inverse_a * distance)
+        return comets + _INTERSTELLAR / (1.0 - GM * inverse_a / _MEDIAN_AU_DAY**2) ** 3
     momentum = cross(r, v)
     e_squared = 1.0 - dot(momentum, momentum) * inverse_a / GM
     tilt, log_a = 1.0 - dot(momentum, ECLIPTIC_POLE) / norm(momentum), -math.log(inverse_a)
@@ -53,15 +67,28 @@ def visibility(r: Vector, rho: float) -> float:
     return 1.0 / (dot(r, r) * rho * rho)
 
 
+@inlined
+def _interstellar_density(seen: Sighting, nearest_au: float) -> float:
+    """The integral over the speed along the line of sight has a closed form."""
+    rows, total, rho = 16, 0.0, nearest_au
+    factor = (FARTHEST_AU / nearest_au) ** (1.0 / rows)
+    for _ in range(rows):
+        excess = max(0.0, crossing_speed(seen, rho) ** 2 - top_speed(seen, rho, ORDINARY) ** 2)
+        width = 1.0 + excess / _MEDIAN_AU_DAY**2
+        total += rho**5 * visibility(seen.q + rho * seen.e, rho) / (width * width * math.sqrt(width))
+        rho *= factor
+    return 0.375 * math.pi * _MEDIAN_AU_DAY * _INTERSTELLAR * math.log(factor) * total
+
+
 @kernel
 def attributable_density(attributable: Attributable) -> float:
     """Detections per steradian and (rad/day)² that the model expects at an attributable."""
-    seen, (nearest, farthest) = sighting_of(attributable), range_limits(attributable)
-    rows, columns, total = 32, 12, 0.0
+    seen, (_, nearest, farthest) = sighting_of(attributable), zone_of(attributable, ORDINARY)
+    rows, columns, total = 32, 12, _interstellar_density(seen, nearest)
     step = math.log(farthest / nearest) / rows
     for row in range(rows):
         rho = nearest * math.exp((row + 0.5) * step)
-        escape, r = escape_speed(seen, rho), seen.q + rho * seen.e
+        escape, r = top_speed(seen, rho, ORDINARY), seen.q + rho * seen.e
         reach = math.sqrt(max(0.05 * escape**2, escape**2 - crossing_speed(seen, rho) ** 2))
         crossing = seen.q_dot - dot(seen.q_dot, seen.e) * seen.e + rho * seen.e_dot
         cell = rho**5 * step * 2.0 * reach / columns * visibility(r, rho)

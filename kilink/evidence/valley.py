@@ -10,7 +10,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.population import phase_space_density, visibility
 from kilink.fitting.descent import PROBE, local_shape
-from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_bound, log_area, trial_at
+from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, is_bound, log_area, trial_at
 from kilink.orbits.elements import Elements, elements_of
 from kilink.orbits.kepler import carry_offset, kepler_arc
 from kilink.orbits.lambert import Branch
@@ -29,7 +29,7 @@ def _widen(reaches: np.ndarray, centre: Elements, trial: Trial) -> None:
     elements = elements_of(trial.state2)
     for k in range(6):
         change = abs(elements[k] - centre[k])
-        reaches[k] = max(reaches[k], min(change, 360.0 - change) if k >= 3 else change)
+        reaches[k] = max(reaches[k], min(change % 360.0, -change % 360.0) if k >= 3 else change)
 
 
 @kernel
@@ -89,7 +89,7 @@ def _integrate_row(
     for column in range(_COLUMNS):
         log_ratio = guess.log_ratio + low + (high - low) * column / (_COLUMNS - 1)
         trial = trial_at(problem, branch, guess.log_rho, log_ratio)
-        if is_bound(trial):
+        if is_admissible(problem, trial):
             total += weight_of(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
         if column in (0, _COLUMNS - 1):
             _widen(reaches, centre, trial)

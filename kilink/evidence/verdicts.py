@@ -8,8 +8,9 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.evidence.valley import integrate_valley, weight_of
+from kilink.fitting.admissible import HYPERBOLIC
 from kilink.fitting.minima import Minima, branch_of
-from kilink.fitting.pair_model import PairProblem, pair_problem, trial_at
+from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem, trial_at
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.elements import eccentricity_vector, elements_of
 from kilink.orbits.vectors import norm
@@ -46,6 +47,7 @@ PAIR = np.dtype(
         ("minima_count", "u1"),  # 0: there is no orbit. Beyond the first: minima about as good
         ("chi2_limit", "f8"),  # that the first minimum was held to
         ("chance", "f8"),  # probability that the pair is two objects; NaN where no field was searched
+        ("unbound_chi2", "f8"),  # of a hyperbola that fits a rejected, listed pair; else NaN
         ("minima", MINIMUM, MAX_MINIMA),
     ],
     align=True,
@@ -70,6 +72,8 @@ class Reason(IntEnum):
     GCD_BOUND_ORBIT = 7
     GCD_NO_BOUND_ORBIT = 8
     DEGENERATE = 9
+    FITS_UNBOUND = 10
+    NO_ORBIT_FITS = 11
 
 
 REASON_TEXT = {
@@ -83,6 +87,8 @@ REASON_TEXT = {
     Reason.GCD_BOUND_ORBIT: "the ε-gcd has a root with a bound orbit",
     Reason.GCD_NO_BOUND_ORBIT: "the ε-gcd has no root with a bound orbit",
     Reason.DEGENERATE: "the geometry is degenerate for the polynomials; the fit can judge it",
+    Reason.FITS_UNBOUND: "one hyperbolic orbit fits both tracklets",
+    Reason.NO_ORBIT_FITS: "no orbit fits, bound or up to 100 km/s at infinity",
 }
 
 
@@ -93,6 +99,7 @@ def set_verdict(pair: JudgedPair, verdict: Verdict, reason: Reason) -> None:
 
 @kernel
 def _describe(problem: PairProblem, minima: Minima, k: int, minimum: Minimum) -> tuple[float, float, float]:
+    problem = in_zone(problem, minima.kind[k])
     trial = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
     minimum.chi2, minimum.revolutions = minima.chi2[k], minima.revolutions[k]
     minimum.rho1_au, minimum.rho2_au = math.exp(trial.log_rho), math.exp(trial.log_rho + trial.log_ratio)
@@ -160,17 +167,20 @@ def _list_minima(problem: PairProblem, minima: Minima, best: int, pair: JudgedPa
 
 
 @kernel
-def write_verdict(a: Attributable, b: Attributable, minima: Minima, pair: JudgedPair) -> float:
+def write_verdict(a: Attributable, b: Attributable, minima: Minima, zones: int, pair: JudgedPair) -> float:
     """Fill a PAIR, but for its rows and chance. Gives the population model's density of such pairs."""
-    pair.minima_count, pair.chi2_limit = 0, CHI2_LIMIT
+    pair.minima_count, pair.chi2_limit, pair.unbound_chi2 = 0, CHI2_LIMIT, math.nan
+    unbound = zones >> HYPERBOLIC & 1
     if minima.found == 0:
-        set_verdict(pair, Verdict.REJECT, Reason.NO_BOUND_ORBIT)
+        set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.NO_BOUND_ORBIT)
         return 0.0
     problem = pair_problem(a, b)
     best = _likeliest_accepted(problem, minima)
     if best >= 0:
-        set_verdict(pair, Verdict.ACCEPT, Reason.FITS)
+        set_verdict(
+            pair, Verdict.ACCEPT, Reason.FITS_UNBOUND if minima.kind[best] == HYPERBOLIC else Reason.FITS
+        )
     else:
-        set_verdict(pair, Verdict.REJECT, Reason.CHI2_TOO_LARGE)
+        set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.CHI2_TOO_LARGE)
     pair.chi2_limit = _chi2_limit(problem, minima, max(0, best))
     return _list_minima(problem, minima, max(0, best), pair)

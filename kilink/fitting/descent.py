@@ -1,4 +1,4 @@
-"""Gauss-Newton descent over a pair's two ranges, held to bound orbits."""
+"""Gauss-Newton descent over a pair's two ranges, held under the zone's top speed."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Finds the minima of a pair's χ² over bound orbits."""
+"""Finds the minima of a pair's χ² over the orbits of a zone."""
 
 import math
 from typing import TypeAlias
@@ -7,9 +7,18 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, allocating_kernel, inlined, kernel
 from kilink.constants import DAYS_PER_YEAR
-from kilink.fitting.admissible import range_limits
+from kilink.fitting.admissible import HYPERBOLIC, zone_of
 from kilink.fitting.descent import cost_of, descend
-from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at
+from kilink.fitting.pair_model import (
+    PairProblem,
+    Trial,
+    chi2_of,
+    in_zone,
+    is_admissible,
+    is_bound,
+    pair_problem,
+    trial_at,
+)
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.lambert import SHORT_WAY, Branch
@@ -29,7 +38,7 @@ _GRID = 14
 MINIMA = np.dtype(
     [("found", "i8")]
     + [(name, "f8", MINIMA_KEPT) for name in ("cost", "chi2", "log_rho", "log_ratio")]
-    + [(name, "i8", MINIMA_KEPT) for name in Branch._fields],
+    + [(name, "i8", MINIMA_KEPT) for name in (*Branch._fields, "kind")],
     align=True,
 )
 Minima: TypeAlias = Record
@@ -41,18 +50,29 @@ def branch_of(minima: Minima, k: int) -> Branch:
 
 
 @inlined
-def _write(minima: Minima, k: int, cost: float, chi2: float, u: float, s: float, branch: Branch) -> None:
-    minima.cost[k], minima.chi2[k], minima.log_rho[k], minima.log_ratio[k] = cost, chi2, u, s
+def has_fit(minima: Minima, chi2_limit: float) -> bool:
+    return minima.found > 0 and minima.chi2[0] <= chi2_limit
+
+
+@inlined
+def _write(
+    minima: Minima, k: int, values: tuple[float, float, float, float], branch: Branch, kind: int
+) -> None:
+    minima.cost[k], minima.chi2[k], minima.log_rho[k], minima.log_ratio[k] = values
     minima.revolutions[k], minima.side[k], minima.sense[k] = branch
+    minima.kind[k] = kind
 
 
 @kernel
-def _keep(minima: Minima, trial: Trial, branch: Branch) -> None:
+def _keep(minima: Minima, trial: Trial, branch: Branch, kind: int) -> None:
     """Insert in order of cost, in place of the same minimum if it is there."""
     cost, slot = cost_of(trial), minima.found
     for k in range(slot):
         apart = max(abs(minima.log_rho[k] - trial.log_rho), abs(minima.log_ratio[k] - trial.log_ratio))
-        if apart < SAME_MINIMUM_LOG_RANGE and minima.revolutions[k] == branch.revolutions:
+        alike = minima.revolutions[k] == branch.revolutions and (minima.kind[k] == HYPERBOLIC) == (
+            kind == HYPERBOLIC
+        )
+        if apart < SAME_MINIMUM_LOG_RANGE and alike:
             slot = k
             break
     if slot == minima.found and slot < MINIMA_KEPT:
@@ -63,17 +83,10 @@ def _keep(minima: Minima, trial: Trial, branch: Branch) -> None:
             return
     while slot > 0 and minima.cost[slot - 1] > cost:
         k = slot - 1
-        _write(
-            minima,
-            slot,
-            minima.cost[k],
-            minima.chi2[k],
-            minima.log_rho[k],
-            minima.log_ratio[k],
-            branch_of(minima, k),
-        )
+        values = minima.cost[k], minima.chi2[k], minima.log_rho[k], minima.log_ratio[k]
+        _write(minima, slot, values, branch_of(minima, k), minima.kind[k])
         slot = k
-    _write(minima, slot, cost, chi2_of(trial), trial.log_rho, trial.log_ratio, branch)
+    _write(minima, slot, (cost, chi2_of(trial), trial.log_rho, trial.log_ratio), branch, kind)
 
 
 @kernel
@@ -83,8 +96,8 @@ def start_at(
     start = trial_at(problem, branch, math.log(rho1), math.log(rho2 / rho1))
     if cost_of(start) < math.inf:
         best = descend(problem, branch, start, limit)
-        if is_bound(best):
-            _keep(minima, best, branch)
+        if is_admissible(problem, best):
+            _keep(minima, best, branch, problem.kind)
 
 
 @kernel
@@ -113,6 +126,8 @@ def start_prograde(problem: PairProblem, chi2_limit: float, minima: Minima) -> N
 @kernel
 def _most_revolutions(problem: PairProblem, rho1: float, rho2: float) -> int:
     """No ellipse through both positions is smaller than a quarter of their triangle's perimeter."""
+    if problem.kind == HYPERBOLIC:
+        return 0
     r1, r2 = problem.first.q + rho1 * problem.first.e, problem.second.q + rho2 * problem.second.e
     least_period_days = DAYS_PER_YEAR * (0.25 * (norm(r1) + norm(r2) + norm(r2 - r1))) ** 1.5
     return int(min(MOST_REVOLUTIONS, (problem.second.t - problem.first.t) / least_period_days))
@@ -137,7 +152,8 @@ def fit_from_ranges(problem: PairProblem, rho1: float, rho2: float, minima: Mini
 @kernel
 def fit_every_branch(problem: PairProblem, a: Attributable, b: Attributable, minima: Minima) -> None:
     """For long gaps: on each branch, descend from the best point of a grid of ranges."""
-    (near1, far1), (near2, far2) = range_limits(a), range_limits(b)
+    (_, near1, far1), (_, near2, far2) = zone_of(a, problem.kind), zone_of(b, problem.kind)
+    start_far_out(problem, far1, math.inf, minima)
     for number in range(2 + 4 * _most_revolutions(problem, near1, near2)):
         branch, lowest, best1, best2 = _numbered_branch(number), math.inf, 0.0, 0.0
         for i in range(_GRID):
@@ -152,9 +168,11 @@ def fit_every_branch(problem: PairProblem, a: Attributable, b: Attributable, min
 
 
 @allocating_kernel
-def chi2_map(a: Attributable, b: Attributable, rho1_au: np.ndarray, rho2_au: np.ndarray) -> np.ndarray:
-    """The least χ² over branches at each [ρ1, ρ2]; infinite with no bound orbit. `a` is the earlier."""
-    problem = pair_problem(a, b)
+def chi2_map(
+    a: Attributable, b: Attributable, rho1_au: np.ndarray, rho2_au: np.ndarray, kind: int
+) -> np.ndarray:
+    """The least χ² over branches at each [ρ1, ρ2]; infinite above the top speed. `a` is the earlier."""
+    problem = in_zone(pair_problem(a, b), kind)
     long_gap = problem.second.t - problem.first.t >= LONG_GAP_DAYS
     chi2 = np.full((len(rho1_au), len(rho2_au)), math.inf)
     for i, rho1 in enumerate(rho1_au):

@@ -12,8 +12,9 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
-from kilink.fitting.admissible import nearest_range
+from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, is_head_on, nearest_range, top_speed
 from kilink.orbits.attributable import Attributable, Sighting, State, sighting_of
+from kilink.orbits.elements import inverse_axis
 from kilink.orbits.lambert import Branch, lambert
 from kilink.orbits.vectors import Vector, cross, dot, east_of, norm, unit
 from kilink.parameters.pairs import (
@@ -22,6 +23,7 @@ from kilink.parameters.pairs import (
     PLANETS_SATURATE_DAYS,
     RATE_MODEL_ERROR,
     SHORTEST_GAP_DAYS,
+    SLOWEST_HEAD_ON_AU_DAY,
 )
 
 
@@ -39,6 +41,7 @@ class PairProblem(NamedTuple):
     whiten2: Whitener
     coupling: float  # share of the first rate's residual that position errors repeat in the second's
     log_floor: float  # ln of the least range allowed
+    kind: int  # of the zone that is searched
 
 
 class Trial(NamedTuple):
@@ -48,7 +51,7 @@ class Trial(NamedTuple):
     log_ratio: float  # ln(ρ2/ρ1)
     misfit1: Vector
     misfit2: Vector
-    escape: Vector  # velocity in units of the escape speed
+    escape: Vector  # velocity in units of the zone's top speed: the escape speed, if it is bound
     state1: State
     state2: State
 
@@ -83,6 +86,12 @@ def _slid(seen: Sighting, days: float) -> Sighting:
     )
 
 
+@inlined
+def _log_floor(seen: Sighting, kind: int) -> float:
+    """A fit may stray well inside the ranges that are searched."""
+    return math.log(0.25 * nearest_range(seen, kind))
+
+
 @kernel
 def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
     """`a` is the earlier attributable."""
@@ -106,8 +115,15 @@ def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
             second.e, b.rate_cov_rad2_day2, rate_model_variance(second) + planets + (1.0 - coupling) * shared
         ),
         coupling,
-        math.log(0.25 * nearest_range(first)),
+        _log_floor(first, ORDINARY),
+        ORDINARY,
     )
+
+
+@inlined
+def in_zone(problem: PairProblem, kind: int) -> PairProblem:
+    first, second, whiten1, whiten2, coupling, _, _ = problem
+    return PairProblem(first, second, whiten1, whiten2, coupling, _log_floor(first, kind), kind)
 
 
 @inlined
@@ -136,13 +152,17 @@ def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: fl
     v1, v2 = lambert(r1, r2, second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY, branch)
     residual1 = _rate_residual(first, rho1, v1)
     residual2 = _rate_residual(second, rho2, v2) - problem.coupling * residual1
+    escape = v1 / top_speed(first, rho1, problem.kind)
     speed_misfit, radial_misfit = roundness_misfits(r1, v1)
+    if problem.kind == HYPERBOLIC:  # of equal fits, prefer the slower
+        speed_misfit = norm(cross(escape, unit(r1))) / ECCENTRICITY_SCALE
+        radial_misfit = dot(escape, unit(r1)) / ECCENTRICITY_SCALE
     return Trial(
         log_rho,
         log_ratio,
         Vector(dot(whiten1.first, residual1), dot(whiten1.second, residual1), speed_misfit),
         Vector(dot(whiten2.first, residual2), dot(whiten2.second, residual2), radial_misfit),
-        math.sqrt(0.5 * norm(r1) / GM) * v1,
+        escape,
         State(first.t - rho1 / LIGHT_SPEED_AU_DAY, r1, v1),
         State(second.t - rho2 / LIGHT_SPEED_AU_DAY, r2, v2),
     )
@@ -155,4 +175,16 @@ def chi2_of(trial: Trial) -> float:
 
 @inlined
 def is_bound(trial: Trial) -> bool:
+    """Under the zone's top speed."""
     return dot(trial.escape, trial.escape) < 1.0
+
+
+@kernel
+def is_admissible(problem: PairProblem, trial: Trial) -> bool:
+    """Very near, any two tracklets of like rate fit a body that drifts with the Earth, so speed is asked."""
+    first, state = problem.first, trial.state1
+    if problem.kind == HYPERBOLIC:
+        return is_bound(trial) and inverse_axis(state.r, state.v) <= 0.0
+    if is_head_on(problem.kind) and trial.log_rho < _log_floor(first, ORDINARY):
+        return is_bound(trial) and abs(dot(state.v - first.q_dot, first.e)) > SLOWEST_HEAD_ON_AU_DAY
+    return is_bound(trial)

@@ -32,7 +32,9 @@ def _unit(table: SearchTable, prior_odds: np.ndarray, members: np.ndarray, core:
 
 def _indexed_units(table: SearchTable, prior_odds: np.ndarray, gap_days: float) -> Iterator[Unit]:
     def unit(core: np.ndarray) -> Arrays:
-        return _unit(table, prior_odds, with_halo(table.attributables, core, 0.0, gap_days), core)
+        return _unit(
+            table, prior_odds, with_halo(table.attributables, core, 0.0, gap_days, head_on=True), core
+        )
 
     mjd, screened_days = table.attributables["mjd_tdb"], min(gap_days, LONGEST_SCREENED_DAYS)
     unscreened = partners_in_reach(mjd, gap_days) - partners_in_reach(mjd, screened_days)

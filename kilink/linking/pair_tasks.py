@@ -10,6 +10,7 @@ from kilink.evidence.pair_chance import weigh, write_chances
 from kilink.evidence.verdicts import PAIR, Verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays
+from kilink.fitting.admissible import zone_bits
 from kilink.linking.pairs import are_the_same, fit_listed
 from kilink.linking.settings import Settings
 from kilink.parameters.evidence import (
@@ -42,16 +43,19 @@ def _search_rows(
             a, b = search.attributables[row], search.attributables[search.partners[k]]
             if not are_the_same(a, b):
                 pairs[count].a, pairs[count].b = row, search.partners[k]
-                densities[count] = write_verdict(a, b, search.minima[k], pairs[count])
+                densities[count] = write_verdict(a, b, search.minima[k], search.zones, pairs[count])
                 count += 1
     return len(rows), count
 
 
-def weighed_pairs(unit: Arrays, gap_days: float) -> tuple[np.ndarray, np.ndarray, np.void]:
+def weighed_pairs(
+    unit: Arrays, gap_days: float, unbound: bool, head_on: bool
+) -> tuple[np.ndarray, np.ndarray, np.void]:
     """The pairs that start in the unit's core and pass the index, their evidence, and the search's counts."""
     attributables, rows = unit["attributables"], unit["core"]
     everyone = np.ones(len(attributables), bool)
-    search = new_search(attributables, index_nights(attributables), everyone, (0.0, gap_days), CHI2_LIMIT)
+    index = index_nights(attributables)
+    search = new_search(attributables, index, everyone, (0.0, gap_days), CHI2_LIMIT, unbound, head_on)
     found, weights = [], []
     while len(rows):
         room = _PAIRS_A_BUFFER + len(attributables)
@@ -73,7 +77,7 @@ def _finish(unit: Arrays, pairs: np.ndarray, evidence: np.ndarray, screened: int
 
 
 def search_task(settings: Settings, unit: Arrays) -> Arrays:
-    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days)
+    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days, settings.unbound, head_on=True)
     return _finish(unit, pairs, evidence, counts["screened"], counts["fitted"])
 
 
@@ -83,7 +87,7 @@ def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
     counts = partners_in_reach(attributables["mjd_tdb"], settings.max_gap_days)[core]
     first = np.repeat(core, counts)
     second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(counts) - counts, counts)
-    pairs, densities = fit_listed(attributables, first, second)
+    pairs, densities = fit_listed(attributables, first, second, zone_bits(settings.unbound))
     if settings.decide == "fit" and not settings.keep_rejected:
         accepted = pairs["verdict"] == Verdict.ACCEPT
         pairs, densities = pairs[accepted], densities[accepted]
@@ -93,7 +97,7 @@ def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
 
 def _sample_task(gap_days: float, unit: Arrays) -> Arrays:
     """For each tracklet and night with a pair, its band and summed evidence; and the nights tried by band."""
-    pairs, evidence, counts = weighed_pairs(unit, gap_days)
+    pairs, evidence, counts = weighed_pairs(unit, gap_days, unbound=False, head_on=False)
     first, second = unit["attributables"][pairs["a"]], unit["attributables"][pairs["b"]]
     _, one, group = np.unique(
         np.column_stack([pairs["a"], second["night"]]), axis=0, return_index=True, return_inverse=True

@@ -12,9 +12,19 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.verdicts import PAIR, Reason, Verdict, set_verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
-from kilink.fitting.admissible import has_rate, range_limits
-from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges
-from kilink.fitting.pair_model import pair_problem
+from kilink.fitting.admissible import (
+    APPROACHING,
+    HYPERBOLIC,
+    RECEDING,
+    ZONE_KINDS,
+    Zone,
+    has_rate,
+    is_head_on,
+    zone_bits,
+    zone_of,
+)
+from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges, has_fit
+from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
 from kilink.linking.results import PairBlock, Tally
@@ -37,26 +47,41 @@ _LISTED_PAIRS_A_UNIT = 256
 
 
 @kernel
-def _fit_from_everywhere(
-    a: Attributable,
-    b: Attributable,
-    block: ScreenBlock,
-    p9_work: np.ndarray,
-    roots: np.ndarray,
-    minima: Minima,
+def _fit_zone(
+    a: Attributable, b: Attributable, zone: Zone, block: ScreenBlock, roots: np.ndarray, minima: Minima
 ) -> None:
-    problem, limits_au, gap_days = pair_problem(a, b), range_limits(a), b.mjd_tdb - a.mjd_tdb
-    minima.found = 0
+    """From every start. `roots` are those of p9."""
+    problem, gap_days = in_zone(pair_problem(a, b), zone.kind), b.mjd_tdb - a.mjd_tdb
     if gap_days <= LONGEST_SCREENED_DAYS:
         load_pair(block, 0, problem)
-        screen_block(block, 1, problem.first, limits_au[0], limits_au[1])
-        fit_from_screen(a, b, block, 0, limits_au, 1e4, minima)
-        fit_from_fixed_ranges(problem, limits_au, minima)
+        screen_block(block, 1, problem.first, zone)
+        fit_from_screen(a, b, block, 0, zone, 1e4, minima)
+    if is_head_on(zone.kind):
+        return
+    if gap_days <= LONGEST_SCREENED_DAYS:
+        fit_from_fixed_ranges(problem, zone, minima)
     if gap_days >= LONG_GAP_DAYS:
         fit_every_branch(problem, a, b, minima)
-    for k in range(p9_ranges(problem.first, problem.second, p9_work, roots)):
-        if math.exp(problem.log_floor) < roots[k, 0] < FARTHEST_AU and roots[k, 1] < FARTHEST_AU:
-            fit_from_ranges(problem, roots[k, 0], roots[k, 1], minima)
+    for root in roots:
+        if math.exp(problem.log_floor) < root[0] < FARTHEST_AU and root[1] < FARTHEST_AU:
+            fit_from_ranges(problem, root[0], root[1], minima)
+
+
+@kernel
+def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple) -> None:
+    block, p9_work, roots, minima = scratch
+    problem, minima.found = pair_problem(a, b), 0
+    count = p9_ranges(problem.first, problem.second, p9_work, roots)
+    for kind in range(ZONE_KINDS):
+        # The two head-on zones differ only in the index.
+        if (
+            zones >> kind & 1
+            and kind != RECEDING
+            and not (kind == APPROACHING and has_fit(minima, CHI2_LIMIT))
+        ):
+            zone = zone_of(a, kind)
+            if zone.nearest_au < zone.farthest_au:
+                _fit_zone(a, b, zone, block, roots[:count], minima)
 
 
 @inlined
@@ -66,8 +91,9 @@ def are_the_same(a: Attributable, b: Attributable) -> bool:
 
 
 @kernel
-def _fit_pairs(attributables: np.ndarray, pairs: np.ndarray, densities: np.ndarray, scratch: tuple) -> None:
-    block, p9_work, roots, minima = scratch
+def _fit_pairs(
+    attributables: np.ndarray, pairs: np.ndarray, zones: int, densities: np.ndarray, scratch: tuple
+) -> None:
     for k in range(len(pairs)):
         a, b = attributables[pairs[k].a], attributables[pairs[k].b]
         if not (has_rate(a) and has_rate(b)):
@@ -75,18 +101,19 @@ def _fit_pairs(attributables: np.ndarray, pairs: np.ndarray, densities: np.ndarr
         elif are_the_same(a, b):
             set_verdict(pairs[k], Verdict.UNDECIDED, Reason.SAME_TRACKLET)
         else:
-            _fit_from_everywhere(a, b, block, p9_work, roots, minima)
-            densities[k] = write_verdict(a, b, minima, pairs[k])
+            _fit_zones(a, b, zones, scratch)
+            densities[k] = write_verdict(a, b, scratch[3], zones, pairs[k])
 
 
 def fit_listed(
-    attributables: np.ndarray, first: np.ndarray, second: np.ndarray
+    attributables: np.ndarray, first: np.ndarray, second: np.ndarray, zones: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Judge pairs from every start. Gives PAIRs with no chance, and the model's density of each."""
     pairs, densities = np.zeros(len(first), PAIR), np.zeros(len(first))
     pairs["a"], pairs["b"], pairs["chance"], pairs["chi2_limit"] = first, second, np.nan, CHI2_LIMIT
+    pairs["unbound_chi2"] = np.nan
     scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4)), np.zeros(1, MINIMA)[0]
-    _fit_pairs(attributables, pairs, densities, scratch)
+    _fit_pairs(attributables, pairs, zones, densities, scratch)
     return pairs, densities
 
 
@@ -117,10 +144,15 @@ def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
     }
 
 
-def listed_task(unit: Arrays) -> Arrays:
+def listed_task(settings: Settings, unit: Arrays) -> Arrays:
     """The unit's attributables are laid out as for `algebra_task`."""
     first, second = np.split(np.arange(len(unit["attributables"])), 2)
-    pairs, _ = fit_listed(unit["attributables"], first, second)
+    pairs, _ = fit_listed(unit["attributables"], first, second, zone_bits(settings.unbound))
+    if not settings.unbound:
+        rejected = np.flatnonzero(pairs["verdict"] == Verdict.REJECT)
+        again, _ = fit_listed(unit["attributables"], first[rejected], second[rejected], 1 << HYPERBOLIC)
+        fits = again["verdict"] == Verdict.ACCEPT
+        pairs["unbound_chi2"][rejected[fits]] = again["minima"]["chi2"][fits, 0]
     pairs["a"], pairs["b"] = np.split(unit["rows"], 2)
     return {"pairs": pairs}
 
@@ -163,7 +195,7 @@ def judge_pairs(
         rows[start : start + _LISTED_PAIRS_A_UNIT] for start in range(0, len(rows), _LISTED_PAIRS_A_UNIT)
     )
     units = (partial(_ends, tracklets, chunk[:, 0], chunk[:, 1]) for chunk in chunks)
-    results = (result["pairs"] for result in runner.map("listed", listed_task, units))
+    results = (result["pairs"] for result in runner.map("listed", partial(listed_task, settings), units))
     for block in with_algebra(tracklets, results, settings, runner):
         tally.pairs_in_reach += len(block.pairs)
         tally.pairs_screened += len(block.pairs)

@@ -136,7 +136,7 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
         index_nights(attributables),
         (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
     )
-    search = new_search(attributables, index, unit["unexplained"].copy(), gaps_days, SEED_CHI2)
+    search = new_search(attributables, index, unit["unexplained"].copy(), gaps_days, SEED_CHI2, unbound=False)
     evidence, cross_match = evidence_for(unit), new_cross_match(index, np.ones(len(attributables), bool))
     groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []

@@ -27,14 +27,21 @@ SHORT_WAY = Branch(0, -1, 0)
 
 
 @inlined
+def _gauss_series(x: float) -> float:
+    """The hypergeometric function F(3, 1; 5/2; x), for small x."""
+    series = 1.0
+    for n in range(10, 0, -1):
+        series = 1.0 + x * series * ((2.0 * n + 4.0) / (2.0 * n + 3.0))
+    return series
+
+
+@inlined
 def _sector_ratio(m: float, ell: float) -> float:
     """Gauss's ratio y of sector to triangle, from y = 1 + X(m/y² − ℓ) m/y²."""
     y = 1.0 + m * (4.0 / 3.0 - 1.5 * m)
     for _ in range(8):
         w = m / (y * y)
-        series = 1.0
-        for n in range(10, 0, -1):
-            series = 1.0 + (w - ell) * series * ((2.0 * n + 4.0) / (2.0 * n + 3.0))
+        series = _gauss_series(w - ell)
         big_x = 4.0 / 3.0 * series
         step = (1.0 + big_x * w - y) / (1.0 + 2.0 * w * (big_x + 1.6 * w * series * series) / y)
         y += step
@@ -43,20 +50,35 @@ def _sector_ratio(m: float, ell: float) -> float:
     return y
 
 
+@inlined
+def _time_taken(x: float, y: float, lam: float, turns: float) -> float:
+    """Dimensionless. Near the parabola, x = 1, the closed form cancels and Battin's series stands in."""
+    span, eta = 1.0 - x * x, y - lam * x
+    argument, root = 0.5 * (1.0 - lam - x * eta), math.sqrt(abs(span))
+    if turns == 0.0 and abs(argument) < 0.03:
+        return eta * (2.0 / 3.0 * eta * eta * _gauss_series(argument) + 2.0 * lam)
+    angle = math.acos(min(1.0, max(-1.0, x * y + lam * span))) if span > 0.0 else math.asinh(eta * root)
+    return ((angle + turns) / root - x + lam * y) / span
+
+
 @kernel
 def _lancaster_x(lam: float, time: float, branch: Branch) -> float:
-    """The x in (−1, 1) whose ellipse takes the dimensionless `time`; NaN if there is none."""
-    turns = branch.revolutions * math.pi
-    if time <= turns + 2.0 / 3.0 * (1.0 - lam**3):
+    """The x whose conic takes the dimensionless `time`: above 1 for a hyperbola, NaN if there is none."""
+    turns, parabolic = branch.revolutions * math.pi, 2.0 / 3.0 * (1.0 - lam**3)
+    if time > turns + parabolic:
+        ratio = (turns + math.pi) / (8.0 * time) if branch.side < 0 else 8.0 * time / turns
+        power = ratio ** (2.0 / 3.0)
+        x, low, high = (power - 1.0) / (power + 1.0), -1.0, 1.0
+    elif turns == 0.0 and time > 0.0:
+        x = 1.0 + 1e-9 + 2.5 * parabolic * (parabolic - time) / (time * (1.0 - lam**5))
+        low, high = 1.0, 4.0 * x
+    else:
         return math.nan
-    ratio = (turns + math.pi) / (8.0 * time) if branch.side < 0 else 8.0 * time / turns
-    power = ratio ** (2.0 / 3.0)
-    x, low, high, from_outside = (power - 1.0) / (power + 1.0), -1.0, 1.0, False
+    from_outside = False
     for _ in range(50):
         span = 1.0 - x * x
         y = math.sqrt(1.0 - lam * lam * span)
-        angle = math.acos(min(1.0, max(-1.0, x * y + lam * span)))
-        taken = ((angle + turns) / math.sqrt(span) - x + lam * y) / span
+        taken = _time_taken(x, y, lam, turns)
         slope = (3.0 * taken * x - 2.0 + 2.0 * lam**3 * x / y) / span
         on_branch = slope * branch.side > 0.0
         if from_outside and not on_branch and turns > 0.0:
@@ -66,13 +88,14 @@ def _lancaster_x(lam: float, time: float, branch: Branch) -> float:
         step = (time - taken) / slope
         if on_branch and abs(step) < 1e-9:
             return x + step
+        if turns == 0.0 and abs(taken - time) < 1e-9 * time and abs(span) < 1e-8:
+            return x  # the parabola, where the slope is 0/0
         x = x + step if on_branch and low < x + step < high else 0.5 * (low + high)
     return math.nan
 
 
 @kernel
 def _long_arc(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vector, Vector]:
-    """Ellipses only."""
     length1, length2, chord = norm(r1), norm(r2), norm(r2 - r1)
     half_perimeter = 0.5 * (length1 + length2 + chord)
     normal = cross(r1, r2)
@@ -95,7 +118,7 @@ def _long_arc(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vect
 
 @kernel
 def lambert(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vector, Vector]:
-    """The velocities at both ends, or NaN. Only short arcs on SHORT_WAY may be hyperbolic."""
+    """The velocities at both ends, or NaN."""
     length1, length2 = norm(r1), norm(r2)
     kappa_squared = 2.0 * (length1 * length2 + dot(r1, r2))
     kappa = math.sqrt(kappa_squared)

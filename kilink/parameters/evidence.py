@@ -10,6 +10,9 @@ POPULATIONS = (
     (8e8, 45.0, 0.20, 0.15, 12.0),  # trans-Neptunian
 )
 UNFORESEEN_BODIES = 60.0  # comets and the like: one detection in a thousand for each factor e in distance
+# Interstellar bodies brighter than H = 18: one 'Oumuamua (H = 22) in 5 au³, at 2.5 times fewer a magnitude.
+INTERSTELLAR_PER_AU3 = 0.005
+INTERSTELLAR_MEDIAN_KM_S = 45.0  # at infinity: that of nearby stars, relative to the Sun
 
 REDETECTION = 0.25  # how often a body is reported again on a night that covers its place
 BAND_STARTS_DAYS = (0.0, 2.5, 5.5, 12.5, 20.0, 40.0)  # gaps within which that is about constant

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from kilink.astrometry.table import Tracklets
+from kilink.fitting.admissible import HYPERBOLIC, ORDINARY
 from kilink.fitting.minima import chi2_map
 from kilink.integrals.pipeline import diagnose
 from kilink.integrals.results import Diagnostics
@@ -23,7 +24,7 @@ from kilink.text import printable
 
 _GRID_POINTS = 240
 _CHI2_LEVELS = (-1.0, CHI2_LIMIT, 1e2, 1e4, 1e300)
-_CHI2_SHADES = {f"χ² < {CHI2_LIMIT}": "#2171b5", "< 100": "#85bcdb", "< 10⁴": "#cde0f1", "bound": "#eeeeee"}
+_CHI2_SHADES = {f"χ² < {CHI2_LIMIT}": "#2171b5", "< 100": "#85bcdb", "< 10⁴": "#cde0f1", "allowed": "#eeeeee"}
 _CONIC_STYLE: dict[str, Any] = {"color": "#333333", "linewidth": 0.9}
 _MARKS: dict[str, dict[str, Any]] = {
     "p9": {"marker": "o", "color": "#d55e00", "markersize": 7, "fillstyle": "none"},
@@ -78,13 +79,14 @@ def _reach_au(record: PairRecord) -> float:
 
 
 def _chi2_grid(
-    ends: tuple[Attributable, ...], window: Window, shear: float, points: int
+    ends: tuple[Attributable, ...], record: PairRecord, window: Window, shear: float, points: int
 ) -> tuple[np.ndarray, ...]:
     """x, y and χ², indexed [x, y], where ρ1 = x and ρ2 = y + shear x."""
     x, y = np.meshgrid(np.linspace(*window[:2], points), np.linspace(*window[2:], points), indexing="ij")
     rho2 = y + shear * x
     positive1, positive2 = np.maximum(x[:, :1], 1e-6), np.maximum(rho2, 1e-6)
-    rows = [chi2_map(ends[0], ends[1], positive1[k], positive2[k]) for k in range(points)]
+    kind = HYPERBOLIC if record["orbit"] and record["orbit"]["e"] >= 1.0 else ORDINARY
+    rows = [chi2_map(ends[0], ends[1], positive1[k], positive2[k], kind) for k in range(points)]
     return x, y, np.where((x > 0.0) & (rho2 > 0.0), np.vstack(rows), np.inf)
 
 
@@ -94,7 +96,7 @@ def _valley_window(ends: tuple[Attributable, ...], record: PairRecord) -> Window
     x0, y0, points = best["rho1_au"], best["rho2_au"] - best["rho1_au"], 61
     window = (0.0, 2.0 * x0, y0 - 0.5 * x0, y0 + 0.5 * x0)
     for _ in range(4):
-        x, y, chi2 = _chi2_grid(ends, window, 1.0, points)
+        x, y, chi2 = _chi2_grid(ends, record, window, 1.0, points)
         low = chi2 < 2.0 * best["chi2"] + 25.0
         xs, ys = np.append(x[low], x0), np.append(y[low], y0)
         pad_x = 0.3 * np.ptp(xs) + 4.0 * (window[1] - window[0]) / points
@@ -116,7 +118,7 @@ def _draw_plane(
     window: Window,
     shear: float,
 ) -> None:
-    x, y, chi2 = _chi2_grid(ends, window, shear, _GRID_POINTS)
+    x, y, chi2 = _chi2_grid(ends, record, window, shear, _GRID_POINTS)
     if np.isfinite(chi2).any():
         axes.contourf(x, y, np.ma.masked_invalid(chi2), _CHI2_LEVELS, colors=list(_CHI2_SHADES.values()))
     q20, q10, q02, q01, q00 = diagnostics.conic

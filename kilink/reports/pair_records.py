@@ -38,7 +38,7 @@ _FITTED_ORBIT = b'{%b,%b,"sigma":{%b}}' % (
 _METHOD = b'"roots":[?],"orbits":[?],"outcome":?'
 _PAIR = (
     b'{"a":?,"b":?,"verdict":?,?,"chi2":?,"chi2_limit":?,"chance":?,"orbit":?,"other_orbits":[?],'
-    b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b}?}' % (_METHOD, _METHOD, _METHOD)
+    b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b},"unbound_chi2":??}' % (_METHOD, _METHOD, _METHOD)
 ).replace(b"?", HOLE)
 _VERDICTS = {verdict: orjson.dumps(name) for verdict, name in VERDICT_NAMES.items()}
 _OUTCOMES = {outcome: orjson.dumps(code) for outcome, code in OUTCOME_CODES.items()}
@@ -72,6 +72,7 @@ def pair_json_lines(tracklets: Tracklets, block: PairBlock, all_systems: bool = 
         *_method(algebra["p18"]),
         numerals(algebra["gcd_degree"]).replace(b"-1", b"null"),
         *_method(algebra["gcd"]),
+        numerals(pairs["unbound_chi2"]),
         systems,
     ]
     return filled(_PAIR, columns, np.ones(len(pairs), int))

@@ -165,6 +165,8 @@ def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
             reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {limit}")
         if record["chi2_limit"] < CHI2_LIMIT:
             reasons.append("an unusual orbit across apparitions must fit more closely")
+    if record["unbound_chi2"] is not None:
+        reasons.append(f"a hyperbolic orbit fits, with χ² = {record['unbound_chi2']:.2f}; --unbound shows it")
     if record["reason_code"] == "fits" and (best := record["orbit"]):
         if record["other_orbits"]:
             reasons.append("more than one orbit fits; a third night would choose")

@@ -79,6 +79,7 @@ class PairRecord(TypedDict):
     p9: MethodRecord
     p18: MethodRecord
     gcd: MethodRecord
+    unbound_chi2: float | None
     systems: NotRequired[dict[str, MethodRecord]]
 
 

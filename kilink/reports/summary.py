@@ -18,7 +18,7 @@ _ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"
 def listed_summary(reasons: Counter[int]) -> list[str]:
     """`reasons` counts the judged pairs by Reason."""
     causes = [f"{count:9,}  {REASON_TEXT[Reason(reason)]}" for reason, count in reasons.most_common()]
-    accepting = (Reason.FITS, Reason.P9_BOUND_ORBIT, Reason.GCD_BOUND_ORBIT)
+    accepting = (Reason.FITS, Reason.FITS_UNBOUND, Reason.P9_BOUND_ORBIT, Reason.GCD_BOUND_ORBIT)
     accepted = sum(reasons[reason] for reason in accepting)
     return [f"{counted(reasons.total(), 'pair')} judged, {accepted:,} accepted", *causes]
 
@@ -75,11 +75,12 @@ def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
         return "the input covers one night, and no two of its tracklets fit one orbit"
     if gaps.min() > settings.max_gap_days:
         return f"the closest nights are {gaps.min():.1f} days apart; raise --max-gap"
+    orbit = "orbit" if settings.unbound else "bound orbit"
     if not tally.pairs_screened:
-        return "no tracklet lies where a bound orbit could have carried another"
+        return f"the index joins no two tracklets by a likely {orbit}; `batch --exhaustive` tries every pair"
     if settings.decide != "fit":
         return f"{settings.decide} gives no pair a bound orbit; --decide fit is more tolerant of noise"
-    return f"no bound orbit fits two tracklets; {_ERRORS_HINT}"
+    return f"no {orbit} fits two tracklets; {_ERRORS_HINT}"
 
 
 def _why_no_link(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:

@@ -1,4 +1,4 @@
-"""From one tracklet to the later ones that a bound orbit joins it to: index, screen, then fit."""
+"""From one tracklet to the later ones that an orbit joins it to: index, screen, then fit, zone by zone."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.pair_chance import band_of
-from kilink.fitting.admissible import largest_sigma, range_limits
-from kilink.fitting.minima import MINIMA, Minima, fit_every_branch
-from kilink.fitting.pair_model import pair_problem, rate_model_variance
+from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_bits, zone_of
+from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit
+from kilink.fitting.pair_model import in_zone, pair_problem, rate_model_variance
 from kilink.orbits.attributable import sighting_of
 from kilink.parameters.evidence import BAND_STARTS_DAYS
 from kilink.parameters.pairs import LONGEST_SCREENED_DAYS, REACH_SIGMAS
@@ -38,10 +38,13 @@ class Search(NamedTuple):
     shortest_days: float  # a partner is later by at least this
     longest_days: float
     chi2_limit: float
+    zones: int  # a bit for each kind
     # Working space.
     scratch: np.ndarray
     found: np.ndarray
-    last_asked_by: np.ndarray
+    candidates: np.ndarray
+    last_asked_by: np.ndarray  # the number of the row and zone that last listed each tracklet
+    slots: np.ndarray  # where each tracklet stands in `partners`, if it does
     # What find_partners leaves.
     partners: np.ndarray
     minima: np.ndarray
@@ -53,7 +56,10 @@ def new_search(
     eligible: np.ndarray,
     days: tuple[float, float],
     limit: float,
+    unbound: bool,
+    head_on: bool = False,
 ) -> Search:
+    """`unbound` adds the zone of hyperbolic orbits, and `head_on` those of near bodies that look slow."""
     count = len(attributables)
     return Search(
         attributables,
@@ -62,31 +68,35 @@ def new_search(
         float(days[0]),
         float(days[1]),
         limit,
+        zone_bits(unbound, head_on),
         np.zeros(1, _SCRATCH),
         np.empty(2 * count, np.int64),
+        np.empty(count, np.int64),
         np.full(count, -1),
+        np.zeros(count, np.int64),
         np.empty(count, np.int64),
         np.empty(count + 1, MINIMA),
     )
 
 
 @kernel
-def _keep_eligible(search: Search, row: int, found_count: int, count: int) -> int:
+def _keep_eligible(search: Search, row: int, kind: int, found_count: int, count: int) -> int:
+    asker = ZONE_KINDS * row + kind
     for other in search.found[:found_count]:
         gap_days = search.attributables[other].mjd_tdb - search.attributables[row].mjd_tdb
         wanted = other > row and search.shortest_days <= gap_days <= search.longest_days
-        if wanted and search.eligible[other] and search.last_asked_by[other] != row:
-            search.last_asked_by[other], search.partners[count] = row, other
+        if wanted and search.eligible[other] and search.last_asked_by[other] != asker:
+            search.last_asked_by[other], search.candidates[count] = asker, other
             count += 1
     return count
 
 
 @kernel
-def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -> int:
+def _list_candidates(search: Search, row: int, zone: Zone) -> int:
     reach, seen = search.scratch[0].reach, sighting_of(search.attributables[row])
     sigma = largest_sigma(search.attributables[row].rate_cov_rad2_day2)
     rate_error = REACH_SIGMAS * math.sqrt(sigma**2 + rate_model_variance(seen))
-    lay_rows(reach, seen, limits_au)
+    lay_rows(reach, seen, zone)
     count = 0
     for number in range(len(search.sky.nights)):
         night = search.sky.nights[number]
@@ -97,47 +107,62 @@ def _list_candidates(search: Search, row: int, limits_au: tuple[float, float]) -
             continue
         if days <= LONGEST_SCREENED_DAYS:
             found_count = reachable_rows(reach, seen, rate_error, search.sky, number, search.found)
+        elif is_head_on(zone.kind):
+            break
         else:
             found_count = night.stop - night.start
             for k in range(found_count):
                 search.found[k] = night.start + k
-        count = _keep_eligible(search, row, found_count, count)
+        count = _keep_eligible(search, row, zone.kind, found_count, count)
         search.scratch[0].tried[band_of(days)] += found_count > 0
     return count
 
 
 @inlined
-def _fit(
-    search: Search, row: int, other: int, lane: int, limits_au: tuple[float, float], minima: Minima
-) -> bool:
+def _fit(search: Search, row: int, other: int, lane: int, zone: Zone, minima: Minima) -> bool:
     """Whether the pair reached the fit."""
     a, b, block = search.attributables[row], search.attributables[other], search.scratch[0].screen
-    minima.found = 0
     if b.mjd_tdb - a.mjd_tdb > LONGEST_SCREENED_DAYS:
-        fit_every_branch(pair_problem(a, b), a, b, minima)
+        fit_every_branch(in_zone(pair_problem(a, b), zone.kind), a, b, minima)
         return True
-    return fit_from_screen(a, b, block, lane, limits_au, search.chi2_limit, minima)
+    return fit_from_screen(a, b, block, lane, zone, search.chi2_limit, minima)
 
 
 @kernel
-def find_partners(search: Search, row: int) -> int:
-    """Fill `partners` and `minima` with the pairs that start at `row` and fit; count them."""
+def _search_zone(search: Search, row: int, zone: Zone, kept: int) -> int:
+    """Add to the `kept` partners of earlier zones, and to their minima. Gives the new count."""
     a, scratch = search.attributables[row], search.scratch[0]
-    limits_au = range_limits(a)
-    candidates, kept = _list_candidates(search, row, limits_au), 0
+    candidates = _list_candidates(search, row, zone)
     scratch.screened += candidates
     for start in range(0, candidates, LANES):
         lanes = min(LANES, candidates - start)
         for lane in range(lanes):
             load_pair(
-                scratch.screen, lane, pair_problem(a, search.attributables[search.partners[start + lane]])
+                scratch.screen, lane, pair_problem(a, search.attributables[search.candidates[start + lane]])
             )
-        screen_block(scratch.screen, lanes, sighting_of(a), limits_au[0], limits_au[1])
+        screen_block(scratch.screen, lanes, sighting_of(a), zone)
         for lane in range(lanes):
-            other, minima = search.partners[start + lane], search.minima[kept]
-            scratch.fitted += _fit(search, row, other, lane, limits_au, minima)
-            if minima.found > 0 and minima.chi2[0] <= search.chi2_limit:
-                search.partners[kept] = other
+            other = search.candidates[start + lane]
+            slot = search.slots[other]
+            if slot >= kept or search.partners[slot] != other:
+                slot, search.minima[kept].found = kept, 0
+            elif is_head_on(zone.kind):
+                continue
+            scratch.fitted += _fit(search, row, other, lane, zone, search.minima[slot])
+            if slot == kept and has_fit(search.minima[slot], search.chi2_limit):
+                search.partners[kept], search.slots[other] = other, kept
                 kept += 1
-    scratch.accepted += kept
+    return kept
+
+
+@kernel
+def find_partners(search: Search, row: int) -> int:
+    """Fill `partners` and `minima` with the pairs that start at `row` and fit; count them."""
+    kept = 0
+    for kind in range(ZONE_KINDS):
+        if search.zones >> kind & 1:
+            zone = zone_of(search.attributables[row], kind)
+            if zone.nearest_au < zone.farthest_au:
+                kept = _search_zone(search, row, zone, kept)
+    search.scratch[0].accepted += kept
     return kept

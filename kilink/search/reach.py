@@ -1,4 +1,4 @@
-"""Where a bound orbit could have carried a tracklet by another night, as boxes in position and rate.
+"""Where an orbit could have carried a tracklet by another night, as boxes in position and rate.
 
 Each cell of virtual asteroids gives one box on nine axes: direction, rate, and the direction traced back half
 the gap. Position and rate vary together across a cell, so that last triple is much the tightest.
@@ -122,7 +122,7 @@ def reachable_rows(
     _box_cells(reach)
     count = _walk(reach, index, night, days, found)
     # Where the body could have come nearer than the grid follows, it is now fast.
-    if reach.radial_speed[0] * days > 0.5 * reach.rho[0]:
+    if -reach.least_rho_dot[0] * days > 0.5 * reach.rho[0]:
         for k in range(record.fast_start, record.fast_stop):
             if index.fast_speeds[k] * CLOSEST_APPROACH**2 > 0.5 * norm(seen.e_dot):
                 found[count] = index.fast_rows[k]

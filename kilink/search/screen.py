@@ -13,8 +13,9 @@ import numpy as np
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
-from kilink.fitting.minima import Minima, start_at, start_far_out, start_prograde
-from kilink.fitting.pair_model import PairProblem, pair_problem
+from kilink.fitting.admissible import ORDINARY, Zone, excess_squared
+from kilink.fitting.minima import Minima, has_fit, start_at, start_far_out, start_prograde
+from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, Sighting
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.lambert import SHORT_WAY
@@ -84,8 +85,10 @@ def _whitened(block: ScreenBlock, lane: int, residual1: Vector, residual2: Vecto
 
 
 @inlined
-def _misfit_at(block: ScreenBlock, lane: int, first: Sighting, rho1: float) -> tuple[_Misfit, float, float]:
-    """The misfit at the best ρ2/ρ1, that ratio, and the size of the misfit's error."""
+def _misfit_at(
+    block: ScreenBlock, lane: int, first: Sighting, rho1: float, excess: float
+) -> tuple[_Misfit, float, float]:
+    """The misfit at the best ρ2/ρ1, that ratio, and the size of its error. `excess` is v∞² at most."""
     e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), block.guess[lane]
     days = block.gap_days[lane] - (guess - 1.0) * rho1 / LIGHT_SPEED_AU_DAY
     r1, r2 = first.q + rho1 * first.e, lane_vector(block.q2, lane) + (guess * rho1) * e2
@@ -95,7 +98,7 @@ def _misfit_at(block: ScreenBlock, lane: int, first: Sighting, rho1: float) -> t
     v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
     v2 = mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway)
     per_rho1, per_guess = 1.0 / rho1, 1.0 / guess
-    radial_weight = RADIAL_WEIGHT * math.sqrt(0.5 * norm(r1) / GM)
+    radial_weight = RADIAL_WEIGHT / math.sqrt(2.0 * GM / norm(r1) + excess)
     relative1 = per_rho1 * (v1 - first.q_dot)
     rate2 = (per_rho1 * per_guess) * (v2 - lane_vector(block.q2_dot, lane))
     at_guess = _whitened(
@@ -116,21 +119,22 @@ def _misfit_at(block: ScreenBlock, lane: int, first: Sighting, rho1: float) -> t
     # The pulls were taken at the guess, and Simpson's rule errs with the fourth power of the arc.
     pull = norm(pull_midway)
     arc_squared = days * days * pull * math.sqrt(pull / GM)
-    error = arc_squared * per_day * (0.15 * abs(change) + 0.004 * arc_squared**2 * per_rho1)
+    swept_squared = arc_squared + (0.25 / GM) * excess * days * days * pull
+    error = arc_squared * per_day * (0.15 * abs(change) + 0.004 * swept_squared**2 * per_rho1)
     return _moved(at_guess, change, slope), guess + change, error * block.sharpness[lane]
 
 
 @inlined
-def rung_range(nearest_au: float, farthest_au: float, rung: float) -> float:
-    return farthest_au * (nearest_au / farthest_au) ** (rung / (RUNGS - 1.0))
+def rung_range(zone: Zone, rung: float) -> float:
+    return zone.farthest_au * (zone.nearest_au / zone.farthest_au) ** (rung / (RUNGS - 1.0))
 
 
 @kernel
-def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float) -> None:
+def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess: float) -> None:
     """Move every lane to the next rung. Results go to a fixed place, or the loop would not be vectorised."""
     kept, latest = block.misfit, block.latest
     for lane in range(lanes):
-        here, ratio, error = _misfit_at(block, lane, first, rho1)
+        here, ratio, error = _misfit_at(block, lane, first, rho1, excess)
         before = _Misfit(kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane])
         chord = _moved(before, -1.0, here)
         length_squared = _inner(chord, chord)
@@ -145,12 +149,10 @@ def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float) -> None
 
 
 @kernel
-def screen_block(
-    block: ScreenBlock, count: int, first: Sighting, nearest_au: float, farthest_au: float
-) -> None:
+def screen_block(block: ScreenBlock, count: int, first: Sighting, zone: Zone) -> None:
     """Fill the results of the first `count` lanes; `first` is their common Sighting."""
     for rung in range(RUNGS):
-        _climb(block, 8 * ((count + 7) // 8), first, rung_range(nearest_au, farthest_au, float(rung)))
+        _climb(block, 8 * ((count + 7) // 8), first, rung_range(zone, float(rung)), excess_squared(zone.kind))
         for lane in range(count):
             block.distance[rung, lane], block.floor[rung, lane] = block.latest[0, lane], block.latest[1, lane]
             block.along[rung, lane], block.ratio[rung, lane] = block.latest[2, lane], block.latest[3, lane]
@@ -181,7 +183,7 @@ def fit_from_screen(
     b: Attributable,
     block: ScreenBlock,
     lane: int,
-    limits_au: tuple[float, float],
+    zone: Zone,
     chi2_limit: float,
     minima: Minima,
 ) -> bool:
@@ -189,18 +191,18 @@ def fit_from_screen(
     tried = False
     for rung in range(1, RUNGS):
         if _is_dip(block, lane, rung, chi2_limit):
-            problem, tried = pair_problem(a, b), True
-            rho1 = rung_range(limits_au[0], limits_au[1], rung - block.along[rung, lane])
+            problem, tried = in_zone(pair_problem(a, b), zone.kind), True
+            rho1 = rung_range(zone, rung - block.along[rung, lane])
             start_at(problem, SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
-    if tried and limits_au[1] > DISTANT_AU:
-        start_far_out(problem, limits_au[1], chi2_limit, minima)
-    if tried and minima.found > 0 and minima.chi2[0] <= chi2_limit:
+    if tried and zone.farthest_au > DISTANT_AU:
+        start_far_out(problem, zone.farthest_au, chi2_limit, minima)
+    if tried and zone.kind == ORDINARY and has_fit(minima, chi2_limit):
         start_prograde(problem, chi2_limit, minima)
     return tried
 
 
 @kernel
-def fit_from_fixed_ranges(problem: PairProblem, limits_au: tuple[float, float], minima: Minima) -> None:
+def fit_from_fixed_ranges(problem: PairProblem, zone: Zone, minima: Minima) -> None:
     for rung in range(1, RUNGS, 2):
-        rho = rung_range(limits_au[0], limits_au[1], rung - 0.5)
+        rho = rung_range(zone, rung - 0.5)
         start_at(problem, SHORT_WAY, rho, rho, math.inf, minima)

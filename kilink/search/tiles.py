@@ -11,7 +11,7 @@ import numpy as np
 
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.vectors import lengths
-from kilink.parameters.pairs import FAST_RAD_DAY
+from kilink.parameters.pairs import EARTH_SPIN_AU_DAY, FAST_RAD_DAY, SLOWEST_HEAD_ON_AU_DAY
 
 _SHORTEST_WINDOW_DAYS = 30.0
 # Smaller tiles have hardly smaller halos. Only a search for pairs needs them, to bound its output.
@@ -61,7 +61,7 @@ def divide(
 
 
 def with_halo(
-    attributables: np.ndarray, core: np.ndarray, days_before: float, days_after: float
+    attributables: np.ndarray, core: np.ndarray, days_before: float, days_after: float, head_on: bool = False
 ) -> np.ndarray:
     """The rows of a core and of all that a body in it could be, so many days before or after."""
     inside = attributables[core]
@@ -74,4 +74,6 @@ def with_halo(
     speeds = np.maximum(lengths(nearby["rate_rad_day"]), lengths(inside["rate_rad_day"]).max())
     # Steady motion at the faster rate, with a margin, and the most that the Sun's tide can add.
     reach = radius + 1.2 * days * speeds + 0.75 * GM * days**2 + 0.01
+    if head_on:  # the Earth's spin can hide so much of such a body's drift
+        reach += EARTH_SPIN_AU_DAY / SLOWEST_HEAD_ON_AU_DAY
     return start + np.flatnonzero(np.arccos(np.clip(nearby["direction"] @ centre, -1.0, 1.0)) <= reach)

@@ -6,11 +6,11 @@ from typing import TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.fitting.admissible import crossing_speed, escape_speed
+from kilink.fitting.admissible import APPROACHING, RECEDING, Zone, crossing_speed, top_speed
 from kilink.orbits.attributable import Sighting
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane, vector_at
-from kilink.parameters.pairs import CLOSEST_APPROACH
+from kilink.parameters.pairs import CLOSEST_APPROACH, SLOWEST_HEAD_ON_AU_DAY
 from kilink.search.night_index import TIDE_PER_DAY2, Night
 
 ROWS, COLUMNS = 16, 5
@@ -18,7 +18,7 @@ _NODES, CELLS, _AXES = ROWS * COLUMNS, ROWS * (COLUMNS - 1), 9
 _LONGEST_STEP_DAYS = 16.0
 
 REACH = np.dtype(
-    [(name, "f8", ROWS) for name in ("rho", "radial_speed")]
+    [(name, "f8", ROWS) for name in ("rho", "least_rho_dot", "most_rho_dot")]
     + [("start_rho", "f8", _NODES)]
     + [(name, "f8", (3, _NODES)) for name in ("r", "v")]
     + [(name, "f4", _NODES + ROWS) for name in ("zoom", "speed", "position_pad", "rate_pad", "back_pad")]
@@ -31,16 +31,18 @@ Reach: TypeAlias = Record
 
 
 @kernel
-def lay_rows(reach: Reach, seen: Sighting, limits_au: tuple[float, float]) -> None:
-    """Once for a tracklet: each row's range, and the heliocentric speed it allows along the line of sight."""
+def lay_rows(reach: Reach, seen: Sighting, zone: Zone) -> None:
+    """Each row's range, and the least and greatest range rates that the zone allows there."""
+    observer_speed, rho = dot(seen.q_dot, seen.e), zone.nearest_au
+    factor = (zone.farthest_au / zone.nearest_au) ** (1.0 / (ROWS - 1.0))
     for row in range(ROWS):
-        rho = limits_au[0] * (limits_au[1] / limits_au[0]) ** (row / (ROWS - 1.0))
-        escape = escape_speed(seen, rho)
+        top = top_speed(seen, rho, zone.kind)
         # Wider than the exact limit, which bulges between rows.
-        reach.radial_speed[row] = math.sqrt(
-            max(0.25 * escape**2, escape**2 - 0.7 * crossing_speed(seen, rho) ** 2)
-        )
-        reach.rho[row] = rho
+        speed = math.sqrt(max(0.25 * top**2, top**2 - 0.7 * crossing_speed(seen, rho) ** 2))
+        least, most = -speed - observer_speed, speed - observer_speed
+        reach.least_rho_dot[row] = SLOWEST_HEAD_ON_AU_DAY if zone.kind == RECEDING else least
+        reach.most_rho_dot[row] = -SLOWEST_HEAD_ON_AU_DAY if zone.kind == APPROACHING else most
+        reach.rho[row], rho = rho, rho * factor
 
 
 @kernel
@@ -50,11 +52,12 @@ def _launch(reach: Reach, seen: Sighting, days: float) -> None:
     # a wide angle can pass the observer and make it negative, so its limit is lowered and its scale offset.
     wide = max(0.0, norm(seen.e_dot) * days - 0.2)
     offset, nearest = 5.0 * wide, CLOSEST_APPROACH - 4.0 * wide
-    observer_speed, per_day = dot(seen.q_dot, seen.e), 1.0 / days
+    per_day = 1.0 / days
     for row in range(ROWS):
-        rho, speed = reach.rho[row], reach.radial_speed[row]
-        low = max(nearest, 1.0 - (speed + observer_speed) * days / rho) + offset
-        high = max(low, 1.0 + (speed - observer_speed) * days / rho + offset)
+        # A body that must be approaching, and is still followed, cannot have started nearer than this.
+        rho = max(reach.rho[row], min(reach.rho[ROWS - 1], -reach.most_rho_dot[row] * days / (1.0 - nearest)))
+        low = max(nearest, 1.0 + reach.least_rho_dot[row] * days / rho) + offset
+        high = max(low, 1.0 + reach.most_rho_dot[row] * days / rho + offset)
         factor, stretch = math.sqrt(math.sqrt(high / low)), low
         for column in range(COLUMNS):
             rho_dot = (stretch - offset - 1.0) * rho * per_day
