@@ -7,11 +7,13 @@ RADAR = Cause("radar record", faulty=False)
 OFFSET = Cause("offset from a planet or star", faulty=False)
 DELETED = Cause("deleted or replaced observation", faulty=False)
 DUPLICATE = Cause("duplicate of another observation", faulty=False)
+COMMENTED_OUT = Cause("row is commented out", faulty=False)
+MAIL_TEXT = Cause("text of a mail", faulty=False)
 
 NOT_A_RECORD = Cause("not an 80-column record")
 MISALIGNED = Cause("fields are not in their columns (spacing collapsed or changed; copy it as plain text)")
 CUT_SHORT = Cause("record ends before the station code in columns 78-80")
-TOO_WIDE = Cause("text after column 80")
+TOO_WIDE = Cause("record runs past column 80 (a blank must set off any text after it)")
 ODD_CHARACTER = Cause("control or non-ASCII character in a record")
 NO_NAME = Cause("no designation or tracklet name")
 BAD_DATE = Cause("date is not a valid YYYY MM DD.ddddd between 1600 and 2199")
@@ -24,6 +26,7 @@ NO_FIRST_LINE = Cause("second line of a satellite or roving observation without 
 BAD_OBSERVER = Cause("observer position is malformed")
 NO_OBSERVER = Cause("station is a spacecraft or roving observer, and the record gives no position")
 NAME_OVERFLOW = Cause("name runs past column 12")
+NO_TRACK = Cause("observations of one name and night do not lie on one track, or on several clear ones")
 
 FIELD_COUNT = Cause("row has more or fewer fields than the header")
 BEFORE_HEADER = Cause("row comes before any row of field names")
@@ -33,7 +36,7 @@ SPREADSHEET_TIME = Cause(
 )
 BAD_ADES_RA = Cause("ra is not in decimal degrees from 0 to 360")
 BAD_ADES_DEC = Cause("dec is not in decimal degrees from -90 to 90")
-BAD_RMS = Cause("an rms is negative or not a number, or rmsCorr is outside -1 to 1")
+BAD_RMS = Cause("an rms or uncTime is negative or not a number, or rmsCorr is outside -1 to 1")
 UNSUPPORTED_OBSERVER = Cause(
     "observer position is not in WGS84, ITRF, ICRF_KM or ICRF_AU about the Earth (399)"
 )

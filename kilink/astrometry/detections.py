@@ -45,6 +45,7 @@ EXTRA = np.dtype(
         ("rms_north_arcsec", "f4"),
         ("correlation", "f4"),
         ("rms_time_s", "f4"),
+        ("clock_offset_s", "f4"),
         ("frame", "u1"),
     ],
     align=True,
@@ -83,7 +84,7 @@ class Labels(NamedTuple):
     """Who saw what. A run of lines with the same name and station shares one row."""
 
     names: np.ndarray  # as shown
-    submitted: np.ndarray
+    submitted: np.ndarray  # the packed designation, else the trkSub; empty with neither
     designated: np.ndarray
     track_ids: np.ndarray  # ADES trkID
     stations: np.ndarray

@@ -1,5 +1,6 @@
 """Asks the Minor Planet Center for observations and observatory codes, through astroquery."""
 
+import json
 import math
 import re
 import warnings
@@ -9,15 +10,16 @@ from typing import Any
 
 import numpy as np
 import requests
-from astroquery.exceptions import EmptyResponseError
 from astroquery.mpc import MPCClass
 
 from kilink.astrometry.designations import designation
 from kilink.astrometry.observers.stations import Station, parallax_to_au
 from kilink.errors import KilinkError
-from kilink.text import quoted
+from kilink.text import printable, quoted
 
+OBSERVATIONS_URL = "https://data.minorplanetcenter.net/api/get-obs"
 _WIDTH = 80
+_NOT_UNDERSTOOD = (400, 404, 422)
 
 
 class _Client(MPCClass):
@@ -27,8 +29,20 @@ class _Client(MPCClass):
         response = super()._request(*args, **kwargs)
         if not response.ok:
             status = f"{response.status_code} {quoted(response.reason or '')}".strip()
-            raise KilinkError(f"the Minor Planet Center answered with HTTP {status}; try again later")
+            advice = "try again later"
+            if kwargs.get("json") and response.status_code in _NOT_UNDERSTOOD:
+                advice = "check the name or designation"
+            detail = "" if "<" in response.text else quoted(" ".join(response.text.split()), 200)
+            answer = f"HTTP {status} ({detail})" if detail else f"HTTP {status}"
+            raise KilinkError(f"the Minor Planet Center answered with {answer}; {advice}")
         return response
+
+    def observations(self, identifier: str, form: str) -> Any:
+        """From the MPC's API. `get_observations` asks its legacy search, whose histories are incomplete."""
+        query = {"desigs": [identifier], "output_format": [form]}
+        reply = self._request("GET", OBSERVATIONS_URL, json=query, timeout=self.TIMEOUT, cache=False)
+        entries = json.loads(reply.content)
+        return entries[0][form] if entries != [] else None
 
 
 @contextmanager
@@ -58,38 +72,29 @@ def _root_cause(error: BaseException) -> str:
     return quoted(getattr(error, "strerror", None) or str(error))
 
 
-def query_for(name: str) -> tuple[str, str]:
-    """The identifier and its `id_type` for astroquery, from a designation in any form."""
+def query_for(name: str) -> str:
+    """A designation in its readable form. Anything else may be a name, which the MPC looks up."""
     text = " ".join(name.split())
-    forms = designation(text) or designation(text.upper())
-    if forms is None or re.match("S/|[A-Z][a-z]", forms[0]):
+    if not text or not text.isprintable():
         raise KilinkError(
-            f"'{quoted(name)}' is not the number or designation of a minor planet or comet, such as 433, "
-            "'2016 RD34', K16R34D, 9P or 'C/2020 F3'; the MPC's service takes no names or trkSubs"
+            f"'{quoted(name)}' is not a name or a designation, such as Eros, 433 or '2016 RD34'"
         )
-    readable = forms[0]
-    if readable.startswith("("):
-        return readable.strip("()"), "asteroid number"
-    if match := re.match(r"\d+[PDI]", readable):  # the service gives all fragments of a comet together
-        return match[0], "comet number"
-    if readable[1] == "/":
-        return readable.partition("-")[0], "comet designation"
-    return readable, "asteroid designation"
+    is_unpacked = re.match(r"\d+ ?[A-Za-z]|[A-Za-z]/", text)  # in a packed form, case counts
+    forms = designation(text) or (designation(text.upper()) if is_unpacked else None)
+    return forms[0].strip("()") if forms else text
 
 
-def fetch_records(name: str, timeout_s: float) -> list[str]:
-    """The 80-column lines of one object. Two-line records, which arrive joined, are split."""
-    identifier, id_type = query_for(name)
+def fetch_records(name: str, timeout_s: float, ades: bool = False) -> list[str]:
+    """The 80-column lines of one object, or those of its ADES XML. Joined two-line records are split."""
+    identifier = query_for(name)
     with _asking(timeout_s) as client:
-        try:
-            table = client.get_observations(identifier, id_type=id_type, get_mpcformat=True, cache=False)
-        except EmptyResponseError:
-            raise KilinkError(f"the Minor Planet Center has no observations of {identifier}") from None
-        pieces = [piece for record in table["obs"] for piece in record.splitlines()]
-        lines = [piece[start : start + _WIDTH] for piece in pieces for start in range(0, len(piece), _WIDTH)]
-        if not any(map(str.strip, lines)):
-            raise ValueError
-    return [quoted(line) for line in lines if line.strip()]
+        text = client.observations(identifier, "XML" if ades else "OBS80") or ""
+        lines = text.splitlines()
+    if not ades:
+        lines = [line[start : start + _WIDTH] for line in lines for start in range(0, len(line), _WIDTH)]
+    if not any(map(str.strip, lines)):
+        raise KilinkError(f"the Minor Planet Center has no observations of {quoted(identifier)}")
+    return [printable(line.expandtabs()) for line in lines if line.strip()]
 
 
 def fetch_stations(timeout_s: float) -> list[Station]:

@@ -21,6 +21,8 @@ class ReadOptions:
     keep_records: bool = True  # hold the 80-column text, at 84 bytes an observation
     list_all_skipped: bool = False  # report every skipped line, not a few for each cause
     jobs: int | None = None  # threads that fit tracklets; None: one a core
+    designations: bool | None = None  # 80-column names may be packed designations; None: unless ITF-like
+    digest: bool = False  # fill in `Tracklets.source_digest`
 
     def __post_init__(self) -> None:
         low, high = SIGMA_RANGE_ARCSEC

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-# V minus the band, for an asteroid of typical colour. Other bands are taken as V.
+# V minus the band, for an asteroid of typical colour, as the MPC converts them. Other bands are taken as V.
 V_MINUS_BAND = {
     "U": -1.3, "B": -0.8, "V": 0.0, "R": 0.4, "I": 0.8, "J": 1.2, "H": 1.4, "K": 1.7,
     "C": 0.4, "W": 0.4, "L": 0.2, "Y": 0.7, "G": 0.28,
-    "u": -1.8, "g": -0.35, "r": 0.14, "i": 0.32, "z": 0.26, "y": 0.32, "w": -0.13, "c": -0.05, "o": 0.33,
+    "u": -1.8, "g": -0.35, "r": 0.14, "i": 0.39, "z": 0.37, "y": 0.36, "w": -0.13, "c": -0.05, "o": 0.33,
 }  # fmt: skip
 
 V_MINUS_BAND_BY_BYTE = np.array([V_MINUS_BAND.get(chr(byte), 0.0) for byte in range(256)], np.float32)

@@ -1,14 +1,16 @@
 """Reads files of astrometry into one table of tracklets."""
 
+import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from kilink.astrometry.detections import Detections
+from kilink.astrometry.formats.files import read_file
 from kilink.astrometry.formats.obscodes import load_stations
-from kilink.astrometry.formats.sniffing import read_file
-from kilink.astrometry.formats.sources import Source, name_of, size_of
+from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, size_of
 from kilink.astrometry.limits import FEW_OBSERVATIONS
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.report import FileLog, ReadReport
@@ -38,13 +40,13 @@ def read_tracklets(
         Detections(options.keep_records),
     )
     progress.begin("reading", size_of(sources), "bytes")
-    for source, name in zip(sources, report.files, strict=True):
-        read_file(
-            source,
-            FileLog(report, name, options.strict, options.list_all_skipped),
-            detections,
-            progress.advance,
-        )
+    digests = [hashlib.sha256() for _ in sources]
+    for source, name, digest in zip(sources, report.files, digests, strict=True):
+        log = FileLog(report, name, options.strict, options.list_all_skipped)
+        content = byte_blocks(source, log, progress.advance)
+        if options.digest:
+            content = _passed_through(digest.update, content)
+        read_file(content, log, detections, options.designations)
     if len(detections) == 0:
         raise _nothing_usable(report.files, report)
 
@@ -52,16 +54,33 @@ def read_tracklets(
     codes, site_of_label = _distinct_stations(detections.labels.stations)
     sites = sites_of(codes, stations, options)
     usable = usable_rows(detections, sites, site_of_label)
-    own_rows = np.split(usable, detections.first_rows[1:])
-    barren = [name for name, own in zip(report.files, own_rows, strict=True) if not own.any()]
-    if not usable.any() or (barren and options.separate_files):
-        raise _nothing_usable(barren, report)
+    _require_observations(np.flatnonzero(usable), detections, report, options)
     with small_job(len(detections) < FEW_OBSERVATIONS):
         groups = group(detections, usable, sites, site_of_label, options.separate_files)
+        _require_observations(groups.members, detections, report, options)
         tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress)
     report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
     report.outliers = int(tracklets.fits["outliers"].sum())
+    if options.digest:
+        of_all = hashlib.sha256(b"".join(sorted(digest.digest() for digest in digests)))
+        tracklets = replace(tracklets, source_digest=of_all.hexdigest())
     return tracklets, report
+
+
+def _passed_through(update: Callable[[bytes], None], blocks: Iterator[bytes]) -> Iterator[bytes]:
+    for block in blocks:
+        update(block)
+        yield block
+
+
+def _require_observations(
+    rows: np.ndarray, detections: Detections, report: ReadReport, options: ReadOptions
+) -> None:
+    """Some rows must be left; where files are kept apart, some of each."""
+    if len(rows) == 0 or options.separate_files:
+        counts = np.bincount(detections.file_of(rows), minlength=len(report.files))
+        if barren := [name for name, count in zip(report.files, counts, strict=True) if count == 0]:
+            raise _nothing_usable(barren, report)
 
 
 def _distinct_stations(stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -47,6 +47,7 @@ class ReadReport:
     tracklets: int = 0
     outliers: int = 0  # observations left out of their tracklet's attributable
     skipped: dict[str, Skipped] = field(default_factory=dict)  # by cause
+    notes: list[str] = field(default_factory=list)  # guesses and repairs that the user should know of
 
     @property
     def lines_skipped(self) -> int:
@@ -59,7 +60,7 @@ class ReadReport:
             examples = skipped.examples[: EXAMPLES_PER_CAUSE if skipped.faulty else 1]
             heading = f"skipped {counted(skipped.count, 'line')}: {cause}"
             messages.append("\n  ".join([heading, *map(str, examples)]))
-        return messages
+        return messages + self.notes
 
     def summary(self) -> str:
         return (

@@ -1,16 +1,18 @@
 """The columnar table of tracklets that every command works on."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from kilink.astrometry.near_duplicates import near_duplicates
 from kilink.astrometry.ordering import reordered
 from kilink.compiling.kernels import Record
 from kilink.errors import KilinkError
 
-# How well a tracklet follows its polynomial.
-FIT = np.dtype([("rms_arcsec", "f4"), ("degree", "u1"), ("outliers", "u1")], align=True)
+# How well a tracklet follows its polynomial, and whether it is one of several tracks that came as one.
+FIT = np.dtype([("rms_arcsec", "f4"), ("degree", "u1"), ("outliers", "u1"), ("split", "?")], align=True)
 TrackletFit: TypeAlias = Record
 
 
@@ -28,6 +30,10 @@ class Records:
         return [line.decode() for pair in pairs for line in pair if line]
 
 
+def _unfilled() -> np.ndarray:
+    return np.empty(0)
+
+
 @dataclass(frozen=True)
 class Tracklets:
     """One row a tracklet, in order of time. Row k owns observations[offsets[k]:offsets[k + 1]]."""
@@ -39,20 +45,21 @@ class Tracklets:
     offsets: np.ndarray
     observations: np.ndarray  # OBSERVATION
     # The rest is filled in by the reader; the linking engine needs none of it.
-    submitted_names: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # bytes: the trkSub, or the packed designation
-    designated: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # bool: the name is a designation, not a trkSub
-    files: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # which of the paths read holds the first observation
-    fits: np.ndarray = field(default_factory=lambda: np.empty(0))  # FIT
+    # Bytes: the packed designation, else the trkSub. Empty with neither, as when a trkID is the name.
+    submitted_names: np.ndarray = field(default_factory=_unfilled)
+    designated: np.ndarray = field(default_factory=_unfilled)  # bool: the name is a designation, not a trkSub
+    files: np.ndarray = field(default_factory=_unfilled)  # which of the paths holds the first observation
+    fits: np.ndarray = field(default_factory=_unfilled)  # FIT
     records: Records | None = None
+    source_digest: str = ""  # of the files' content, whatever a release makes of it
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def near_duplicated(self) -> np.ndarray:
+        """True for each tracklet with an observation that nearly coincides with any other in the table."""
+        return np.logical_or.reduceat(near_duplicates(self.observations), self.offsets[:-1])
 
     def records_of(self, rows: int | np.ndarray) -> list[str]:
         """The 80-column lines of one tracklet or many, second lines too: as read, or built from ADES."""
@@ -63,7 +70,7 @@ class Tracklets:
         """Raise KilinkError unless the records of these tracklets hold their whole names and stations."""
         records = self._records_for(rows)
         written = records.first_lines[records.rows[self.offsets[rows]]].astype("S12")
-        cut = ~self.designated[rows] & (np.strings.strip(written) != self.submitted_names[rows])
+        cut = ~self.designated[rows] & (np.strings.strip(written) != self.names[rows])
         if cut.any():
             name = self.names[rows[cut][0]].decode()
             raise KilinkError(

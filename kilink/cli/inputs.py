@@ -44,7 +44,7 @@ class _Sigma(click.ParamType):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         station, equals, number = (part.strip() for part in value.rpartition("="))
         low, high = SIGMA_RANGE_ARCSEC
-        if equals and not re.fullmatch(r"[0-9A-Za-z]{3,4}", station):
+        if equals and not re.fullmatch(r"[0-9A-Za-z_]{3,4}", station):
             self.fail(f"{station!r} is not a station code; write it like F51=0.2", param, ctx)
         try:
             if low <= float(number) <= high:
@@ -55,7 +55,7 @@ class _Sigma(click.ParamType):
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add --sigma, --strict and --obscodes. The command receives them as `reading: ReadOptions`."""
+    """Add the options on how to read. The command receives them as `reading: ReadOptions`."""
 
     @click.option(
         "--sigma",
@@ -65,13 +65,32 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         help="Error of one exposure, for all stations or for one. May be repeated.",
     )
     @click.option("--strict", is_flag=True, help="Stop at the first unusable line.")
+    @click.option(
+        "--designations/--no-designations",
+        default=None,
+        help="Whether 80-column names that look like packed designations are such, or trkSubs.  "
+        "[default: they are, unless the file looks like the ITF]",
+    )
     @obscodes_option
     @functools.wraps(command)
     def with_options(
-        *args: Any, sigma: Iterable[tuple[str, float]], strict: bool, obscodes: str | None, **kwargs: Any
+        *args: Any,
+        sigma: Iterable[tuple[str, float]],
+        strict: bool,
+        designations: bool | None,
+        obscodes: str | None,
+        **kwargs: Any,
     ) -> Any:
         sigmas = dict(sigma)
-        reading = ReadOptions(sigmas.pop("", None), sigmas, strict, obscodes, jobs=kwargs.get("jobs"))
+        reading = ReadOptions(
+            sigmas.pop("", None),
+            sigmas,
+            strict,
+            obscodes,
+            jobs=kwargs.get("jobs"),
+            designations=designations,
+            digest=kwargs.get("work_dir") is not None,
+        )
         return command(*args, reading=reading, **kwargs)
 
     return with_options

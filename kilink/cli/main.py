@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import sys
 import traceback
@@ -12,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 from kilink.cli.ending import SIGPIPE, end_now, end_promptly_on_signals
+from kilink.cli.output import SPELLED_OUT
 from kilink.errors import KilinkError
 from kilink.text import printable
 
@@ -83,6 +85,9 @@ def main() -> None:
     # kilink runs its own threads, and its matrices are tiny.
     os.environ.update(dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"))
     end_promptly_on_signals()
+    for stream in (sys.stdout, sys.stderr):  # help and messages hold Greek letters, which many consoles lack
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=SPELLED_OUT)
     # A third of a short run would go to searching numba's modules for garbage, as they load and at exit.
     gc.disable()
     atexit.register(gc.freeze)

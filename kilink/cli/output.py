@@ -1,11 +1,13 @@
 """Where results go: standard output, or a file that appears whole or not at all."""
 
+import codecs
 import errno
 import io
 import os
 import shutil
 import sys
 import tempfile
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -17,6 +19,22 @@ from kilink.errors import KilinkError
 # These name an open descriptor. A file behind one belongs to the shell, and must not be replaced.
 _DESCRIPTORS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/")
 
+SPELLED_OUT = "kilink.spelled"  # a handler of encoding errors
+_SYMBOLS = {"″": '"', "′": "'", "°": " deg", "±": "+-", "×": "x", "²": "^2", "≤": "<=", "≥": ">=", "−": "-"}
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    """In ASCII: a Greek letter by its name, a symbol by its like, anything else as an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower(), error.start + 1
+    return _SYMBOLS.get(character, character.encode("unicode_escape").decode()), error.start + 1
+
+
+codecs.register_error(SPELLED_OUT, _spelled_out)
+
 
 @contextmanager
 def open_output(path: str | Path | None) -> Iterator[TextIO]:
@@ -26,7 +44,7 @@ def open_output(path: str | Path | None) -> Iterator[TextIO]:
             raise KilinkError("standard output is closed")
         if isinstance(sys.stdout, io.TextIOWrapper):
             encoding = None if sys.stdout.isatty() else "utf-8"
-            sys.stdout.reconfigure(encoding=encoding, errors="replace")
+            sys.stdout.reconfigure(encoding=encoding, errors=SPELLED_OUT)
         yield sys.stdout
         sys.stdout.flush()
         return

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import re
 
 from kilink.astrometry.formats.sources import byte_blocks, line_blocks, name_of, utf8_blocks
 from kilink.astrometry.report import FileLog, ReadReport
@@ -12,18 +11,15 @@ from kilink.errors import KilinkError
 from kilink.text import GUARDED_STARTS
 
 _DELIMITERS = ",;\t"
-_SPREADSHEET_HINT = re.compile(r"\Asep=.(?=\n)", re.IGNORECASE)
 
 
 def read_pair_list(path: str) -> list[tuple[Wanted, Wanted]]:
     """Columns a and b hold names; a_station, a_mjd_utc, b_station and b_mjd_utc may narrow them down."""
     log = FileLog(ReadReport(), name_of(path), strict=True)
     blocks = line_blocks(utf8_blocks(byte_blocks(path, log, lambda _: None), log), log)
-    text = _SPREADSHEET_HINT.sub("", b"".join(block for _, block in blocks).decode())
-    first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(
-        io.StringIO(text), delimiter=max(_DELIMITERS, key=first_line.count), skipinitialspace=True
-    )
+    lines = io.StringIO(b"".join(block for _, block in blocks).decode()).readlines()
+    above, delimiter = _heading(lines, log)
+    reader = csv.reader(["\n"] * above + lines[above:], delimiter=delimiter, skipinitialspace=True)
     pairs, columns = [], None
     try:
         for row in reader:
@@ -32,7 +28,7 @@ def read_pair_list(path: str) -> list[tuple[Wanted, Wanted]]:
                 continue
             place = f"{log.file}:{reader.line_num}"
             if columns is None:
-                columns = _columns(cells, place)
+                columns = [cell.lower() for cell in cells]
                 continue
             if any(cells[len(columns) :]):
                 raise KilinkError(f"{place}: the row has more cells than the heading")
@@ -40,16 +36,20 @@ def read_pair_list(path: str) -> list[tuple[Wanted, Wanted]]:
             pairs.append((_end(fields, "a", place), _end(fields, "b", place)))
     except csv.Error as error:
         raise log.error(f"not readable as CSV: {error}", reader.line_num) from None
-    if columns is None:
-        raise log.error("the list is empty; it needs the heading a,b and then two names a line")
     return pairs
 
 
-def _columns(cells: list[str], place: str) -> list[str]:
-    columns = [cell.lower() for cell in cells]
-    if columns.count("a") != 1 or columns.count("b") != 1:
-        raise KilinkError(f"{place}: the heading must name one column a and one column b, as in a,b")
-    return columns
+def _heading(lines: list[str], log: FileLog) -> tuple[int, str]:
+    """How many lines, such as a title, stand above the heading; and its delimiter."""
+    for above, line in enumerate(lines):
+        for delimiter in _DELIMITERS:
+            columns = [cell.strip(' "\n\t').lower() for cell in line.split(delimiter)]
+            if columns.count("a") == columns.count("b") == 1:
+                return above, delimiter
+    for number, line in enumerate(lines, 1):
+        if line.strip():
+            raise log.error("the heading must name one column a and one column b, as in a,b", number)
+    raise log.error("the list is empty; it needs the heading a,b and then two names a line")
 
 
 def _end(fields: dict[str, str], side: str, place: str) -> Wanted:

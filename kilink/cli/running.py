@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 import numpy as np
+from click.core import ParameterSource
 
 from kilink.astrometry.table import Tracklets
-from kilink.execution.digests import digest_arrays
+from kilink.execution.digests import digest_arrays, digest_bytes
 from kilink.execution.opening import open_runner
 from kilink.execution.runner import Runner
 from kilink.linking.settings import Settings
@@ -22,20 +23,33 @@ def runner_for(
     """The runner that the current command's --jobs, --work-dir and --scheduler ask for."""
     context = click.get_current_context()
     jobs, work_dir, scheduler = (context.params[name] for name in ("jobs", "work_dir", "scheduler"))
-    identity = None if work_dir is None else _identity(context.command, tracklets, settings, listed_rows)
-    return open_runner(jobs, work_dir, scheduler, identity, progress)
+    if work_dir is None:
+        return open_runner(jobs, None, scheduler, None, progress)
+    columns = ("names", "stations", "mjd_utc", "attributables", "offsets", "observations")
+    arrays = [getattr(tracklets, column) for column in columns]
+    derived = digest_arrays(*arrays, *([] if listed_rows is None else [listed_rows]))
+    defaults = {
+        option.opts[-1]
+        for option in context.command.params
+        if context.get_parameter_source(option.name or "") is ParameterSource.DEFAULT
+    }
+    identity = _identity(context, tracklets, settings, listed_rows)
+    return open_runner(jobs, work_dir, scheduler, identity, progress, derived, defaults)
 
 
 def _identity(
-    command: click.Command, tracklets: Tracklets, settings: Settings, listed_rows: np.ndarray | None
+    context: click.Context, tracklets: Tracklets, settings: Settings, listed_rows: np.ndarray | None
 ) -> dict[str, Any]:
+    """Only what the user gave. What kilink derives from it, such as weights, changes between releases."""
     values = asdict(settings)
     if settings.ephemeris is not None:
         with open(settings.ephemeris, "rb") as kernel:
             values["ephemeris"] = hashlib.file_digest(kernel, "sha256").hexdigest()
+    sigmas = sorted(dict(context.params.get("sigma", ())).items())
+    values["sigma"] = " ".join(f"{station}={arcsec}".lstrip("=") for station, arcsec in sigmas) or None
+    values["designations"] = context.params.get("designations")
+    command = context.command
     identity = {option.opts[-1]: values[option.name] for option in command.params if option.name in values}
     if listed_rows is not None:
-        identity["--pairs"] = digest_arrays(listed_rows)
-    columns = ("names", "stations", "mjd_utc", "attributables", "offsets", "observations")
-    digest = digest_arrays(*(getattr(tracklets, column) for column in columns))
-    return {"command": command.name, "input": digest, **identity}
+        identity["the list of pairs"] = digest_bytes([b"\n".join(tracklets.names[listed_rows].ravel())])
+    return {"command": command.name, "files": tracklets.source_digest, **identity}

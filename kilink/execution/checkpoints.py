@@ -23,8 +23,9 @@ def _digest_values(*values: object) -> str:
 class Checkpoints:
     """One run's use of a work directory."""
 
-    def __init__(self, directory: WorkDirectory) -> None:
+    def __init__(self, directory: WorkDirectory, derived: str = "") -> None:
         self.directory = directory
+        self.asked = _digest_values(directory.run, derived)
         self.handed_over: dict[str, str] = {}  # for each stage, a digest of the results it has given so far
         self.drawing: set[str] = set()  # the stages that are waiting for their next unit
         self._uses: Counter[str] = Counter()
@@ -39,7 +40,7 @@ class Stage:
 
     def __init__(self, checkpoints: Checkpoints, name: str, task: Task) -> None:
         self._directory, self._handed_over = checkpoints.directory, checkpoints.handed_over
-        self._drawing = checkpoints.drawing
+        self._drawing, self._asked = checkpoints.drawing, checkpoints.asked
         self._name, self._task = name, task_digest(task)
         self._waiting: deque[Path] = deque()
         self._results: dict[Path, str] = {}
@@ -50,7 +51,7 @@ class Stage:
         for index, unit in enumerate(units):
             # A stage that is drawing is this one or feeds on it. How far it has got depends on the jobs.
             upstream = sorted(item for item in self._handed_over.items() if item[0] not in self._drawing)
-            facts = (program_digest(), self._directory.asked, self._task, self._name, index, upstream)
+            facts = (program_digest(), self._asked, self._task, self._name, index, upstream)
             self._waiting.append(self._directory.unit_path(self._name, index))
             self._drawing.remove(self._name)
             yield partial(self._obtain, self._waiting[-1], _digest_values(*facts), unit, compute)

@@ -3,7 +3,7 @@
 import fcntl
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from kilink.execution.digests import digest_bytes, release
 FORMAT = 1
 MANIFEST, LOCK, UNITS, PARTIAL = "kilink-work.json", "kilink-work.lock", "units", ".partial"
 
-Identity = Mapping[str, str | int | float | bool | None]  # "input" is a digest; the rest are options
+Identity = Mapping[str, str | int | float | bool | None]  # "files" is a digest; the rest are options
 
 
 class UnitHeader(NamedTuple):
@@ -41,7 +41,7 @@ def _digest_identity(identity: Any) -> str:
 
 
 def _difference(name: str, then: object, now: object) -> str:
-    if name == "input":
+    if name in ("files", "input"):
         return "the input is different"
     then, now = ("not given" if value is None else json.dumps(value) for value in (then, now))
     return f"{name} was {then} and is now {now}"
@@ -52,8 +52,8 @@ class WorkDirectory:
 
     def __init__(self, path: Path, identity: Identity) -> None:
         self.path = path
-        self.asked = _digest_identity(dict(identity))
-        self.run = self.asked  # the manifest's, which differs if its release had other options
+        self.run = _digest_identity(dict(identity))
+        self.input_unverified = False
         self._identity = dict(identity)
 
     def unit_files(self) -> Iterator[Path]:
@@ -92,14 +92,15 @@ class WorkDirectory:
                 "The units finished so far are kept; mend this and run the same command again"
             ) from error
 
-    def claim(self) -> None:
-        """Refuses a directory of another run, and marks a new one as this run's."""
+    def claim(self, defaults: Collection[str]) -> None:
+        """Refuses a directory of another run, and marks any other as this run's."""
         manifest = self._read_manifest()
         if manifest is not None:
-            self._check_identity(manifest)
-            self.run = manifest["run"]
-            return
-        if not self._units_are_ours():
+            self._check_identity(manifest, defaults)
+            if manifest["run"] == self.run:
+                return
+            self.input_unverified = "files" in self._identity and "files" not in manifest["identity"]
+        elif not self._units_are_ours():
             raise self._refusal(f"its {MANIFEST} is damaged, and its units come from other input or options")
         manifest = {"format": FORMAT, "kilink": release(), "identity": self._identity, "run": self.run}
         self._write(self.path / MANIFEST, [json.dumps(manifest, indent=2).encode() + b"\n"])
@@ -116,11 +117,12 @@ class WorkDirectory:
         except (FileNotFoundError, ValueError, KeyError, TypeError):
             return None
 
-    def _check_identity(self, manifest: dict[str, Any]) -> None:
+    def _check_identity(self, manifest: dict[str, Any], defaults: Collection[str]) -> None:
         then, now = manifest["identity"], self._identity
         same_release = manifest.get("kilink") == release()
-        # An option that only one release knows is no ground for refusal: each unit is still checked.
-        names = [name for name in then | now if same_release or (name in then and name in now)]
+        # What only one release knows, or each chose itself, is no ground for refusal: units are checked.
+        shared = (then.keys() & now.keys()) - set(defaults)
+        names = [name for name in then | now if same_release or name in shared]
         reasons = [_difference(n, then.get(n), now.get(n)) for n in names if then.get(n) != now.get(n)]
         if reasons:
             maker = "" if same_release else f" (it was made by kilink {json.dumps(manifest.get('kilink'))})"
@@ -146,7 +148,7 @@ def _check_not_foreign(path: Path) -> None:
 
 
 @contextmanager
-def open_directory(path: Path, identity: Identity) -> Iterator[WorkDirectory]:
+def open_directory(path: Path, identity: Identity, defaults: Collection[str] = ()) -> Iterator[WorkDirectory]:
     """The system drops the lock when the process ends, however it ends."""
     directory = WorkDirectory(path, identity)
     with ExitStack() as stack:
@@ -154,7 +156,7 @@ def open_directory(path: Path, identity: Identity) -> Iterator[WorkDirectory]:
             path.mkdir(parents=True, exist_ok=True)
             _check_not_foreign(path)
             fcntl.flock(stack.enter_context((path / LOCK).open("ab")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            directory.claim()
+            directory.claim(defaults)
             for partial in path.glob(f"{UNITS}/*/*.unit{PARTIAL}"):
                 partial.unlink()
         except BlockingIOError:

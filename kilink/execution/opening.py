@@ -1,7 +1,7 @@
 """Chooses where a run's units are computed and kept."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,11 +23,14 @@ def open_runner(
     scheduler: str | None = None,
     identity: "Identity | None" = None,
     progress: Progress | None = None,
+    derived: str = "",
+    defaults: Collection[str] = (),
 ) -> Iterator[Runner]:
     """A runner on `jobs` threads, or on the Dask `scheduler`, that keeps finished units in `work_dir`.
 
-    A work directory needs `identity`: all that the results depend on, under the names a user knows. Its
-    "input" is a digest (see `digest_arrays`).
+    A work directory needs `identity`: the options under the names a user knows, and a digest of the "files".
+    `derived` is a digest of what was made of those; if it changes, units are checked again, not refused.
+    `defaults` names the options that were not given, whose values another release may have chosen otherwise.
     """
     progress = progress or Progress()
     with ExitStack() as stack:
@@ -35,7 +38,9 @@ def open_runner(
         if work_dir is not None:
             if identity is None:
                 raise ValueError("a work directory needs the identity of the run")
-            checkpoints = stack.enter_context(_checkpoints(Path(work_dir), identity, progress))
+            checkpoints = stack.enter_context(
+                _checkpoints(Path(work_dir), identity, derived, defaults, progress)
+            )
         if scheduler is None:
             yield stack.enter_context(closing(Runner(jobs, checkpoints)))
         else:
@@ -43,16 +48,23 @@ def open_runner(
 
 
 @contextmanager
-def _checkpoints(path: Path, identity: "Identity", progress: Progress) -> Iterator["Checkpoints"]:
+def _checkpoints(
+    path: Path, identity: "Identity", derived: str, defaults: Collection[str], progress: Progress
+) -> Iterator["Checkpoints"]:
     if find_spec("fcntl") is None:
         raise KilinkError("--work-dir needs POSIX file locks, which this system lacks")
     from kilink.execution.checkpoints import Checkpoints
     from kilink.execution.directory import open_directory
 
-    with open_directory(path, identity) as directory:
+    with open_directory(path, identity, defaults) as directory:
+        if directory.input_unverified:
+            progress.note(
+                f"{path} comes from a release that kept no digest of its files; "
+                "each of its units is used only if its own input is unchanged"
+            )
         if stored := sum(1 for _ in directory.unit_files()):
             progress.note(f"resuming from {path} (finished units: {stored:,})")
-        yield Checkpoints(directory)
+        yield Checkpoints(directory, derived)
 
 
 def _cluster(

@@ -6,18 +6,15 @@ They are those of identifications/acceptance-criteria.md in the MPC's documentat
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.linking.results import Link
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.reports.columns import observations_of
 
 APPARITION_GAP_DAYS = 237.0
 
 
 def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
     """The codes, listed in docs/submitting.md, of the rules for which the MPC would refuse the link."""
-    observations, owners = observations_of(tracklets, link.tracklets)
-    detections = np.bincount(owners)
+    detections = tracklets.offsets[link.tracklets + 1] - tracklets.offsets[link.tracklets]
     apparitions = split_apparitions(tracklets.mjd_utc[link.tracklets])
     is_missed = {
         "under_3_nights": link.nights < 3,
@@ -27,7 +24,8 @@ def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
         "single_detection_ends": detections[0] == 1 and detections[-1] == 1,
         "poor_short_arc": _is_short(link) and link.rms_arcsec > 0.25 and not _is_well_determined(link),
         "thin_apparitions": not _has_enough_nights(apparitions),
-        "near_duplicates": _has_near_duplicates(observations),
+        "near_duplicates": tracklets.near_duplicated[link.tracklets].any(),
+        "split_tracklet": tracklets.fits["split"][link.tracklets].any(),
     }
     return [rule for rule, missed in is_missed.items() if missed]
 
@@ -56,10 +54,3 @@ def _has_enough_nights(apparitions: list[np.ndarray]) -> bool:
     if len(apparitions) == 2:
         return bool(most >= 3 and next_most >= 2)
     return bool(most >= 3 or (len(apparitions) >= 5 and next_most >= 2))
-
-
-def _has_near_duplicates(observations: np.ndarray) -> bool:
-    order = np.argsort(observations["mjd_utc"])
-    seconds = np.diff(observations["mjd_utc"][order]) * SECONDS_PER_DAY
-    arcsec = np.linalg.norm(np.diff(observations["direction"][order], axis=0), axis=1) / ARCSEC_RAD
-    return bool(np.any((seconds < 2.0) & (arcsec < 2.0)))

@@ -1,6 +1,7 @@
 """Links as others take them: the MPC's identification JSON, and 80-column records under one designation."""
 
 import re
+from bisect import bisect
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -16,6 +17,8 @@ from kilink.reports.link_records import FoundLink
 from kilink.reports.mpcorb import mean_motion_deg_day
 
 ADVISED_LINKS_A_FILE = 100
+_LONGEST_TRKSUB = 8
+_NAMESAKE_DAYS = 2.0  # mean times any farther apart share no date
 _MJD_ZERO_JD = 2_400_000.5
 
 
@@ -44,6 +47,8 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
     """One line a link, keyed link_N where N is the number in the link's id."""
 
     def body(found: FoundLink) -> bytes:
+        if not _can_be_named(found.tracklets, found.link.tracklets):
+            return b""
         members = _members(found.tracklets, found.link.tracklets)
         is_known_object = "trksubs" not in members and len(members["designations"]) == 1
         if is_known_object or (only_acceptable and not found.record["mpc_rules"]["met"]):
@@ -57,7 +62,8 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out="short of the MPC's rules (see --all), or " * only_acceptable + "designated already",
+        leaves_out="short of the MPC's rules (see --all), " * only_acceptable
+        + f"designated already, or with a tracklet that has no trkSub of up to {_LONGEST_TRKSUB} characters",
     )
 
 
@@ -74,13 +80,29 @@ def renamed_records() -> Layout[FoundLink]:
     return Layout(body, leaves_out="80 columns have no room for a station code of four characters")
 
 
+def _can_be_named(tracklets: Tracklets, rows: np.ndarray) -> bool:
+    """The MPC knows a tracklet by its designation or its trkSub, not by a trkID or a name of the user's."""
+    names = decoded(tracklets.submitted_names[rows[~tracklets.designated[rows]]])
+    return all(0 < len(name) <= _LONGEST_TRKSUB and name.isascii() for name in names)
+
+
+def _shares_a_date(tracklets: Tracklets, row: int) -> bool:
+    """Whether the trkSub, station and first date of a tracklet also fit another in the input."""
+    mjd_utc, offsets = tracklets.observations["mjd_utc"], tracklets.offsets
+    day = np.floor(mjd_utc[offsets[row]])
+    start, stop = (bisect(tracklets.mjd_utc, day + 0.5 + side * _NAMESAKE_DAYS) for side in (-1, 1))
+    others = start + np.flatnonzero(tracklets.submitted_names[start:stop] == tracklets.submitted_names[row])
+    others = others[(others != row) & (tracklets.stations[others] == tracklets.stations[row])]
+    return bool(np.any((mjd_utc[offsets[others]] < day + 1.0) & (mjd_utc[offsets[others + 1] - 1] >= day)))
+
+
 def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
     named, unnamed = rows[tracklets.designated[rows]], rows[~tracklets.designated[rows]]
     names, stations = decoded(tracklets.submitted_names[unnamed]), decoded(tracklets.stations[unnamed])
     first_mjd = tracklets.observations["mjd_utc"][tracklets.offsets[unnamed]]
     days = [day.replace("-", "") for day in dates(first_mjd)]
     trksubs = list(zip(names, days, stations, strict=True))
-    if len(set(trksubs)) < len(trksubs):  # one name on two nights that share a UTC date
+    if any(_shares_a_date(tracklets, row) for row in unnamed):
         seconds = [f"{time}Z" for time in dates(first_mjd + 0.5 / 86_400.0, "s")]
         trksubs = list(zip(names, seconds, stations, strict=True))
     members = {"designations": sorted(set(decoded(tracklets.submitted_names[named]))), "trksubs": trksubs}

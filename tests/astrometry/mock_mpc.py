@@ -1,11 +1,13 @@
-"""A stand-in for the Minor Planet Center on the loopback interface, answering as astroquery expects."""
+"""A stand-in for the Minor Planet Center on the loopback interface."""
 
+import json
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 from astroquery.mpc import MPCClass
+
+from kilink.astrometry import mpc_service
 
 
 class MockMpc(ThreadingHTTPServer):
@@ -22,7 +24,9 @@ class MockMpc(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.server.queries.append(dict(parse_qsl(urlsplit(self.path).query)))
+        self.server.queries.append(
+            json.loads(self.rfile.read(int(self.headers["Content-Length"] or 0)) or "{}")
+        )
         if self.server.body is None:
             self.server.over.wait()
             return
@@ -40,7 +44,7 @@ def mpc(monkeypatch, tmp_path):
     server = MockMpc()
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     address = f"http://127.0.0.1:{server.server_port}"
-    monkeypatch.setattr(MPCClass, "MPCOBS_URL", f"{address}/search_db")
+    monkeypatch.setattr(mpc_service, "OBSERVATIONS_URL", f"{address}/api/get-obs")
     monkeypatch.setattr(MPCClass, "OBSERVATORY_CODES_URL", f"{address}/iau/lists/ObsCodes.html")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))

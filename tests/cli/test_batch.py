@@ -83,6 +83,7 @@ def test_empty_csv_keeps_its_heading():
     "content",
     [
         b"a,b\nsimC,simA\nsimA,simB\n",
+        b'Pairs to check, "urgent\n\na;b\nsimC;simA\nsimA;simB\n',
         b"\xef\xbb\xbfA,B\r\nsimC,simA\r\n,\r\nsimA,simB",
         b'sep=;\r\nnote;b;a\r\n"x;y";simC;simA\r\n;simB;simA\r\n',
         "a\tb\r\nsimC\tsimA\r\nsimA\tsimB\r\n".encode("utf-16"),

@@ -5,12 +5,10 @@ from click.testing import CliRunner
 
 from kilink.cli.main import cli
 from tests.astrometry import mock_mpc
-from tests.astrometry.samples import SATELLITE, SATELLITE_PLACE, TRACKLET
+from tests.astrometry.samples import SATELLITE, SATELLITE_PLACE, TRACKLET, xml
 
 mpc = mock_mpc.mpc
-REPLY = json.dumps(
-    [{"original_record": text, "object_type": "M"} for text in (*TRACKLET, SATELLITE + SATELLITE_PLACE)]
-)
+REPLY = json.dumps([{"OBS80": "\n".join([*TRACKLET, SATELLITE + SATELLITE_PLACE]), "XML": xml()}, 200])
 
 
 def fetch(*arguments):
@@ -28,21 +26,28 @@ def test_records_pipe_into_other_commands(mpc):
 
 
 @pytest.mark.parametrize(
-    ("words", "kind", "field", "value"),
+    ("words", "asked"),
     [
-        ("(433)", "M", "number", "433"),
-        ("A0345", "M", "number", "100345"),
-        ("2016 rd34", "M", "designation", "2016 RD34"),
-        ("K07Tj8A", "M", "designation", "2007 TA458"),
-        ("2040 P-L", "M", "designation", "2040 P-L"),
-        ("73P-B", "P", "number", "73"),
-        ("C/2020 F3", "C", "designation", "C/2020 F3"),
+        ("(433)", "433"),
+        ("A0345", "100345"),
+        ("2016 rd34", "2016 RD34"),
+        ("K07Tj8A", "2007 TA458"),
+        ("2040 P-L", "2040 P-L"),
+        ("73P-B", "73P-B"),
+        ("3D", "3D"),
+        ("c/2020 f3", "C/2020 F3"),
+        ("Bennu", "Bennu"),
     ],
 )
-def test_the_query(mpc, words, kind, field, value):
+def test_the_query(mpc, words, asked):
     mpc.body = REPLY
     assert fetch(*words.split()).exit_code == 0
-    assert mpc.queries == [{"table": "observations", "object_type": kind, field: value}]
+    assert mpc.queries == [{"desigs": [asked], "output_format": ["OBS80"]}]
+
+
+def test_ades(mpc):
+    mpc.body = REPLY
+    assert fetch("433", "--ades").stdout == xml() and mpc.queries[0]["output_format"] == ["XML"]
 
 
 @pytest.mark.parametrize(
@@ -52,7 +57,9 @@ def test_the_query(mpc, words, kind, field, value):
         (200, "", "empty or cannot be read"),
         (200, "<html>maintenance</html>", "empty or cannot be read"),
         (200, '{"error": "no"}', "empty or cannot be read"),
-        (200, '[{"original_record": null}]', "empty or cannot be read"),
+        (200, '[{"OBS80": null}]', "has no observations of 433"),
+        (200, '[{"OBS80": 1}]', "empty or cannot be read"),
+        (400, "unknown designation", "(unknown designation); check the name"),
         (503, "[]", "HTTP 503"),
         (200, None, "did not answer within 0.2 s"),
     ],
@@ -71,6 +78,6 @@ def test_no_connection(mpc):
     )
 
 
-def test_a_name_is_refused_without_asking(mpc):
-    result = fetch("Eros")
-    assert result.exit_code == 2 and "takes no names" in result.stderr and not mpc.queries
+def test_an_empty_name_is_refused_without_asking(mpc):
+    result = fetch(" ")
+    assert result.exit_code == 2 and "is not a name" in result.stderr and not mpc.queries

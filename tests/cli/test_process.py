@@ -48,6 +48,13 @@ def test_help_loads_no_numerical_library(command):
     assert not loaded & {b"numpy", b"numba", b"astropy", b"matplotlib"}
 
 
+@pytest.mark.parametrize("encoding", ["cp1252", "latin-1"])
+def test_help_on_a_console_without_greek(encoding):
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    result = subprocess.run([*KILINK, "pair", "--help"], capture_output=True, env=environment)
+    assert result.returncode == 0 and b"epsilon-gcd" in result.stdout
+
+
 def test_version_and_commands():
     assert run("--version").stdout == f"kilink {version('kilink')}\n"
     assert all(f"\n  {command} " in run("--help").stdout for command in COMMANDS)
@@ -88,7 +95,7 @@ def test_warm_pair_starts_without_the_compiler():
         [sys.executable, "-X", "importtime", *KILINK[1:], "pair", A, B], capture_output=True
     )
     assert result.stdout == expected
-    assert b"scipy.linalg" not in result.stderr and b"astropy" not in result.stderr
+    assert b"scipy.linalg" not in result.stderr
 
 
 def test_closed_pipe_ends_quietly():

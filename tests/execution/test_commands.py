@@ -1,14 +1,19 @@
 """`kilink batch` and `kilink link` print the same however their units are run."""
 
+import gzip
 import os
+import shutil
 import signal
 from functools import partialmethod
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 from benchmarks.simulation import lunations, simulate_survey
+from kilink.astrometry.tracklets import weights
 from kilink.cli.main import cli
+from tests.cli.invoking import ITF, A
 from tests.execution import runs
 
 COMMANDS = [("batch",), ("link",), ("link", "--max-gap", "900")]
@@ -57,10 +62,27 @@ def test_other_input_or_options_are_refused(survey, tmp_path):
     for result, reason in [
         (invoke(["batch"], other, *work), "the input is different"),
         (invoke(["batch"], survey, *work, "--max-gap", 5), "--max-gap was 30.0 and is now 5.0"),
+        (invoke(["batch"], survey, *work, "--sigma", "F51=1"), '--sigma was not given and is now "F51=1.0"'),
         (invoke(["link"], survey, *work), 'command was "batch" and is now "link"'),
     ]:
         assert (result.exit_code, result.stdout) == (2, "")
         assert reason in result.stderr
+
+
+def test_new_weights_redo_the_work_and_compression_changes_nothing(survey, tmp_path, monkeypatch):
+    work = ("--work-dir", tmp_path / "work")
+    before = output(["batch"], survey, *work)
+    monkeypatch.setattr(weights, "sigma_arcsec_of", lambda code: 0.4)
+    (tmp_path / "other.gz").write_bytes(gzip.compress(survey.read_bytes()))
+    assert before != output(["batch"], tmp_path / "other.gz", *work) == output(["batch"], survey)
+
+
+def test_a_directory_of_the_first_release_opens_and_finishes(tmp_path):
+    """Never regenerate the fixture: 0.1.0 wrote it for `kilink batch examples/itf.txt`."""
+    work_dir = shutil.copytree(Path(__file__).parent / "work-dir-0.1.0", tmp_path / "work")
+    assert "--max-gap was 30.0" in invoke(["batch"], ITF, "--work-dir", work_dir, "--max-gap", 5).stderr
+    assert output(["batch"], ITF, "--work-dir", work_dir) == output(["batch"], ITF)
+    assert "the input is different" in invoke(["batch"], A, "--work-dir", work_dir).stderr
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=" ".join)

@@ -162,6 +162,17 @@ def test_later_release_redoes_only_units_it_divides_differently(tmp_path, monkey
     assert runs.cuts == []
 
 
+def test_a_later_release_may_change_a_default(tmp_path, monkeypatch):
+    run(tmp_path)
+    become_later_release(monkeypatch)
+    identity = IDENTITY | {"--max-gap": 5.0}
+    with pytest.raises(KilinkError, match="max-gap was"):
+        run(tmp_path, identity=identity)
+    with open_runner(1, tmp_path, identity=identity, defaults=["--max-gap"]):
+        pass
+    assert run(tmp_path, identity=identity) == expected()
+
+
 def test_changed_task_is_redone(tmp_path):
     for number in (-1, -2):
         toy.calls.clear()

@@ -46,4 +46,4 @@ def link_of(tracklets, **changes):
         residuals=residuals,
     )
     link = dataclasses.replace(link, **changes)
-    return FoundLink(1, link, link_record(tracklets, link, 1))
+    return FoundLink(tracklets, 1, link, link_record(tracklets, link, 1))

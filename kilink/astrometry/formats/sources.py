@@ -28,7 +28,11 @@ except ImportError:
 
 Source = str | os.PathLike[str]
 
+Block = tuple[int, bytes]  # text, after the number of its first line
+
 BLOCK_BYTES = 1 << 21
+_BLOCK_LINES = 50_000
+_LONGEST_TAG_BYTES = 64
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b": open_gzip,
     b"BZh91AY": bz2.open,
@@ -125,12 +129,15 @@ def utf8_blocks(blocks: Iterator[bytes], log: FileLog) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("kilink.cp1252" if encoding == "utf-8" else "replace")
     for block in chain([head], blocks, [b""]):
         if encoding != "utf-8" or not block.isascii() or decoder.getstate()[0]:
-            text = decoder.decode(block, final=not block)
-            for lookalike, plain in _LOOKALIKES.items():
-                text = text.replace(lookalike, plain)
-            block = text.encode()
+            block = plain_utf8(decoder.decode(block, final=not block))
         if block:
             yield block
+
+
+def plain_utf8(text: str) -> bytes:
+    for lookalike, plain in _LOOKALIKES.items():
+        text = text.replace(lookalike, plain)
+    return text.encode()
 
 
 def _encoding_of(head: bytes) -> str:
@@ -144,33 +151,50 @@ def _encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
-def line_blocks(blocks: Iterable[bytes], log: FileLog) -> Iterator[tuple[int, bytes]]:
-    """Blocks of whole lines that each end in a line feed, with the number of their first line."""
-    first_line, pending = 1, b""
+def text_blocks(blocks: Iterable[bytes], log: FileLog) -> Iterator[Block]:
+    """Blocks of whole lines that each end in a line feed. Only a line over the limit comes in parts."""
+    first_line, pending, in_line = 1, b"", False
     for block in chain(blocks, [b""]):
-        text = pending + block if block else pending.rstrip(b"\r\x1a") + b"\n" * bool(pending.strip(b"\x1a"))
+        text = pending + block
+        if not block:
+            text = pending.rstrip(b"\r\x1a") + b"\n" * (in_line or bool(pending.strip(b"\x1a")))
         if b"\r" in text:
             held = b"\r" * text.endswith(b"\r")  # may be the first half of CR LF
             text = text.removesuffix(held).replace(b"\r\n", b"\n").replace(b"\r", b"\n") + held
         if b"\x1b" in text:  # the colours of grep and of terminal logs
             text = re.sub(rb"\x1b\[[0-9;]*[mK]", b"", text)
-        if (start := _start_of_long_line(text)) is not None:
-            line = first_line + text.count(b"\n", 0, start)
-            raise log.error(f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes", line)
         end = text.rfind(b"\n") + 1
+        if len(text) - end > limits.LINE_BYTES + _LONGEST_TAG_BYTES:
+            tag = text.rfind(b"<", -_LONGEST_TAG_BYTES)  # the end of an XML document is found by its tag
+            end = tag if tag >= 0 else len(text) - 1
         text, pending = text[:end], text[end:]
-        if text:
-            count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+        for part, count in _few_lines_each(text):
             log.report.lines += count
-            yield first_line, text
-            first_line += count
+            yield first_line, part
+            first_line, in_line = first_line + count, not part.endswith(b"\n")
 
 
-def _start_of_long_line(text: bytes) -> int | None:
-    start = 0
+def _few_lines_each(text: bytes) -> Iterator[tuple[bytes, int]]:
+    """Parts and their counts of lines. A reader's memory grows with the lines, however short they are."""
+    count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+    if count > _BLOCK_LINES:
+        middle = text.rfind(b"\n", 0, len(text) // 2) + 1 or text.find(b"\n") + 1
+        yield from chain(_few_lines_each(text[:middle]), _few_lines_each(text[middle:]))
+    elif text:
+        yield text, count
+
+
+def line_blocks(blocks: Iterable[bytes], log: FileLog) -> Iterator[Block]:
+    """Blocks of whole lines that each end in a line feed."""
+    return (without_long_lines(block, log) for block in text_blocks(blocks, log))
+
+
+def without_long_lines(block: Block, log: FileLog) -> Block:
+    (first_line, text), start = block, 0
     while len(text) - start > limits.LINE_BYTES:
         end = text.rfind(b"\n", start, start + limits.LINE_BYTES + 1)
         if end < 0:
-            return start
+            line = first_line + text.count(b"\n", 0, start)
+            raise log.error(f"the line is longer than the limit of {limits.LINE_BYTES:,} bytes", line)
         start = end + 1
-    return None
+    return block

@@ -41,6 +41,7 @@ def geodetic_to_au(longitude_deg: float, latitude_deg: float, altitude_m: float)
         abs(longitude_deg) <= 360.0 and abs(latitude_deg) <= 90.0 and lowest_m <= altitude_m <= highest_m
     ):
         return None
+    # As EarthLocation.from_geodetic does, at a hundredth of the cost for each record.
     position_m = erfa.gd2gc(erfa.WGS84, math.radians(longitude_deg), math.radians(latitude_deg), altitude_m)
     return tuple(position_m / (1000.0 * AU_KM))
 

@@ -16,6 +16,7 @@ from kilink.astrometry.tracklets.weights import place, weigh
 from kilink.compiling.kernels import kernel
 from kilink.orbits.attributable import ATTRIBUTABLE, OBSERVATION
 from kilink.orbits.vectors import store
+from kilink.parameters.astrometry import CLOCK_OFFSET_S
 from kilink.progress import Progress
 
 _TRACKLETS_PER_BLOCK = 20_000
@@ -53,7 +54,7 @@ def assemble(
     with ThreadPoolExecutor(jobs or os.cpu_count()) as pool:
         for done in pool.map(fill, starts[1:]):
             progress.advance(done)
-    attributables["night"] = groups.nights
+    attributables["night"], fits["split"] = groups.nights, groups.split
     # The fitted epochs differ a little from the middle times by which the groups were sorted.
     order = np.argsort(attributables["mjd_tdb"], kind="stable")
     reorder_in_place(order, groups.offsets, [attributables, fits, firsts], [observations, groups.members])
@@ -103,8 +104,10 @@ def _fill(
             row = rows[members[offsets[k] + j]]
             day = days[day_of_mjd[int(np.floor(row.mjd_utc)) - first_mjd]]
             store(place(row, extras[row.extra], sites[k], day, own[j]), attributables[k].observer_au_day)
-        rate = rough_rate(own)
+        rate, clock_offset_s = rough_rate(own), 0.0
         for j in range(len(own)):
             row = rows[members[offsets[k] + j]]
             weigh(row, extras[row.extra], sites[k], rate, own[j])
-        fit_attributable(own, scratch, attributables[k], fits[k])
+            stated_s = float(extras[row.extra].clock_offset_s)
+            clock_offset_s = max(clock_offset_s, stated_s if stated_s > 0.0 else CLOCK_OFFSET_S)
+        fit_attributable(own, clock_offset_s, scratch, attributables[k], fits[k])

@@ -24,12 +24,7 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.vectors import Vector, dot, east_of, norm, store, vector_at
-from kilink.parameters.astrometry import (
-    APPROACH_OVER_CROSSING,
-    CLOCK_OFFSET_S,
-    CROSSING_SPEED_AU_DAY,
-    SOLAR_PULL_AU_DAY2,
-)
+from kilink.parameters.astrometry import APPROACH_OVER_CROSSING, CROSSING_SPEED_AU_DAY, SOLAR_PULL_AU_DAY2
 
 
 @inlined
@@ -80,7 +75,12 @@ def _unseen_bend(rate: Vector, axes: Chart) -> Covariance:
 
 @inlined
 def _fill_errors(
-    observations: np.ndarray, points: np.ndarray, fit: Cleaned, chart: Chart, out: Attributable
+    observations: np.ndarray,
+    points: np.ndarray,
+    fit: Cleaned,
+    chart: Chart,
+    clock_s: float,
+    out: Attributable,
 ) -> None:
     axes = chart_at(vector_at(out.direction))
     cos, sin = turn_between(chart.east, axes)
@@ -94,7 +94,7 @@ def _fill_errors(
         position = plus(position, fit.inflation * on_value**2, errors)
         rate = plus(rate, fit.inflation * on_rate**2, errors)
         common += point.weight * fit.basis.inverse_norm0 * observation.sigma_common_rad
-    slip = (CLOCK_OFFSET_S / SECONDS_PER_DAY) * vector_at(out.rate_rad_day)
+    slip = (clock_s / SECONDS_PER_DAY) * vector_at(out.rate_rad_day)
     position = plus(position, common**2, Covariance(1.0, 0.0, 1.0))
     position = plus(position, 1.0, outer(dot(slip, axes.east), dot(slip, axes.north)))
     if fit.basis.degree == 1:
@@ -128,14 +128,18 @@ def rough_rate(observations: np.ndarray) -> Vector:
 
 @kernel
 def fit_attributable(
-    observations: np.ndarray, scratch: np.ndarray, attributable: Attributable, quality: TrackletFit
+    observations: np.ndarray,
+    clock_offset_s: float,
+    scratch: np.ndarray,
+    attributable: Attributable,
+    quality: TrackletFit,
 ) -> None:
     """Fill in an ATTRIBUTABLE and its FIT. With a single epoch, the observer's velocity is left as given."""
     points, chart = scratch[: len(observations)], chart_at(central_direction(observations))
     _fill_points(observations, chart, points)
     fit = reject_outliers(points, norm(rough_rate(observations)))
     _fill_motion(observations, points, fit.basis, chart, attributable)
-    _fill_errors(observations, points, fit, chart, attributable)
+    _fill_errors(observations, points, fit, chart, clock_offset_s, attributable)
     attributable.magnitude = _mean_magnitude(observations, points)
     quality.degree, quality.outliers = fit.basis.degree, len(points) - fit.basis.used
     quality.rms_arcsec = _rms_rad(points, fit.basis) / ARCSEC_RAD

@@ -104,7 +104,7 @@ def _measurement_errors(detection: Detection, extra: Extra, site: Site) -> tuple
     east = max(extra.rms_east_arcsec, SMALLEST_RMS_ARCSEC)
     north = max(extra.rms_north_arcsec, SMALLEST_RMS_ARCSEC)
     stated = Covariance(east**2, extra.correlation * east * north, north**2)
-    return stated, common * min(1.0, math.sqrt(east * north) / sigma)
+    return stated, common  # an rms is that of the centroid, and says nothing of the star catalogue
 
 
 @kernel

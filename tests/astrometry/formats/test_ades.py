@@ -40,6 +40,15 @@ SPELLINGS = {
     "guarded text": CSV.replace(",033,", ',="033",').replace(",-0.", ",'-0."),
     "time with a blank": CSV.replace("T2", " 2").replace("Z,", ","),
     "time zone": CSV.replace("T22", "T23").replace("T21", "T22").replace("Z,", "+01:00,"),
+    "a row commented out": CSV + "#" + CSV.splitlines()[1].replace("T21", "T20") + "\n",
+    "a spreadsheet's error": table(["permID", *ADES_FIELDS], [["#N/A", *row] for row in ADES_ROWS], ","),
+    "from a database": table(
+        ["trkID", *ADES_FIELDS[1:], "trkSub", "deprecated", "ctr"],
+        [
+            [*row, *more]
+            for row, *more in zip(ADES_ROWS, ["NULL", "None", "\\N"], ["False", "f", "0"], "---", strict=True)
+        ],
+    ),
     "missing spelled out": CSV.replace(",,", ",NaN,"),
 }
 
@@ -103,6 +112,25 @@ def test_built_records_read_back():
     assert rounded_up.records_of(0)[0][15:56] == "2025 01 01.00000000 00 00.000+30 00 00.00"
 
 
+def test_built_records_keep_the_star_catalogue_and_the_band_is_brought_to_v():
+    for catalogue, letter in (("Gaia2", "V"), ("UCAC4", "q"), ("2MASS", "L"), ("PS1_DR2", "2"), ("UNK", " ")):
+        tracklets, _ = read(ades_row(astCat=catalogue, band="Pi"))
+        assert tracklets.records_of(0)[0][70:72] == "i" + letter
+    assert tracklets.observations["magnitude"] == pytest.approx(21.5 + 0.39)
+
+
+@pytest.mark.parametrize(("latitude", "written"), [("5.25", "+05.250000"), ("-33.5", "-33.500000")])
+def test_a_rover_has_its_sign_in_column_46_and_its_point_in_49(latitude, written):
+    tracklets, _ = read(ades_row(stn="247", sys="WGS84", pos1="7.5", pos2=latitude, pos3="690"))
+    assert tracklets.records_of(0)[1][32:61] == f"1   7.500000 {written}   690"
+
+
+def test_a_spacecraft_without_a_code():
+    placed = read(ades_row(stn="S_C", sys="ICRF_KM", pos1="7000", pos2="0", pos3="0"), strict=True)[0]
+    offset_au = placed.observations["observer_au"] - read(ades_row(stn="500"))[0].observations["observer_au"]
+    assert AU_KM * offset_au[0] == pytest.approx([7000, 0, 0], abs=1e-3)
+
+
 def test_a_four_character_station(tmp_path):
     (tmp_path / "codes").write_text("AB12 10.0 0.7 0.71 Mine\n")
     tracklets, _ = read(ades_row(stn="AB12"), obscodes=tmp_path / "codes")
@@ -131,6 +159,10 @@ def test_a_four_character_station(tmp_path):
         ({"trkSub": "x" * 65}, causes.LONG_NAME),
         ({"sys": "ICRF_KM", "pos1": "1"}, causes.BAD_OBSERVER),
         ({"sys": "ICRF_KM", "ctr": "10", "pos1": "1", "pos2": "1", "pos3": "1"}, causes.UNSUPPORTED_OBSERVER),
+        ({"trkSub": "NULL"}, causes.NO_NAME),
+        ({"stn": "None"}, causes.BAD_STATION),
+        ({"uncTime": "-1"}, causes.BAD_RMS),
+        ({"deprecated": "True"}, causes.DELETED),
         ({"deprecated": "X"}, causes.DELETED),
         ({"ra": "", "delay": "12.5"}, causes.RADAR),
         ({"band": "G|extra"}, causes.FIELD_COUNT),

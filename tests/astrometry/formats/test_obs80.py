@@ -77,7 +77,7 @@ def test_dates(date, day, fraction):
         (record(station="C51"), causes.NO_OBSERVER),
         (record(station="Z9Z"), causes.unknown_station(["Z9Z"])),
         (record()[:60], causes.CUT_SHORT),
-        (record() + " more", causes.TOO_WIDE),
+        (record() + "more", causes.TOO_WIDE),
         (" ".join(record().split()), causes.MISALIGNED),
         ("Dear colleague,", causes.NOT_A_RECORD),
         (SATELLITE, causes.NO_SECOND_LINE),

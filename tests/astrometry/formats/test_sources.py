@@ -2,12 +2,19 @@ import bz2
 import gzip
 import html
 import lzma
+import quopri
+import textwrap
+from itertools import chain, repeat
 
 import pytest
 
+from kilink.astrometry import limits
+from kilink.astrometry.detections import Detections
+from kilink.astrometry.formats.files import read_file
 from kilink.astrometry.reading import read_tracklets
+from kilink.astrometry.report import FileLog, ReadReport
 from kilink.errors import KilinkError
-from tests.astrometry.samples import MIXED, assert_same, read, table, xml
+from tests.astrometry.samples import MIXED, assert_same, read, record, table, xml
 
 CLEAN = {"obs80": "\n".join([*MIXED, ""]), "psv": table(), "csv": table(delimiter=","), "xml": xml()}
 SAVED = {
@@ -36,6 +43,13 @@ PASTED = {
     "first line trimmed": lambda text: text.lstrip(),
     "indented": lambda text: "    " + text.replace("\n", "\n    "),
     "coloured by grep": lambda text: text.replace("F51", "\x1b[01;31m\x1b[KF51\x1b[m\x1b[K"),
+    "quoted in a mail": lambda text: "Dear all,\n" + textwrap.indent(text + "----- end -----\n", "> > "),
+    "quoted with no blank": lambda text: textwrap.indent(text, ">"),
+    "a mail with headers": lambda text: f"From: a@example.org\nSubject: 2024 09 data\n\n{text}-- \nA. Name\n",
+    "quoted-printable": lambda text: quopri.encodestring(text.replace(" ", "\xa0", 3).encode()),
+    "a closing line": lambda text: text + "----- end -----\n",
+    "text after column 80": lambda text: text.replace("\n", " image.fits, ra,dec by Müller\n"),
+    "a record commented out with !": lambda text: text + "!" + MIXED[0][1:].replace("21.4", "22.4"),
     "a record commented out": lambda text: text + "#" + MIXED[0][1:].replace("21.4", "22.4"),
 }
 
@@ -72,6 +86,7 @@ def test_blocks_may_end_anywhere(monkeypatch, saved, block_bytes):
         (b"PK\x03\x04" + bytes(50), "zip archive or a workbook"),
         (b"\x01\x00\x00\x00\x00" * 100, "binary data"),
         ('[{"obs": 1}]', "this is JSON"),
+        ("version =   2\nerrmod  = 'vfcc17'\nEND_OF_HEADER\n! Object   Obser\n", "OrbFit .rwo file"),
     ],
 )
 def test_input_with_nothing_usable_says_why(content, message):
@@ -85,3 +100,36 @@ def test_paths_that_cannot_be_read(tmp_path):
             read_tracklets(paths)
     with pytest.raises(KilinkError, match="only once"):
         read_tracklets(["-", "-"])
+
+
+@pytest.mark.parametrize("block_bytes", [77, 150, 1000])
+@pytest.mark.parametrize("format_name", CLEAN)
+def test_a_quoted_printable_mail(monkeypatch, format_name, block_bytes):
+    clean, _ = read(CLEAN[format_name])
+    body = quopri.encodestring(CLEAN[format_name].replace("\n", "   \n").encode(), quotetabs=True)
+    monkeypatch.setattr("kilink.astrometry.formats.sources.BLOCK_BYTES", block_bytes)
+    assert_same(read(b"Subject: a=b\nContent-Transfer-Encoding: quoted-printable\n\n" + body)[0], clean)
+
+
+@pytest.mark.parametrize("format_name", CLEAN)
+def test_any_format_may_be_quoted(format_name):
+    assert_same(read(textwrap.indent(CLEAN[format_name], "> "), strict=True)[0], read(CLEAN[format_name])[0])
+
+
+@pytest.mark.parametrize("start", ["", CLEAN["obs80"], CLEAN["csv"], "<ades>\n"])
+@pytest.mark.parametrize("filler", ["\n", "# nothing\n", "words " * 50 + "\n"], ids=len)
+def test_endless_text_with_no_observation_is_given_up(monkeypatch, start, filler):
+    monkeypatch.setattr(limits, "BARREN_LINES", 1000)
+    monkeypatch.setattr(limits, "BARREN_BYTES", 100_000)
+    log = FileLog(ReadReport(), "endless", strict=False)
+    blocks = chain([(start + filler).encode()], repeat(filler.encode() * 100))
+    with pytest.raises(KilinkError, match=r"endless:\d+: gave up .* 1,000 lines"):
+        read_file(blocks, log, Detections(keep_records=False), None)
+    assert log.report.lines < 2000
+
+
+def test_observations_make_up_for_the_text_between_them(monkeypatch):
+    monkeypatch.setattr(limits, "BARREN_LINES", 100)
+    monkeypatch.setattr("kilink.astrometry.formats.sources.BLOCK_BYTES", 200)
+    lines = [record(f"     a{k}") + "\n# note" * 50 for k in range(20)]
+    assert read(lines)[1].observations == 20

@@ -6,7 +6,7 @@ from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reading import read_tracklets
 from kilink.constants import ARCSEC_RAD, GM_SUN_AU3_DAY2, LIGHT_SPEED_AU_DAY
 from kilink.errors import KilinkError
-from tests.astrometry.samples import TRACKLET, degrees, read, record, table
+from tests.astrometry.samples import TRACKLET, ades_row, degrees, read, record, table
 
 THREE_SIGMA_CHI2 = 11.83
 MIDNIGHT_MJD = 60574.0
@@ -85,7 +85,7 @@ def test_steady_motion_is_recovered(centre, rate):
 def test_covariance_of_a_line_and_its_two_parts():
     days = np.array([0.10, 0.11, 0.12, 0.13])
     attributable, _, _ = fit(days, [10.0] * 4, [0.0] * 4, rmsRA="0.1", rmsDec="0.4", rmsCorr="0.5")
-    exposure, common = np.array([0.01, 0.02, 0.16]), (2 / 3 * 0.2) ** 2 * np.array([1, 0, 1])
+    exposure, common = np.array([0.01, 0.02, 0.16]), (2 / 3 * 0.5) ** 2 * np.array([1, 0, 1])
     assert attributable["rate_cov_rad2_day2"] / ARCSEC_RAD**2 == pytest.approx(
         exposure / (4 * days.var()), 1e-4
     )
@@ -140,6 +140,22 @@ def test_errors_follow_station_era_and_options():
     assert errors_arcsec(table(), sigma=0.9, station_sigmas={"033": 3}) == pytest.approx([3, 3, 2], 0.01)
     with pytest.raises(KilinkError, match="sigma"):
         ReadOptions(sigma=float("nan"))
+
+
+def test_a_precise_centroid_leaves_the_common_error():
+    assert errors_arcsec(ades_row(stn="G96", rmsRA="0.01", rmsDec="0.01")) == pytest.approx(
+        [0.01, 0.01, 0.233], 0.02
+    )
+
+
+@pytest.mark.parametrize(("stated", "seconds"), [({}, 1.0), ({"uncTime": "20"}, 20.0)])
+def test_a_clock_error_shifts_a_tracklet_along_its_motion_and_spares_the_rate(stated, seconds):
+    days = np.array([0.1, 0.1001, 0.1002])
+    attributable, _, _ = fit(days, 10 + 24 * days, 0 * days, **stated)  # 1″ a second
+    east2, _, north2 = attributable["position_cov_rad2"] / ARCSEC_RAD**2
+    assert (east2 - north2) ** 0.5 == pytest.approx(seconds, 0.05)
+    plain = fit(days, 10 + 24 * days, 0 * days)[0]
+    assert (attributable["rate_cov_rad2_day2"] == plain["rate_cov_rad2_day2"]).all()
 
 
 def test_rounding_adds_to_the_errors():

@@ -15,7 +15,8 @@ from kilink.astrometry.report import Cause, FileLog
 
 MALFORMED = math.inf  # where a missing value is NaN
 _FINE_DECIMALS, _MOST_DECIMALS = 5, 12
-_SPELLINGS_OF_NOTHING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\\n"}
+_SPELLINGS_OF_NOTHING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\\n", "nat", "<na>"}
+_SPELLINGS_OF_NO = {"", "false", "f", "no", "n", "0", "0.0"}
 _PLAIN_NUMBERS = re.compile(r"[-+0-9. ]*")
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
@@ -43,6 +44,11 @@ def plain(cell: str) -> str:
 def stated(cell: str) -> str:
     """Empty where a program has spelled out that the value is missing."""
     return "" if cell.lower() in _SPELLINGS_OF_NOTHING else plain(cell)
+
+
+def is_set(cell: str) -> bool:
+    """Whether a flag is. ADES has a mark or nothing, where a database has true or false."""
+    return stated(cell).lower() not in _SPELLINGS_OF_NO
 
 
 def number(cell: str) -> float:

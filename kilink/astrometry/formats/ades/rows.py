@@ -6,7 +6,6 @@ from itertools import chain
 import numpy as np
 
 from kilink.astrometry import causes
-from kilink.astrometry.designations import name_columns
 from kilink.astrometry.detections import (
     DETECTION,
     EXTRA,
@@ -17,12 +16,15 @@ from kilink.astrometry.detections import (
     Labels,
     nearest_step,
 )
+from kilink.astrometry.formats.ades.catalogues import catalogue_letter
 from kilink.astrometry.formats.ades.cells import (
     MALFORMED,
     Batch,
     Faults,
     decimals_of,
+    is_set,
     looks_reformatted,
+    stated,
     times,
 )
 from kilink.astrometry.formats.ades.labels import LABEL_FIELDS, OBSERVER_FIELDS, Label, label_of, observer_of
@@ -31,7 +33,12 @@ from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE, band_letter
 from kilink.astrometry.report import Cause, FileLog
 from kilink.constants import SECONDS_PER_DAY
 
-_RMS_FIELDS = {"rmsra": "rms_east_arcsec", "rmsdec": "rms_north_arcsec", "rmstime": "rms_time_s"}
+_RMS_FIELDS = {
+    "rmsra": "rms_east_arcsec",
+    "rmsdec": "rms_north_arcsec",
+    "rmstime": "rms_time_s",
+    "unctime": "clock_offset_s",
+}
 _LARGEST_RMS = 1e6
 _STEP_FIELDS = {
     "prectime": ("time_step", 1e-6),
@@ -39,7 +46,6 @@ _STEP_FIELDS = {
     "precdec": ("dec_step", 1 / 3600),
 }
 _OTHER_KINDS = {
-    "deprecated": causes.DELETED,
     **dict.fromkeys(("delay", "doppler"), causes.RADAR),
     **dict.fromkeys(("deltara", "dist"), causes.OFFSET),
 }
@@ -55,7 +61,7 @@ _NOTE_OF_MODE = {
 }
 # In lower case, as are the keys of a Batch.
 FIELDS = (
-    *("obstime", "ra", "dec", "mag", "band", "mode", "disc", "rmscorr"),
+    *("obstime", "ra", "dec", "mag", "band", "mode", "disc", "rmscorr", "astcat", "deprecated"),
     *(*LABEL_FIELDS, *OBSERVER_FIELDS, *_RMS_FIELDS, *_STEP_FIELDS, *_OTHER_KINDS),
 )
 
@@ -80,6 +86,8 @@ def read_ades(batches: Iterable[Batch], log: FileLog, detections: Detections) ->
 def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[int, int]:
     """Returns the most decimals that seconds of time, and degrees, are written with."""
     faults, rows = Faults(batch), np.zeros(len(batch.lines), DETECTION)
+    flags = batch.cells("deprecated")
+    faults.add([k for k in batch.rows_stating("deprecated") if is_set(flags[k])], causes.DELETED)
     for field, cause in _OTHER_KINDS.items():
         faults.add(batch.rows_stating(field), cause)
     rows["line"] = batch.lines
@@ -103,9 +111,10 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[int, int]:
     rows["extra"][stating] = detections.add_extras(extras.take(stating))
     records = np.empty((0, 80), np.uint8)
     if detections.keep_records:
-        ends = [name_columns(label.submitted, label.designated) + label.station[:3] for label in labels]
-        discovery = _letters(batch.cells("disc"), lambda cell: "*" if cell == "*" else " ")
-        letters = np.column_stack([discovery, notes, bands])[sound]
+        ends = [label.columns for label in labels]
+        discovery = _letters(batch.cells("disc"), lambda cell: "*" if is_set(cell) and cell != "+" else " ")
+        catalogues = _letters(batch.cells("astcat"), catalogue_letter)
+        letters = np.column_stack([discovery, notes, bands, catalogues])[sound]
         records = first_lines(rows, extras["frame"], np.array(ends, "S15"), letters, magnitudes[sound])
         for k in np.flatnonzero(extras["frame"]).tolist():
             detections.second_lines[len(detections) + k] = second_line(records[k].tobytes(), extras[k])
@@ -129,7 +138,7 @@ def _note_of_mode(mode: str) -> str:
 
 
 def _letters(cells: Sequence[str], letter_of: Callable[[str], str]) -> np.ndarray:
-    known = {cell: ord(letter_of(cell)) for cell in set(cells)}
+    known = {cell: ord(letter_of(stated(cell))) for cell in set(cells)}
     return np.fromiter(map(known.__getitem__, cells), np.uint8, len(cells))
 
 

@@ -8,6 +8,7 @@ from xml.parsers import expat
 from kilink.astrometry import causes, limits
 from kilink.astrometry.formats.ades.cells import Batch
 from kilink.astrometry.formats.ades.rows import FIELDS
+from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.report import FileLog
 
 _KINDS = {"optical": None, "radar": causes.RADAR, "offset": causes.OFFSET, "occultation": causes.OFFSET}
@@ -21,7 +22,7 @@ class _Handler:
         self.log = log
         self.lines: list[int] = []
         self.rows: list[dict[str, str]] = []
-        self.blank_lines = 0  # before the XML declaration, where the parser would refuse them
+        self.lines_before = 0  # the document's first tag
         self.observations = 0
         self._depth, self._row_depth = 0, -2
         self._row: dict[str, str] = {}
@@ -33,7 +34,7 @@ class _Handler:
         self.parser.EntityDeclHandler = self.parser.SkippedEntityHandler = self._entity
 
     def refuse(self, message: str) -> NoReturn:
-        raise self.log.error(message, self.parser.CurrentLineNumber + self.blank_lines)
+        raise self.log.error(message, self.parser.CurrentLineNumber + self.lines_before)
 
     def _entity(self, *_: Any) -> None:
         self.refuse("the XML defines or uses entities, which ADES has no need of and kilink does not expand")
@@ -45,7 +46,7 @@ class _Handler:
             self.refuse(f"elements are nested deeper than the limit of {_DEEPEST_NESTING}")
         if self._row_depth < 0 and tag.rpartition(":")[2] in _KINDS:
             self._row, self._row_depth = {}, self._depth
-            self._line = self.parser.CurrentLineNumber + self.blank_lines
+            self._line = self.parser.CurrentLineNumber + self.lines_before
 
     def _characters(self, text: str) -> None:
         if self._depth == self._row_depth + 1:
@@ -76,20 +77,20 @@ class _Handler:
         return Batch(lines, columns)
 
 
-def read_xml(blocks: Iterable[bytes], log: FileLog) -> Iterator[Batch]:
-    handler, fed, last = _Handler(log), 0, b"\n"
-    for block in chain(blocks, [b""]):
-        log.report.lines += block.count(b"\n") if block else int(not last.endswith(b"\n"))
-        text = block if fed else block.lstrip()
-        handler.blank_lines += block.count(b"\n", 0, len(block) - len(text))
+def read_xml(blocks: Iterable[Block], log: FileLog) -> Iterator[Batch]:
+    handler, fed = _Handler(log), 0
+    for first_line, block in chain((block for block in blocks if block[1]), [(0, b"")]):
+        text = block if fed else block.lstrip()  # the parser refuses blanks before the declaration
+        if not fed:
+            handler.lines_before = first_line - 1 + block.count(b"\n", 0, len(block) - len(text))
         try:
             handler.parser.Parse(text, not block)
         except expat.ExpatError as error:
             problem = expat.ErrorString(error.code) if block else "the file is cut short"
-            raise log.error(f"malformed XML: {problem}", error.lineno + handler.blank_lines) from None
+            raise log.error(f"malformed XML: {problem}", error.lineno + handler.lines_before) from None
         if block and fed - handler.parser.CurrentByteIndex > limits.XML_TOKEN_BYTES:
             handler.refuse(f"a tag or comment is longer than the limit of {limits.XML_TOKEN_BYTES:,} bytes")
-        fed, last = fed + len(text), block
+        fed += len(text)
         if handler.rows:
             yield handler.take_batch()
     if handler.observations == 0:

@@ -149,7 +149,9 @@ def _is_printable(record: np.ndarray) -> bool:
 
 @inlined
 def _is_comment(record: np.ndarray) -> bool:
-    return record[0] == ord("#") or (record[0], record[1], record[2], record[3]) == _COM
+    return (
+        record[0] == ord("#") or record[0] == ord("!") or (record[0], record[1], record[2], record[3]) == _COM
+    )
 
 
 @inlined

@@ -6,19 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from kilink.astrometry import causes, limits
-from kilink.astrometry.designations import unpack
-from kilink.astrometry.detections import (
-    DETECTION,
-    EARTH_FIXED,
-    EXTRA,
-    GEOCENTRIC,
-    Detections,
-    Labels,
-    narrowed,
-    run_starts,
-)
+from kilink.astrometry.detections import DETECTION, EARTH_FIXED, EXTRA, GEOCENTRIC, Detections
+from kilink.astrometry.formats.mail import MAIL
 from kilink.astrometry.formats.obs80 import fields
+from kilink.astrometry.formats.obs80.names import Namer
 from kilink.astrometry.formats.obs80.repair import diagnose, records_in
+from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.observers.stations import geodetic_to_au
 from kilink.astrometry.report import Cause, FileLog
 from kilink.compiling.kernels import small_job
@@ -42,9 +35,6 @@ _CAUSES = {
     fields.NO_NAME: causes.NO_NAME,
     fields.NAME_OVERFLOW: causes.NAME_OVERFLOW,
 }
-_COLUMNS = np.dtype(
-    {"names": ["name", "station"], "formats": ["S12", "S3"], "offsets": [0, 77], "itemsize": fields.WIDTH}
-)
 
 
 class TwoLineRecords:
@@ -107,19 +97,27 @@ def _position(record: bytes) -> tuple[int, tuple[float, ...]] | None:
     return (GEOCENTRIC, tuple(unit_au * value for value in values)) if unit_au else None
 
 
-def read_obs80(blocks: Iterable[tuple[int, bytes]], log: FileLog, detections: Detections) -> None:
-    """Add the optical observations in numbered blocks of lines to `detections`."""
-    two_line = TwoLineRecords()
-    for first_line, text in blocks:
-        records, kinds, rows = _parse_block(first_line, text, log)
-        if kinds.any():
-            is_second, optical = kinds == fields.SECOND_LINE, kinds == fields.OPTICAL
-            two_line.add_second_lines(records[is_second], rows["line"][is_second])
-            records, rows = records[optical], rows.compress(optical)
-        if len(rows):
-            two_line.add_first_lines(records, len(detections))
-            detections.add(rows, _label(records, rows), records)
-    two_line.join(log, detections)
+class Obs80Reader:
+    """Adds the optical observations in the 80-column sections of one file to `detections`."""
+
+    def __init__(self, log: FileLog, detections: Detections, designations: bool | None) -> None:
+        self._log, self._detections = log, detections
+        self._two_line, self._namer = TwoLineRecords(), Namer(designations)
+
+    def read(self, blocks: Iterable[Block]) -> None:
+        for first_line, text in blocks:
+            records, kinds, rows = _parse_block(first_line, text, self._log)
+            if kinds.any():
+                is_second, optical = kinds == fields.SECOND_LINE, kinds == fields.OPTICAL
+                self._two_line.add_second_lines(records[is_second], rows["line"][is_second])
+                records, rows = records[optical], rows.compress(optical)
+            if len(rows):
+                self._two_line.add_first_lines(records, len(self._detections))
+                self._detections.add(rows, self._namer.label(records, rows), records)
+
+    def finish(self) -> None:
+        self._two_line.join(self._log, self._detections)
+        self._namer.finish(self._log)
 
 
 def _parse(text: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -142,11 +140,13 @@ def _parse_block(first_line: int, text: bytes, log: FileLog) -> tuple[np.ndarray
     failed = kinds >= fields.MISSHAPEN
     if failed.any():
         tidied: list[tuple[int, str]] = []
+        is_mail = (b">" in text or b": " in text) and MAIL.search(text)
         for k in np.flatnonzero(failed).tolist():
             line = text[ends[k - 1] + 1 if k else 0 : ends[k]].decode()
             found = records_in(line)
             if isinstance(found, Cause):
-                troubles.append((first_line + k, found, line))
+                cause = causes.MAIL_TEXT if is_mail and found == causes.NOT_A_RECORD else found
+                troubles.append((first_line + k, cause, line))
             else:
                 tidied += [(first_line + k, record) for record in found]
         more = _parse("".join(f"{record}\n" for _, record in tidied).encode())
@@ -161,30 +161,3 @@ def _parse_block(first_line: int, text: bytes, log: FileLog) -> tuple[np.ndarray
     for number, cause, line in sorted(troubles):
         log.skip(cause, number, line)
     return records, kinds, rows
-
-
-def _label(records: np.ndarray, rows: np.ndarray) -> Labels:
-    """Name the runs of records, and point each row at its run."""
-    columns = records.view(_COLUMNS)[:, 0]
-    starts = run_starts(columns["name"], columns["station"])
-    rows["label"] = np.cumsum(starts) - 1
-    written = columns["name"][starts]
-    names = np.strings.strip(written).astype("S24")
-    submitted, designated = names.copy(), np.zeros(len(names), bool)
-    candidates = np.flatnonzero(_may_be_designation(written))
-    distinct, which = np.unique(written[candidates], return_inverse=True)
-    unpacked = [unpack(name.decode()) or ("", "") for name in distinct.tolist()]
-    readable, packed = np.array(unpacked, "S24").reshape(-1, 2)[which].T
-    found = readable != b""
-    names[candidates[found]], submitted[candidates[found]] = readable[found], packed[found]
-    designated[candidates[found]] = True
-    no_ids = np.zeros(len(names), "S1")
-    return Labels(narrowed(names), narrowed(submitted), designated, no_ids, columns["station"][starts])
-
-
-def _may_be_designation(written: np.ndarray) -> np.ndarray:
-    """A quick sieve that spares nearly all tracklet names the full test."""
-    letters = written.view("S1").reshape(-1, 12)
-    dated = np.isin(letters[:, 5], [b"I", b"J", b"K"]) & (letters[:, 11] >= b"A")
-    survey = np.isin(letters[:, 5], [b"P", b"T"]) & (letters[:, 7] == b"S")
-    return (letters[:, 4] != b" ") | (letters[:, 5] == b"_") | dated | survey

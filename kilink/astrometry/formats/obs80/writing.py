@@ -32,8 +32,8 @@ def first_lines(
 ) -> np.ndarray:
     """A byte matrix from DETECTION rows.
 
-    `label_texts` holds columns 1-12 and 78-80 for each label, and `letters` the discovery mark, note 2 and
-    band for each row.
+    `label_texts` holds columns 1-12 and 78-80 for each label, and `letters` the discovery mark, note 2, band
+    and star catalogue for each row.
     """
     records = np.tile(np.frombuffer(_TEMPLATE, np.uint8), (len(rows), 1))
     records[:, np.r_[0:12, 77:80]] = label_texts.view(np.uint8).reshape(-1, 15)[rows["label"]]
@@ -51,6 +51,7 @@ def first_lines(
         texts.view(np.uint8).reshape(-1, 5),
         letters[measured, 2],
     )
+    records[:, 71] = letters[:, 3]
     return records
 
 
@@ -59,7 +60,8 @@ def second_line(first: bytes, extra: Extra) -> bytes:
     position_km = AU_KM * extra["position_au"]
     if extra["frame"] == EARTH_FIXED:
         longitude, latitude, altitude_m = erfa.gc2gd(erfa.WGS84, 1000.0 * position_km)
-        place = f"1 {math.degrees(longitude) % 360.0:10.6f} {math.degrees(latitude):+10.6f} {altitude_m:5.0f}"
+        east_deg, north_deg = math.degrees(longitude) % 360.0, math.degrees(latitude)
+        place = f"1 {east_deg:10.6f} {north_deg:+010.6f} {altitude_m:5.0f}"
     elif np.abs(position_km).max() < 1e7:
         place = "1 " + " ".join(_signed(value, 4 if abs(value) < 99_999.0 else 2) for value in position_km)
     else:
