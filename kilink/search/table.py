@@ -15,6 +15,7 @@ from kilink.execution.units import Arrays, Unit
 from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import VAGUEST_RAD, VAGUEST_RAD_DAY
 from kilink.progress import Progress
+from kilink.search.crowding import left_out_as_crowded
 
 # Chance partners of a tracklet, per unit of background density, of rate variance and of gap⁴. It only sizes
 # units of work, and is of the order of (a night's spread in acceleration)² times the area of a 3σ ellipse.
@@ -28,6 +29,7 @@ class SearchTable:
     rows: np.ndarray  # in the table of tracklets
     attributables: np.ndarray
     background: np.ndarray
+    vague_rows: np.ndarray  # left out, unless every pair is to be tried
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input. `members` are sorted positions in this table, and include the `core`."""
@@ -40,14 +42,13 @@ class SearchTable:
 
     def widened(self) -> "SearchTable":
         """With the vague tracklets too, whose surroundings count as infinitely crowded."""
-        background = np.full(len(self.tracklets), np.inf, BACKGROUND)
-        background[self.rows] = self.background
-        return SearchTable(
-            self.tracklets, np.arange(len(background)), self.tracklets.attributables, background
-        )
+        rows = np.union1d(self.rows, self.vague_rows)
+        background = np.full(len(rows), np.inf, BACKGROUND)
+        background[rows.searchsorted(self.rows)] = self.background
+        return SearchTable(self.tracklets, rows, self.tracklets.attributables[rows], background, rows[:0])
 
     def report_omissions(self, progress: Progress) -> None:
-        if omitted := len(self.tracklets) - len(self.rows):
+        if omitted := len(self.vague_rows):
             progress.note(
                 f"not searched, for want of a usable rate: {omitted:,} of {len(self.tracklets):,} tracklets"
             )
@@ -77,10 +78,13 @@ def _is_searchable(attributables: np.ndarray) -> np.ndarray:
 
 
 def search_table_of(tracklets: Tracklets, runner: Runner, progress: Progress) -> SearchTable:
-    """All but the tracklets that are too vague to search by."""
-    rows = np.flatnonzero(_is_searchable(tracklets.attributables))
+    """All but the tracklets that are too vague to search by, or in a crowd that no real bodies make."""
+    crowded, sharp = left_out_as_crowded(tracklets, progress), _is_searchable(tracklets.attributables)
+    rows, vague_rows = np.flatnonzero(sharp & ~crowded), np.flatnonzero(~sharp & ~crowded)
     attributables = tracklets.attributables if len(rows) == len(tracklets) else tracklets.attributables[rows]
-    return SearchTable(tracklets, rows, attributables, measure_background(attributables, runner, progress))
+    return SearchTable(
+        tracklets, rows, attributables, measure_background(attributables, runner, progress), vague_rows
+    )
 
 
 def _background_task(unit: Arrays) -> Arrays:
