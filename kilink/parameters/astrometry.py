@@ -33,7 +33,7 @@ MOST_TRACKS = 32  # under one name. The rest is set aside
 
 # Crowds that are not searched: whether only stationary tracklets count, a cell's side, days, the most in it.
 CROWD_LIMITS = (
-    (False, math.radians(1 / 60), 1.0, 100),  # a campaign reports one body a few dozen times a night
+    (False, math.radians(0.1), 1.0, 150),  # 15,000 a square degree, or thrice a campaign on one body
     (True, math.radians(1 / 60), math.inf, 100),  # a distant body turns within an arcminute for three weeks
     (True, math.radians(0.5), 1.0, 50),  # 200 a square degree: twice the distant bodies of the deepest fields
     (True, math.radians(0.5), 30.0, 500),  # those bodies on 20 nights

@@ -95,7 +95,7 @@ def test_warm_pair_starts_without_the_compiler():
         [sys.executable, "-X", "importtime", *KILINK[1:], "pair", A, B], capture_output=True
     )
     assert result.stdout == expected
-    assert b"scipy.linalg" not in result.stderr
+    assert b"scipy.linalg" not in result.stderr and b"astropy" not in result.stderr
 
 
 def test_closed_pipe_ends_quietly():

@@ -31,6 +31,7 @@ def field(count, nights, side_deg, rate_deg_day=0.0, corner=(0.0, 0.0)):
     ("shape", "least", "most"),
     [
         pytest.param((5000, 5, 0.0, 0.2), 1.0, 1.0, id="copies, on the corner of a cell"),
+        pytest.param((5000, 5, 0.1, 0.02), 0.95, 1.0, id="a swarm of defects"),
         pytest.param((2000, 1000, 0.0), 0.99, 1.0, id="one star for years"),
         pytest.param((5000, 5, 1.0), 0.95, 1.0, id="a field of stars"),
         pytest.param((5000, 28, 1.0), 0.6, 1.0, id="fewer stars on more nights"),

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from kilink.astrometry.detections import Detections
-from kilink.astrometry.observers.states import earth_days
+from kilink.astrometry.observers.earth import earth_days
 from kilink.astrometry.ordering import reorder_in_place
 from kilink.astrometry.table import FIT, Records, Tracklets
 from kilink.astrometry.tracklets.attributables import fit_attributable, rough_rate

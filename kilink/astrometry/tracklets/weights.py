@@ -15,7 +15,8 @@ from kilink.astrometry.detections import (
     Detection,
     Extra,
 )
-from kilink.astrometry.observers.states import EarthDay, observer_state
+from kilink.astrometry.observers.earth import EarthDay
+from kilink.astrometry.observers.states import observer_state
 from kilink.astrometry.observers.stations import Station, parallax_to_au, sigma_arcsec_of
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.tracklets.chart import Covariance, outer
