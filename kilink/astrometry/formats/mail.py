@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from kilink.astrometry.formats.sources import Block, plain_utf8
 
 QUOTATION = re.compile(r"^(?: *>)+ ?")
-MAIL = re.compile(rb"^(?:(?:From|Subject): | *>[> ]*\S.*\d{4} \d\d \d\d\.)", re.MULTILINE)
+MAIL = re.compile(rb"^(?:(?:From|Subject): | *>[> ]*+\S.*\d{4} \d\d \d\d\.)", re.MULTILINE)
 _DECLARATION = re.compile(rb": *(?i:quoted-printable)\n")
 _SOFT_BREAK = re.compile(rb"=\n")
 _WRAPPED_RECORD = re.compile(rb"\d{4} \d\d \d\d\.\d[^\n]{20,52}=\n")

@@ -25,7 +25,7 @@ _SNIFFED_BYTES = 1 << 18
 _RECORD = re.compile(rb" [ \d]\d [ \d]\d\.\d.{16,21}[-+][ \d]\d[ .]| \d\d \d\d\.\d[\d ]{5}[12] [-+ \d]")
 _DATE = re.compile(rb"\d{4}[ \t]+\d\d?[ \t]+\d\d?[.,]\d")  # of a record, however damaged
 _WHOLE_RECORD = re.compile(rb".{15}[12]\d{3} \d\d \d\d\.\d.{50}\w{3}")
-_XML = re.compile(rb"[>\s]*(?=<\?xml\s|<(?:\w+:)?(?:ades|obsBlock|obsData|optical)[\s>])")
+_XML = re.compile(rb"[> \t]*+(?=<\?xml\s|<(?:\w+:)?(?:ades|obsBlock|obsData|optical)[\s>])")
 _XML_AFTER_A_PROLOGUE = re.compile(rb"\s*(?=<(?s:.*?)(?<=[<:])(ades|optical)[\s>])")
 _XML_END = re.compile(rb"</(?:\w+:)?ades\s*>")
 _JSON = re.compile(rb'\s*(?=(\[\s*)?\{\s*")')

@@ -1,16 +1,11 @@
 """Where observers are, from the table of the Earth's days."""
 
 import math
-import warnings
-from typing import TypeAlias
-
-import numpy as np
 
 from kilink.astrometry.detections import EARTH_FIXED
 from kilink.astrometry.observers.earth import EarthDay
-from kilink.compiling.kernels import Record, inlined
+from kilink.compiling.kernels import inlined
 from kilink.constants import TWO_PI
-from kilink.orbits.ephemeris import barycentric_states
 from kilink.orbits.vectors import Vector, vector_at
 
 _SPIN_RAD_DAY = TWO_PI * 1.002_737_811_911_354_48

@@ -104,7 +104,7 @@ def test_the_table_is_the_same_whether_made_kept_damaged_or_not_kept(tmp_path, m
     days_mjd = np.array([-3.0, 59_903.0, 59_904.0, 60_000.0])
     made = earth.earth_days(days_mjd)
     assert (made["mjd"] == days_mjd).all()
-    first, *others = tmp_path.iterdir()
+    first, *others = tmp_path.rglob("*.table")
     first.write_bytes(first.read_bytes()[:-1] + b"?")
     assert len(others) == 2 and (earth.earth_days(days_mjd) == made).all()
     with monkeypatch.context() as patch:

@@ -54,7 +54,7 @@ def label_of(perm_id: str, prov_id: str, art_sat: str, trk_sub: str, trk_id: str
         return causes.ROUNDED_NAME
     if not (name + submitted + track_id).isprintable():
         return causes.ODD_CHARACTER
-    if max(len(text.encode()) for text in (name, submitted, track_id)) > limits.NAME_BYTES:
+    if max(len(name.encode()), len(submitted.encode()), len(track_id.encode())) > limits.NAME_BYTES:
         return causes.LONG_NAME
     return Label(name, submitted, bool(known), track_id, station)
 

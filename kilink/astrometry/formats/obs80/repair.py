@@ -10,7 +10,7 @@ from kilink.astrometry.report import Cause
 _WIDTH, _DATE_COLUMN = 80, 15
 _FEWEST_DIGITS = 16  # of any record; text in a web page has fewer
 SUBMISSION_HEADER = re.compile(r"\s*(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2)(\s|$)")
-RULE = re.compile(r"\s*([-=_*]{2,}[A-Za-z ]*[-=_*]*|(?i:end))\s*$")  # such as "----- end -----"
+RULE = re.compile(r"\s*+([-=_*]{2,}+[A-Za-z ]*+[-=_*]*+|(?i:end))\s*+$")  # such as "----- end -----"
 _HEADER = re.compile(rf"!|\s*(#|```)|{SUBMISSION_HEADER.pattern}|{RULE.pattern}")
 TAG = re.compile(r"</?[A-Za-z][A-Za-z0-9]*(\s[^<>]*)?/?>|<![^<>]*>")
 _LINE_BREAK = re.compile(r"<br\s*/?>|</(?:p|div|tr|li)>", re.IGNORECASE)
