@@ -10,7 +10,7 @@ NEAREST_AU = 0.001  # any nearer, the Earth rules the motion
 NEAR_ALWAYS_SEARCHED_AU = 0.15  # a rate near zero says nothing of the range
 # A body nearer than those limits moves along the line of sight. Under one in 100 meets the Earth more slowly.
 SLOWEST_HEAD_ON_AU_DAY = 2.5 * SECONDS_PER_DAY / AU_KM
-NEAREST_HEAD_ON_AU = 0.004  # a day before it arrives. Any nearer, the Earth's spin alone makes it fast
+HEAD_ON_DEPTH = 0.2  # of those limits: 0.1 km/s. The Earth's spin alone gives even an impactor more
 EARTH_SPIN_AU_DAY = 0.465 * SECONDS_PER_DAY / AU_KM  # the most by which it moves a station
 FASTEST_EXCESS_AU_DAY = 100.0 * SECONDS_PER_DAY / AU_KM  # at infinity: few of the disc's stars pass faster
 INTERSTELLAR_SPEED_RATIO = 4.0  # such a body passes the Earth this much faster, so it is slow farther out

@@ -13,7 +13,7 @@ import numpy as np
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
-from kilink.fitting.admissible import ORDINARY, Zone, excess_squared
+from kilink.fitting.admissible import ORDINARY, Zone, excess_squared, is_head_on
 from kilink.fitting.minima import Minima, has_fit, start_at, start_far_out, start_prograde
 from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, Sighting
@@ -151,7 +151,9 @@ def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess:
 @kernel
 def screen_block(block: ScreenBlock, count: int, first: Sighting, zone: Zone) -> None:
     """Fill the results of the first `count` lanes; `first` is their common Sighting."""
-    for rung in range(RUNGS):
+    # So near, ρ2/ρ1 is far from 1 even at the first rung, which is therefore taken twice.
+    for turn in range(-1 if is_head_on(zone.kind) else 0, RUNGS):
+        rung = max(0, turn)
         _climb(block, 8 * ((count + 7) // 8), first, rung_range(zone, float(rung)), excess_squared(zone.kind))
         for lane in range(count):
             block.distance[rung, lane], block.floor[rung, lane] = block.latest[0, lane], block.latest[1, lane]
@@ -190,7 +192,10 @@ def fit_from_screen(
     """Descend from each dip of the screen's curve. False if there is none."""
     tried = False
     for rung in range(1, RUNGS):
-        if _is_dip(block, lane, rung, chi2_limit):
+        leads_out = (
+            rung == 1 and block.along[1, lane] == 1.0 and is_head_on(zone.kind)
+        )  # to the ordinary zone
+        if _is_dip(block, lane, rung, chi2_limit) and not leads_out:
             problem, tried = in_zone(pair_problem(a, b), zone.kind), True
             rho1 = rung_range(zone, rung - block.along[rung, lane])
             start_at(problem, SHORT_WAY, rho1, rho1 * block.ratio[rung, lane], chi2_limit, minima)
