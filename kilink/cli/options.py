@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
+from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS, METHOD_OF_BARE_EPSILON
 from kilink.linking.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -96,7 +96,8 @@ verdict_options = _together(
     click.option(
         "--gcd-method",
         type=click.Choice(GCD_METHODS),
-        help=f"How to compute the ε-gcd.  [default: {DEFAULT_GCD_METHOD}]",
+        help="How to compute the ε-gcd.  "
+        f"[default: {DEFAULT_GCD_METHOD}; with --epsilon, {METHOD_OF_BARE_EPSILON}]",
     ),
     click.option(
         "--epsilon",

@@ -37,6 +37,8 @@ _TERMS = tuple(
 )
 # Spread evenly over all bound orbits.
 _ANY_ORBIT = UNFORESEEN_BODIES / (16.0 * math.pi**2 / 3.0 * (2.0 * GM) ** 1.5)
+# The integral of `attributable_density` over the sky and all rates, near enough.
+ALL_DETECTIONS = sum(number / a_au**4 for number, a_au, *_ in POPULATIONS)
 # Interstellar: this height times (1 + (v∞ / median)²)⁻³.
 _MEDIAN_AU_DAY = INTERSTELLAR_MEDIAN_KM_S * SECONDS_PER_DAY / AU_KM
 _INTERSTELLAR = 4.0 * INTERSTELLAR_PER_AU3 / (math.pi**2 * _MEDIAN_AU_DAY**3)

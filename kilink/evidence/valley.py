@@ -4,16 +4,20 @@ For short gaps that region is long and curved, and a covariance at the minimum w
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import DAYS_PER_YEAR
 from kilink.evidence.population import phase_space_density, visibility
 from kilink.fitting.descent import PROBE, local_shape
-from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, is_bound, log_area, trial_at
-from kilink.orbits.elements import Elements, elements_of
+from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, is_bound, trial_at
+from kilink.orbits.attributable import State
+from kilink.orbits.elements import elements_of, perihelion_of
 from kilink.orbits.kepler import carry_offset, kepler_arc
 from kilink.orbits.lambert import Branch
+from kilink.orbits.rate_weights import log_area
 from kilink.orbits.vectors import Vector, cross, dot
 from kilink.parameters.pairs import AS_GOOD_CHI2, FARTHEST_AU
 
@@ -22,14 +26,28 @@ _COLUMNS = 5
 _SHORTFALL = 1.03  # samples stop a little short of the region's edge
 
 
+OrbitNumbers: TypeAlias = tuple[float, float, float, float, float, float, float, float]
+
+
+@inlined
+def orbit_numbers(state: State) -> OrbitNumbers:
+    """The Elements, then q and the time of perihelion."""
+    (a, e, i, node, peri, anomaly), (q, passage) = elements_of(state), perihelion_of(state)
+    return a, e, i, node, peri, anomaly, q, passage
+
+
 @kernel
-def _widen(reaches: np.ndarray, centre: Elements, trial: Trial) -> None:
+def _widen(reaches: np.ndarray, centre: OrbitNumbers, trial: Trial) -> None:
     if not is_bound(trial):
         return
-    elements = elements_of(trial.state2)
-    for k in range(6):
-        change = abs(elements[k] - centre[k])
-        reaches[k] = max(reaches[k], min(change % 360.0, -change % 360.0) if k >= 3 else change)
+    numbers = orbit_numbers(trial.state2)
+    for k in range(8):
+        change = abs(numbers[k] - centre[k])
+        if 3 <= k < 5 or (k == 5 and centre[1] < 1.0):
+            change = min(change, abs(360.0 - change))
+        elif k == 7 and centre[1] < 1.0:  # at aphelion the nearest passage jumps by a period
+            change = min(change, abs(DAYS_PER_YEAR * centre[0] * math.sqrt(centre[0]) - change))
+        reaches[k] = max(reaches[k], change)
 
 
 @kernel
@@ -78,7 +96,12 @@ def _ratios_within(
 
 @kernel
 def _integrate_row(
-    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float, centre: Elements, reaches: np.ndarray
+    problem: PairProblem,
+    branch: Branch,
+    guess: Trial,
+    ceiling: float,
+    centre: OrbitNumbers,
+    reaches: np.ndarray,
 ) -> tuple[float, float]:
     """At one ρ1, integrate over the ρ2 that are bound and under the ceiling. Gives their middle too."""
     low, high, roundest = _ratios_within(problem, branch, guess, ceiling)
@@ -103,7 +126,7 @@ def _integrate_side(
     best: Trial,
     stride: float,
     slope: float,
-    centre: Elements,
+    centre: OrbitNumbers,
     reaches: np.ndarray,
 ) -> tuple[float, float]:
     """Follow the valley one way, closing in on its end. Gives its integral and the last ln ρ1 in it."""
@@ -129,16 +152,16 @@ def _integrate_side(
 def integrate_valley(
     problem: PairProblem, branch: Branch, best: Trial, sigmas: np.ndarray
 ) -> tuple[float, float, float]:
-    """Fill `sigmas` of the elements. Gives the model's density of such pairs, and the ln ρ1 it spans."""
+    """Fill `sigmas` of the OrbitNumbers. Gives the model's density of such pairs, and the ln ρ1 it spans."""
     cost, _ = local_shape(problem, branch, best)
     step = min(_LONGEST_STEP, 0.95 / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss)))
-    centre, slope = elements_of(best.state2), -cost.us / cost.ss
-    for k in range(6):
+    centre, slope = orbit_numbers(best.state2), -cost.us / cost.ss
+    for k in range(8):
         sigmas[k] = 0.0
     here, _ = _integrate_row(problem, branch, best, chi2_of(best) + AS_GOOD_CHI2, centre, sigmas)
     inward, nearest = _integrate_side(problem, branch, best, -step, slope, centre, sigmas)
     outward, farthest = _integrate_side(problem, branch, best, step, slope, centre, sigmas)
-    for k in range(6):
+    for k in range(8):
         sigmas[k] *= _SHORTFALL / math.sqrt(AS_GOOD_CHI2)
     noise_volume = math.exp(log_area(problem.whiten1) + log_area(problem.whiten2))
     density = (inward + here * step + outward) * _velocity_per_position(best) / noise_volume

@@ -7,20 +7,20 @@ from typing import TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.evidence.valley import integrate_valley, weight_of
-from kilink.fitting.admissible import HYPERBOLIC
-from kilink.fitting.minima import Minima, branch_of
-from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem, trial_at
-from kilink.orbits.attributable import Attributable
-from kilink.orbits.elements import eccentricity_vector, elements_of
-from kilink.orbits.vectors import norm
+from kilink.evidence.population import ALL_DETECTIONS, attributable_density, visibility
+from kilink.evidence.valley import integrate_valley, orbit_numbers, weight_of
+from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, nearest_range
+from kilink.fitting.minima import Minima, branch_of, trial_of_minimum
+from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, in_zone, pair_problem
+from kilink.orbits.attributable import Attributable, State
 from kilink.parameters.pairs import (
     AS_GOOD_CHI2,
     CHI2_LIMIT,
+    LEAST_HEAD_ON_ODDS,
+    LEAST_LONG_GAP_ODDS,
     LONGEST_SCREENED_DAYS,
     MAX_MINIMA,
-    UNUSUAL_CHI2_LIMIT,
-    UNUSUAL_ECCENTRICITY,
+    NEAREST_AU,
 )
 
 # A minimum of a pair's χ². Range 1 belongs to the earlier tracklet; the epoch is the later one's.
@@ -32,7 +32,8 @@ MINIMUM = np.dtype(
         ("revolutions", "i8"),
         ("epoch_mjd_tdb", "f8"),
         ("elements", "f8", 6),  # in the order of Elements
-        ("sigmas", "f8", 6),  # of the elements: a third of the reach of the region with Δχ² ≤ 9
+        ("perihelion", "f8", 2),  # q in au, and its MJD
+        ("sigmas", "f8", 8),  # of those eight: a third of the reach of the region with Δχ² ≤ 9
     ],
     align=True,
 )
@@ -45,6 +46,7 @@ PAIR = np.dtype(
         ("verdict", "u1"),
         ("reason", "u1"),
         ("minima_count", "u1"),  # 0: there is no orbit. Beyond the first: minima about as good
+        ("perturbed", "?"),  # the fit includes the planets
         ("chi2_limit", "f8"),  # that the first minimum was held to
         ("chance", "f8"),  # probability that the pair is two objects; NaN where no field was searched
         ("unbound_chi2", "f8"),  # of a hyperbola that fits a rejected, listed pair; else NaN
@@ -74,6 +76,8 @@ class Reason(IntEnum):
     DEGENERATE = 9
     FITS_UNBOUND = 10
     NO_ORBIT_FITS = 11
+    LIKELIER_CHANCE = 12
+    UNBOUND_ROOT = 13
 
 
 REASON_TEXT = {
@@ -89,6 +93,8 @@ REASON_TEXT = {
     Reason.DEGENERATE: "the geometry is degenerate for the polynomials; the fit can judge it",
     Reason.FITS_UNBOUND: "one hyperbolic orbit fits both tracklets",
     Reason.NO_ORBIT_FITS: "no orbit fits, bound or up to 100 km/s at infinity",
+    Reason.LIKELIER_CHANCE: "an orbit fits, but so rare a one that coincidence is likelier",
+    Reason.UNBOUND_ROOT: "the chosen polynomial has a root with a hyperbolic orbit",
 }
 
 
@@ -98,45 +104,54 @@ def set_verdict(pair: JudgedPair, verdict: Verdict, reason: Reason) -> None:
 
 
 @kernel
+def set_orbit(minimum: Minimum, state: State) -> None:
+    minimum.epoch_mjd_tdb, numbers = state.t, orbit_numbers(state)
+    for k in range(6):
+        minimum.elements[k] = numbers[k]
+    minimum.perihelion[0], minimum.perihelion[1] = numbers[6], numbers[7]
+
+
+@kernel
 def _describe(problem: PairProblem, minima: Minima, k: int, minimum: Minimum) -> tuple[float, float, float]:
     problem = in_zone(problem, minima.kind[k])
-    trial = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
+    trial = trial_of_minimum(problem, minima, k)
     minimum.chi2, minimum.revolutions = minima.chi2[k], minima.revolutions[k]
     minimum.rho1_au, minimum.rho2_au = math.exp(trial.log_rho), math.exp(trial.log_rho + trial.log_ratio)
-    minimum.epoch_mjd_tdb = trial.state2.t
-    for number, element in enumerate(elements_of(trial.state2)):
-        minimum.elements[number] = element
+    set_orbit(minimum, trial.state2)
     return integrate_valley(problem, branch_of(minima, k), trial, minimum.sigmas)
 
 
 @kernel
-def _chi2_limit(problem: PairProblem, minima: Minima, k: int) -> float:
-    """Across apparitions, each count of revolutions and each sense is another chance for a coincidence.
+def _chi2_limit(a: Attributable, b: Attributable, problem: PairProblem, best: Trial, density: float) -> float:
+    """The χ² at which the odds of one body against two would fall to the least allowed.
 
-    Nearly all those orbits are eccentric or retrograde, so such an orbit has to fit more closely.
+    Across apparitions each branch is another chance for a coincidence, and so is a slow body close by.
     """
-    if problem.second.t - problem.first.t <= LONGEST_SCREENED_DAYS:
+    rho1, rho2 = math.exp(best.log_rho), math.exp(best.log_rho + best.log_ratio)
+    if problem.second.t - problem.first.t > LONGEST_SCREENED_DAYS:
+        least_odds = LEAST_LONG_GAP_ODDS
+    elif NEAREST_AU < rho1 < nearest_range(problem.first, ORDINARY):
+        least_odds = LEAST_HEAD_ON_ODDS
+    else:
         return CHI2_LIMIT
-    state = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k]).state1
-    e = norm(eccentricity_vector(state.r, state.v))
-    unusual = 1.0 if minima.sense[k] < 0 else min(1.0, (e / UNUSUAL_ECCENTRICITY) ** 2)
-    return CHI2_LIMIT + unusual * (UNUSUAL_CHI2_LIMIT - CHI2_LIMIT)
+    # Either tracklet may be taken as given, and the body is counted where it is easier to see.
+    density *= max(1.0, visibility(best.state2.r, rho2) / visibility(best.state1.r, rho1))
+    odds = density * ALL_DETECTIONS / (attributable_density(a) * attributable_density(b))
+    return min(CHI2_LIMIT, max(0.0, chi2_of(best) + 2.0 * math.log(odds / least_odds)))
 
 
 @inlined
-def _is_as_good(problem: PairProblem, minima: Minima, k: int) -> bool:
-    return minima.chi2[k] <= min(_chi2_limit(problem, minima, k), minima.chi2[0] + AS_GOOD_CHI2)
+def _is_as_good(minima: Minima, k: int) -> bool:
+    return minima.chi2[k] <= min(CHI2_LIMIT, minima.chi2[0] + AS_GOOD_CHI2)
 
 
 @kernel
-def _likeliest_accepted(problem: PairProblem, minima: Minima) -> int:
+def _likeliest_fit(problem: PairProblem, minima: Minima) -> int:
     """Of the orbits that fit alike, the one of the commonest kind; −1 if none fits."""
     best, highest = -1, -1.0
     for k in range(minima.found):
-        if _is_as_good(problem, minima, k):
-            weight = weight_of(
-                trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
-            )
+        if _is_as_good(minima, k):
+            weight = weight_of(trial_of_minimum(problem, minima, k))
             if weight > highest:
                 best, highest = k, weight
     return best
@@ -144,25 +159,24 @@ def _likeliest_accepted(problem: PairProblem, minima: Minima) -> int:
 
 @kernel
 def _list_minima(problem: PairProblem, minima: Minima, best: int, pair: JudgedPair) -> float:
-    """The best, then those about as good. Gives the sum of their densities."""
-    total, covered = 0.0, 0
+    """The best, then those about as good. Gives the sum of their densities, and of any not shown."""
+    total, covered, count, last_shown = 0.0, 0, 0, best
     for turn in range(-1, minima.found):
         k = best if turn < 0 else turn
-        if (
-            covered >> k & 1
-            or pair.minima_count == MAX_MINIMA
-            or not (k == best or _is_as_good(problem, minima, k))
-        ):
+        if covered >> k & 1 or not (k == best or _is_as_good(minima, k)):
             continue
-        density, nearest, farthest = _describe(problem, minima, k, pair.minima[pair.minima_count])
-        total, covered = total + density, covered | 1 << k
-        pair.minima_count += 1
+        density, nearest, farthest = _describe(problem, minima, k, pair.minima[min(count, MAX_MINIMA - 1)])
+        total, covered, count = total + density, covered | 1 << k, count + 1
+        last_shown = k if count <= MAX_MINIMA else last_shown
         for other in range(minima.found):  # dips inside this one's error bars are not news
             if (
                 nearest < minima.log_rho[other] < farthest
                 and minima.revolutions[other] == minima.revolutions[k]
             ):
                 covered |= 1 << other
+    if count > MAX_MINIMA:  # its place was borrowed
+        _describe(problem, minima, last_shown, pair.minima[MAX_MINIMA - 1])
+    pair.minima_count = min(count, MAX_MINIMA)
     return total
 
 
@@ -175,12 +189,16 @@ def write_verdict(a: Attributable, b: Attributable, minima: Minima, zones: int, 
         set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.NO_BOUND_ORBIT)
         return 0.0
     problem = pair_problem(a, b)
-    best = _likeliest_accepted(problem, minima)
-    if best >= 0:
+    best = _likeliest_fit(problem, minima)
+    density = _list_minima(problem, minima, max(0, best), pair)
+    if best < 0:
+        set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.CHI2_TOO_LARGE)
+        return density
+    pair.chi2_limit = _chi2_limit(a, b, problem, trial_of_minimum(problem, minima, best), density)
+    if minima.chi2[best] > pair.chi2_limit:
+        set_verdict(pair, Verdict.REJECT, Reason.LIKELIER_CHANCE)
+    else:
         set_verdict(
             pair, Verdict.ACCEPT, Reason.FITS_UNBOUND if minima.kind[best] == HYPERBOLIC else Reason.FITS
         )
-    else:
-        set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.CHI2_TOO_LARGE)
-    pair.chi2_limit = _chi2_limit(problem, minima, max(0, best))
-    return _list_minima(problem, minima, max(0, best), pair)
+    return density

@@ -8,11 +8,12 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.arcs import Arc, Fitter, Orbit, time_of
 from kilink.fitting.least_squares import accumulate, clear, eliminate, solve
-from kilink.fitting.pair_model import Whitener, log_area, rate_model_variance, roundness_misfits, whitener
+from kilink.fitting.pair_model import roundness_misfits
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2
 from kilink.orbits.integrator import OrbitPath, advance, launch
+from kilink.orbits.rate_weights import Whitener, log_area, rate_model_variance, whitener
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
 from kilink.parameters.links import (
     NEARLY_ESCAPING,

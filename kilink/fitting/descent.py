@@ -54,18 +54,23 @@ def _lowest_point(p: Quadratic, u_low: float, u_high: float) -> tuple[float, flo
     return u, -(p.s + p.us * u) / p.ss
 
 
-@kernel
-def local_shape(problem: PairProblem, branch: Branch, trial: Trial) -> tuple[Quadratic, Quadratic]:
-    """The cost and the squared escape ratio around a trial."""
-    at_u = trial_at(problem, branch, trial.log_rho + PROBE, trial.log_ratio)
-    at_s = trial_at(problem, branch, trial.log_rho, trial.log_ratio + PROBE)
+@inlined
+def shape_between(trial: Trial, at_u: Trial, at_s: Trial) -> tuple[Quadratic, Quadratic]:
+    """The cost and the squared escape ratio around a trial, from those a PROBE away in u and in s."""
     first = _square_of(trial.misfit1, at_u.misfit1, at_s.misfit1)
     second = _square_of(trial.misfit2, at_u.misfit2, at_s.misfit2)
     return _combined(first, 1.0, second), _square_of(trial.escape, at_u.escape, at_s.escape)
 
 
 @kernel
-def _bound_step(cost: Quadratic, escape: Quadratic, u_low: float, u_high: float) -> tuple[float, float]:
+def local_shape(problem: PairProblem, branch: Branch, trial: Trial) -> tuple[Quadratic, Quadratic]:
+    at_u = trial_at(problem, branch, trial.log_rho + PROBE, trial.log_ratio)
+    at_s = trial_at(problem, branch, trial.log_rho, trial.log_ratio + PROBE)
+    return shape_between(trial, at_u, at_s)
+
+
+@kernel
+def bound_step(cost: Quadratic, escape: Quadratic, u_low: float, u_high: float) -> tuple[float, float]:
     """The lowest cost with the escape ratio within its limit, by bisection on a Lagrange multiplier."""
     u, s = _lowest_point(cost, u_low, u_high)
     if _value_at(escape, u, s) <= TIGHTEST_ESCAPE:
@@ -101,7 +106,7 @@ def descend(problem: PairProblem, branch: Branch, start: Trial, give_up_above: f
             reach *= 0.5
         previous_cost = cost.value
         u_low = min(0.0, max(-reach, problem.log_floor - trial.log_rho))
-        u, s = _bound_step(cost, escape, u_low, min(reach, _LOG_FARTHEST - trial.log_rho))
+        u, s = bound_step(cost, escape, u_low, min(reach, _LOG_FARTHEST - trial.log_rho))
         expected = _value_at(cost, u, s)
         if escape.value < 1.0 and cost.value - expected < 0.01 + 1e-3 * expected:
             break

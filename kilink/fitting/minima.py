@@ -7,6 +7,7 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, allocating_kernel, inlined, kernel
 from kilink.constants import DAYS_PER_YEAR
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.admissible import HYPERBOLIC, zone_of
 from kilink.fitting.descent import cost_of, descend
 from kilink.fitting.pair_model import (
@@ -19,7 +20,7 @@ from kilink.fitting.pair_model import (
     pair_problem,
     trial_at,
 )
-from kilink.orbits.attributable import Attributable
+from kilink.orbits.attributable import Attributable, Sighting
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.lambert import SHORT_WAY, Branch
 from kilink.orbits.vectors import cross, dot, norm
@@ -50,6 +51,11 @@ def branch_of(minima: Minima, k: int) -> Branch:
 
 
 @inlined
+def trial_of_minimum(problem: PairProblem, minima: Minima, k: int) -> Trial:
+    return trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
+
+
+@inlined
 def has_fit(minima: Minima, chi2_limit: float) -> bool:
     return minima.found > 0 and minima.chi2[0] <= chi2_limit
 
@@ -64,7 +70,7 @@ def _write(
 
 
 @kernel
-def _keep(minima: Minima, trial: Trial, branch: Branch, kind: int) -> None:
+def keep(minima: Minima, trial: Trial, branch: Branch, kind: int) -> None:
     """Insert in order of cost, in place of the same minimum if it is there."""
     cost, slot = cost_of(trial), minima.found
     for k in range(slot):
@@ -97,7 +103,7 @@ def start_at(
     if cost_of(start) < math.inf:
         best = descend(problem, branch, start, limit)
         if is_admissible(problem, best):
-            _keep(minima, best, branch, problem.kind)
+            keep(minima, best, branch, problem.kind)
 
 
 @kernel
@@ -123,6 +129,20 @@ def start_prograde(problem: PairProblem, chi2_limit: float, minima: Minima) -> N
         start_at(problem, SHORT_WAY, rho, rho * math.exp(best.log_ratio), chi2_limit, minima)
 
 
+@inlined
+def _days_to_fall(seen: Sighting) -> float:
+    """The quickest bound fall into the Sun from anywhere on the line of sight."""
+    distance = norm(seen.q - min(0.0, dot(seen.q, seen.e)) * seen.e)
+    return distance * math.sqrt(2.0 * distance / GM) / 3.0
+
+
+@inlined
+def may_go_round(problem: PairProblem) -> bool:
+    """Whether there was time for more than half a turn. A comet seen near the Sun needs little."""
+    least_days = min(LONG_GAP_DAYS, _days_to_fall(problem.first) + _days_to_fall(problem.second))
+    return problem.second.t - problem.first.t >= least_days
+
+
 @kernel
 def _most_revolutions(problem: PairProblem, rho1: float, rho2: float) -> int:
     """No ellipse through both positions is smaller than a quarter of their triangle's perimeter."""
@@ -142,7 +162,7 @@ def _numbered_branch(number: int) -> Branch:
 @kernel
 def fit_from_ranges(problem: PairProblem, rho1: float, rho2: float, minima: Minima) -> None:
     """Descend from a pair of ranges, such as a root of p9, on every branch that joins them."""
-    if problem.second.t - problem.first.t < LONG_GAP_DAYS:
+    if not may_go_round(problem):
         start_at(problem, SHORT_WAY, rho1, rho2, math.inf, minima)
         return
     for number in range(2 + 4 * _most_revolutions(problem, rho1, rho2)):
@@ -173,7 +193,7 @@ def chi2_map(
 ) -> np.ndarray:
     """The least χ² over branches at each [ρ1, ρ2]; infinite above the top speed. `a` is the earlier."""
     problem = in_zone(pair_problem(a, b), kind)
-    long_gap = problem.second.t - problem.first.t >= LONG_GAP_DAYS
+    long_gap = may_go_round(problem)
     chi2 = np.full((len(rho1_au), len(rho2_au)), math.inf)
     for i, rho1 in enumerate(rho1_au):
         for j, rho2 in enumerate(rho2_au):

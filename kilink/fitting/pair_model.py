@@ -7,8 +7,6 @@ rates are left to test it.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
@@ -16,22 +14,9 @@ from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, is_head_on, nearest_
 from kilink.orbits.attributable import Attributable, Sighting, State, sighting_of
 from kilink.orbits.elements import inverse_axis
 from kilink.orbits.lambert import Branch, lambert
-from kilink.orbits.vectors import Vector, cross, dot, east_of, norm, unit
-from kilink.parameters.pairs import (
-    ECCENTRICITY_SCALE,
-    PLANETS_RATE_ERROR_RAD_DAY2,
-    PLANETS_SATURATE_DAYS,
-    RATE_MODEL_ERROR,
-    SHORTEST_GAP_DAYS,
-    SLOWEST_HEAD_ON_AU_DAY,
-)
-
-
-class Whitener(NamedTuple):
-    """Two tangent vectors whose dot products with an error are independent and of unit variance."""
-
-    first: Vector
-    second: Vector
+from kilink.orbits.rate_weights import Whitener, rate_seen, rate_weights
+from kilink.orbits.vectors import Vector, cross, dot, norm, unit
+from kilink.parameters.pairs import ECCENTRICITY_SCALE, SHORTEST_GAP_DAYS, SLOWEST_HEAD_ON_AU_DAY
 
 
 class PairProblem(NamedTuple):
@@ -39,7 +24,7 @@ class PairProblem(NamedTuple):
     second: Sighting
     whiten1: Whitener
     whiten2: Whitener
-    coupling: float  # share of the first rate's residual that position errors repeat in the second's
+    coupling: float  # these three are its RateWeights
     log_floor: float  # ln of the least range allowed
     kind: int  # of the zone that is searched
 
@@ -54,28 +39,6 @@ class Trial(NamedTuple):
     escape: Vector  # velocity in units of the zone's top speed: the escape speed, if it is bound
     state1: State
     state2: State
-
-
-@inlined
-def whitener(direction: Vector, cov: np.ndarray, extra_variance: float) -> Whitener:
-    east = east_of(direction)
-    east_variance, north_variance = cov[0] + extra_variance, cov[2] + extra_variance
-    slope = cov[1] / east_variance
-    return Whitener(
-        east / math.sqrt(east_variance),
-        (cross(direction, east) - slope * east) / math.sqrt(north_variance - slope * cov[1]),
-    )
-
-
-@inlined
-def log_area(whiten: Whitener) -> float:
-    """ln √det(2πC) of the covariance C that `whiten` stands for."""
-    return math.log(2.0 * math.pi / norm(cross(whiten.first, whiten.second)))
-
-
-@inlined
-def rate_model_variance(seen: Sighting) -> float:
-    return RATE_MODEL_ERROR**2 * dot(seen.e_dot, seen.e_dot)
 
 
 @inlined
@@ -96,28 +59,11 @@ def _log_floor(seen: Sighting, kind: int) -> float:
 def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
     """`a` is the earlier attributable."""
     first, second = sighting_of(a), sighting_of(b)
-    position_variance = 0.5 * (
-        a.position_cov_rad2[0] + a.position_cov_rad2[2] + b.position_cov_rad2[0] + b.position_cov_rad2[2]
-    )
     slide_days = SHORTEST_GAP_DAYS - (second.t - first.t)
     if slide_days > 0.0:  # simultaneous positions give no velocity: move one along its own track
         second = _slid(second, slide_days)
-        position_variance += slide_days**2 * b.rate_cov_rad2_day2[0]
-    gap_days = second.t - first.t
-    planets = (PLANETS_RATE_ERROR_RAD_DAY2 * min(gap_days, PLANETS_SATURATE_DAYS)) ** 2
-    shared = position_variance / gap_days**2
-    coupling = shared / (shared + 0.5 * (a.rate_cov_rad2_day2[0] + a.rate_cov_rad2_day2[2]))
-    return PairProblem(
-        first,
-        second,
-        whitener(first.e, a.rate_cov_rad2_day2, rate_model_variance(first) + planets + shared),
-        whitener(
-            second.e, b.rate_cov_rad2_day2, rate_model_variance(second) + planets + (1.0 - coupling) * shared
-        ),
-        coupling,
-        _log_floor(first, ORDINARY),
-        ORDINARY,
-    )
+    whiten1, whiten2, coupling = rate_weights(a, b, first, second)
+    return PairProblem(first, second, whiten1, whiten2, coupling, _log_floor(first, ORDINARY), ORDINARY)
 
 
 @inlined
@@ -129,8 +75,7 @@ def in_zone(problem: PairProblem, kind: int) -> PairProblem:
 @inlined
 def _rate_residual(seen: Sighting, rho: float, v: Vector) -> Vector:
     rho_dot = dot(seen.e, v - seen.q_dot)
-    relative = (1.0 - rho_dot / LIGHT_SPEED_AU_DAY) * v - seen.q_dot
-    return (relative - dot(relative, seen.e) * seen.e) / rho - seen.e_dot
+    return rate_seen(seen, rho, (1.0 - rho_dot / LIGHT_SPEED_AU_DAY) * v) - seen.e_dot
 
 
 @inlined
@@ -143,13 +88,17 @@ def roundness_misfits(r: Vector, v: Vector) -> tuple[float, float]:
     )
 
 
-@kernel
-def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: float) -> Trial:
-    """The misfits are NaN where the branch has no orbit."""
+@inlined
+def trial_of(
+    problem: PairProblem,
+    log_rho: float,
+    log_ratio: float,
+    ranges: tuple[float, float],
+    state1: State,
+    state2: State,
+) -> Trial:
     first, second, whiten1, whiten2 = problem.first, problem.second, problem.whiten1, problem.whiten2
-    rho1, rho2 = math.exp(log_rho), math.exp(log_rho + log_ratio)
-    r1, r2 = first.q + rho1 * first.e, second.q + rho2 * second.e
-    v1, v2 = lambert(r1, r2, second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY, branch)
+    (rho1, rho2), r1, v1, v2 = ranges, state1.r, state1.v, state2.v
     residual1 = _rate_residual(first, rho1, v1)
     residual2 = _rate_residual(second, rho2, v2) - problem.coupling * residual1
     escape = v1 / top_speed(first, rho1, problem.kind)
@@ -163,9 +112,23 @@ def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: fl
         Vector(dot(whiten1.first, residual1), dot(whiten1.second, residual1), speed_misfit),
         Vector(dot(whiten2.first, residual2), dot(whiten2.second, residual2), radial_misfit),
         escape,
+        state1,
+        state2,
+    )
+
+
+@kernel
+def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: float) -> Trial:
+    """The misfits are NaN where the branch has no orbit."""
+    first, second = problem.first, problem.second
+    rho1, rho2 = math.exp(log_rho), math.exp(log_rho + log_ratio)
+    r1, r2 = first.q + rho1 * first.e, second.q + rho2 * second.e
+    v1, v2 = lambert(r1, r2, second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY, branch)
+    state1, state2 = (
         State(first.t - rho1 / LIGHT_SPEED_AU_DAY, r1, v1),
         State(second.t - rho2 / LIGHT_SPEED_AU_DAY, r2, v2),
     )
+    return trial_of(problem, log_rho, log_ratio, (rho1, rho2), state1, state2)
 
 
 @inlined

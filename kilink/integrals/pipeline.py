@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.errors import KilinkError
 from kilink.integrals.chi4 import SYSTEM_SHAPE, chi4
-from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS
+from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS, METHOD_OF_BARE_EPSILON
 from kilink.integrals.conic import pair_of_records, planes_coincide
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.laws import Pair, Quadratic
@@ -20,8 +21,10 @@ from kilink.integrals.results import ALGEBRA, Algebra, Diagnostics, MethodResult
 from kilink.integrals.roots import FINEST, positive_roots
 from kilink.integrals.shared_roots import gcd_by_roots
 from kilink.integrals.solutions import add_solution, conclude
+from kilink.integrals.weighted_gcd import gcd_by_weights
 from kilink.orbits.attributable import ATTRIBUTABLE, Attributable, sighting_of
 from kilink.orbits.vectors import dot
+from kilink.parameters.pairs import FASTEST_EXCESS_AU_DAY
 
 
 class _Scratch(NamedTuple):
@@ -37,6 +40,7 @@ def solve_pairs(
     second_rows: np.ndarray,
     epsilon: float | None = None,
     gcd_method: str | None = None,
+    unbound: bool = False,
 ) -> np.ndarray:
     """One ALGEBRA record for each pair of rows. The first row of a pair is the earlier tracklet."""
     gcd_method, epsilon = resolve_gcd_choice(gcd_method, epsilon)
@@ -44,9 +48,12 @@ def solve_pairs(
     if firsts.shape != seconds.shape:
         raise ValueError("first_rows and second_rows differ in length")
     algebra = np.zeros(len(firsts), ALGEBRA)
+    algebra["gcd_epsilon"] = np.nan
     scratch = _Scratch(p9_workspace(), np.empty(SAMPLES_SIZE), np.empty(SYSTEM_SHAPE), np.empty(POINTS_SHAPE))
     _solve_all(firsts, seconds, scratch, algebra)
-    if gcd_method == "paper":
+    if gcd_method == "weighted":
+        gcd_by_weights(firsts, seconds, epsilon, FASTEST_EXCESS_AU_DAY * unbound, algebra)
+    elif gcd_method == "paper":
         gcd_as_published(firsts, seconds, epsilon, algebra)
     else:
         gcd_by_roots(epsilon, algebra)
@@ -64,7 +71,8 @@ def solve_pair(
 
 def resolve_gcd_choice(gcd_method: str | None, epsilon: float | None) -> tuple[str, float]:
     """The method and ε, with defaults in place of None."""
-    gcd_method = DEFAULT_GCD_METHOD if gcd_method is None else gcd_method
+    if gcd_method is None:
+        gcd_method = DEFAULT_GCD_METHOD if epsilon is None else METHOD_OF_BARE_EPSILON
     if gcd_method not in GCD_METHODS:
         raise KilinkError(f"unknown ε-gcd method {gcd_method!r}: choose from {', '.join(GCD_METHODS)}")
     if epsilon is not None and not 0.0 < epsilon < math.inf:
@@ -74,6 +82,12 @@ def resolve_gcd_choice(gcd_method: str | None, epsilon: float | None) -> tuple[s
 
 def has_bound_orbit(algebra: np.ndarray, method: Literal["p9", "p18", "gcd"]) -> np.ndarray:
     return algebra[method]["outcome"] == Outcome.BOUND_ORBIT
+
+
+def has_slow_hyperbola(algebra: np.ndarray, method: Literal["p9", "p18", "gcd"]) -> np.ndarray:
+    """Within the speed at infinity that --unbound allows. Unused solutions have a = 0."""
+    a_au = algebra[method]["solutions"]["elements"][..., 0]
+    return np.asarray((a_au < -GM / FASTEST_EXCESS_AU_DAY**2).any(axis=-1))
 
 
 def is_degenerate(algebra: np.ndarray) -> np.ndarray:

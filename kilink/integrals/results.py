@@ -46,6 +46,7 @@ SOLUTION = np.dtype(
         ("rho2_dot_au_day", "f8"),
         ("epoch_mjd_tdb", "f8"),  # the second tracklet's, less the light time
         ("elements", "f8", 6),  # in the order of Elements
+        ("perihelion", "f8", 2),  # q in au, and its MJD
         ("chi4", "f8"),  # for p9 alone; NaN otherwise, and where it cannot be computed
         ("bound", "?"),
     ],
@@ -74,6 +75,8 @@ ALGEBRA = np.dtype(
         ("p18", _method(18)),
         ("gcd", _method(9)),
         ("gcd_degree", "i1"),  # -1 where the ε-gcd is not determined
+        ("gcd_epsilon", "f8"),  # the least found by the weighted method; else NaN
+        ("gcd_rates_rad_day", "f8", (2, 3)),  # the changed rates with which p9 and p18 share its root
     ],
     align=True,
 )

@@ -1,4 +1,4 @@
-"""The default ε-gcd: the factor of p18 whose roots p9 shares to a relative distance ε, in ρ1 and ρ2 alike.
+"""The ε-gcd by roots: the factor of p18 whose roots p9 shares to a relative distance ε, in ρ1 and ρ2 alike.
 
 Only roots that have an orbit take part. That deflates what the polynomials nearly share for any pair: complex
 roots, the twins from squaring, and the observer's own orbit.

@@ -8,9 +8,23 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.integrals.conic import radial_velocities
 from kilink.integrals.laws import Pair
 from kilink.integrals.results import Algebra, MethodResult, Outcome, RootSolution
-from kilink.orbits.attributable import state_at_range
-from kilink.orbits.elements import elements_of
+from kilink.orbits.attributable import Sighting, state_at_range
+from kilink.orbits.elements import elements_of, perihelion_of
 from kilink.parameters.pairs import HILL_RADIUS_AU
+
+
+@kernel
+def describe_solution(
+    second: Sighting, ranges: tuple[float, float], range_rates: tuple[float, float], solution: RootSolution
+) -> None:
+    state = state_at_range(second, ranges[1], range_rates[1])
+    elements = elements_of(state)
+    solution.rho1_au, solution.rho2_au = ranges
+    solution.rho1_dot_au_day, solution.rho2_dot_au_day = range_rates
+    solution.epoch_mjd_tdb, solution.chi4, solution.bound = state.t, math.nan, 0.0 < elements.a_au < math.inf
+    solution.perihelion[0], solution.perihelion[1] = perihelion_of(state)
+    for k in range(6):
+        solution.elements[k] = elements[k]
 
 
 @kernel
@@ -18,14 +32,7 @@ def fill_solution(pair: Pair, rho1: float, rho2: float, solution: RootSolution) 
     """Fill a SOLUTION record. False if ρ1 is not real and positive, or ρ2 is within the Hill sphere."""
     if not (rho1 > 0.0 and rho2 > HILL_RADIUS_AU):
         return False
-    rho1_dot, rho2_dot = radial_velocities(pair, rho1, rho2)
-    state = state_at_range(pair.second, rho2, rho2_dot)
-    elements = elements_of(state)
-    solution.rho1_au, solution.rho2_au = rho1, rho2
-    solution.rho1_dot_au_day, solution.rho2_dot_au_day = rho1_dot, rho2_dot
-    solution.epoch_mjd_tdb, solution.chi4, solution.bound = state.t, math.nan, elements.a_au > 0.0
-    for k in range(6):
-        solution.elements[k] = elements[k]
+    describe_solution(pair.second, (rho1, rho2), radial_velocities(pair, rho1, rho2), solution)
     return True
 
 

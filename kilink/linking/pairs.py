@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.verdicts import PAIR, Reason, Verdict, set_verdict, write_verdict
+from kilink.compiling.kernels import inlined, kernel, no_small_jobs
+from kilink.evidence.verdicts import PAIR, JudgedPair, Reason, Verdict, set_orbit, set_verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
 from kilink.fitting.admissible import (
@@ -23,15 +23,28 @@ from kilink.fitting.admissible import (
     zone_bits,
     zone_of,
 )
-from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges, has_fit
-from kilink.fitting.pair_model import in_zone, pair_problem
+from kilink.fitting.encounters import descend_with_planets, planets_could_matter, take_out_pull
+from kilink.fitting.minima import (
+    MINIMA,
+    Minima,
+    branch_of,
+    fit_every_branch,
+    fit_from_ranges,
+    has_fit,
+    keep,
+    may_go_round,
+    trial_of_minimum,
+)
+from kilink.fitting.pair_model import PairProblem, chi2_of, in_zone, is_bound, pair_problem
 from kilink.integrals.p9 import p9_ranges, p9_workspace
-from kilink.integrals.pipeline import has_bound_orbit, is_degenerate, solve_pairs
+from kilink.integrals.pipeline import has_bound_orbit, has_slow_hyperbola, is_degenerate, solve_pairs
 from kilink.linking.results import PairBlock, Tally
 from kilink.linking.settings import Settings
 from kilink.orbits.attributable import Attributable, sighting_of
+from kilink.orbits.forces import Planets
+from kilink.orbits.integrator import PATH, OrbitPath
 from kilink.orbits.vectors import norm
-from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONG_GAP_DAYS, LONGEST_SCREENED_DAYS
+from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
 from kilink.search.screen import (
     SCREEN,
@@ -60,7 +73,7 @@ def _fit_zone(
         return
     if gap_days <= LONGEST_SCREENED_DAYS:
         fit_from_fixed_ranges(problem, zone, minima)
-    if gap_days >= LONG_GAP_DAYS:
+    if may_go_round(problem):
         fit_every_branch(problem, a, b, minima)
     for root in roots:
         if math.exp(problem.log_floor) < root[0] < FARTHEST_AU and root[1] < FARTHEST_AU:
@@ -68,8 +81,8 @@ def _fit_zone(
 
 
 @kernel
-def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple) -> None:
-    block, p9_work, roots, minima = scratch
+def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple, minima: Minima) -> None:
+    block, p9_work, roots = scratch
     problem, minima.found = pair_problem(a, b), 0
     count = p9_ranges(problem.first, problem.second, p9_work, roots)
     for kind in range(ZONE_KINDS):
@@ -92,8 +105,14 @@ def are_the_same(a: Attributable, b: Attributable) -> bool:
 
 @kernel
 def _fit_pairs(
-    attributables: np.ndarray, pairs: np.ndarray, zones: int, densities: np.ndarray, scratch: tuple
+    attributables: np.ndarray,
+    pairs: np.ndarray,
+    zones: int,
+    densities: np.ndarray,
+    minima: np.ndarray,
+    scratch: tuple,
 ) -> None:
+    """Sets `perturbed` where the planets' pull has yet to be counted."""
     for k in range(len(pairs)):
         a, b = attributables[pairs[k].a], attributables[pairs[k].b]
         if not (has_rate(a) and has_rate(b)):
@@ -101,19 +120,78 @@ def _fit_pairs(
         elif are_the_same(a, b):
             set_verdict(pairs[k], Verdict.UNDECIDED, Reason.SAME_TRACKLET)
         else:
-            _fit_zones(a, b, zones, scratch)
-            densities[k] = write_verdict(a, b, scratch[3], zones, pairs[k])
+            _fit_zones(a, b, zones, scratch, minima[k])
+            densities[k] = write_verdict(a, b, minima[k], zones, pairs[k])
+            pairs[k].perturbed = _is_pulled(
+                pair_problem(a, b),
+                minima[k],
+                pairs[k].verdict == Verdict.ACCEPT.value,
+                pairs[k].minima[0].rho1_au,
+            )
+
+
+@inlined
+def _is_pulled(problem: PairProblem, minima: Minima, is_accepted: bool, rho1_au: float) -> bool:
+    """For the orbit shown or, if that is rejected, for any."""
+    for k in range(minima.found):
+        is_shown = abs(minima.log_rho[k] - math.log(rho1_au)) < 1e-9
+        if (is_shown or not is_accepted) and planets_could_matter(
+            problem, trial_of_minimum(problem, minima, k)
+        ):
+            return True
+    return False
+
+
+@kernel
+def _refit(
+    ends: np.ndarray, minima: Minima, zones: int, planets: Planets, path: OrbitPath, pair: JudgedPair
+) -> float:
+    """Judge again with the planets, changing the two attributables in `ends`. NaN if no orbit then fits."""
+    a, b = ends[0], ends[1]
+    plain = pair_problem(a, b)
+    for k in range(minima.found):
+        problem, branch, kind = in_zone(plain, minima.kind[k]), branch_of(minima, k), minima.kind[k]
+        start = trial_of_minimum(problem, minima, k)
+        if planets_could_matter(problem, start):
+            felt = descend_with_planets(problem, branch, start, planets, path)
+            if is_bound(felt) and chi2_of(felt) <= CHI2_LIMIT:
+                take_out_pull(problem, branch, felt, a, b)
+                minima.found = 0
+                keep(minima, felt, branch, kind)
+                density = write_verdict(a, b, minima, zones, pair)
+                set_orbit(pair.minima[0], felt.state2)
+                return density
+    return math.nan
+
+
+def _add_planets(
+    attributables: np.ndarray, pairs: np.ndarray, zones: int, densities: np.ndarray, minima: np.ndarray
+) -> None:
+    from kilink.orbits.ephemeris import tabulate_planets  # few pairs need it
+
+    rows, path = np.flatnonzero(pairs["perturbed"]), np.zeros(1, PATH)[0]
+    mjd = attributables["mjd_tdb"]
+    planets = tabulate_planets(mjd[pairs["a"][rows]].min(), mjd[pairs["b"][rows]].max())
+    with no_small_jobs():  # interpreted, one flyby would take longer than compiling
+        for k in rows:
+            ends, again = attributables[[pairs["a"][k], pairs["b"][k]]], pairs[k : k + 1].copy()
+            density = _refit(ends, minima[k], zones, planets, path, again[0])
+            pairs["perturbed"][k] = False
+            if not math.isnan(density) and again["verdict"][0] <= pairs["verdict"][k]:
+                pairs[k], densities[k] = again[0], density
 
 
 def fit_listed(
     attributables: np.ndarray, first: np.ndarray, second: np.ndarray, zones: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Judge pairs from every start. Gives PAIRs with no chance, and the model's density of each."""
-    pairs, densities = np.zeros(len(first), PAIR), np.zeros(len(first))
+    pairs, densities, minima = np.zeros(len(first), PAIR), np.zeros(len(first)), np.zeros(len(first), MINIMA)
     pairs["a"], pairs["b"], pairs["chance"], pairs["chi2_limit"] = first, second, np.nan, CHI2_LIMIT
     pairs["unbound_chi2"] = np.nan
-    scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4)), np.zeros(1, MINIMA)[0]
-    _fit_pairs(attributables, pairs, zones, densities, scratch)
+    scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4))
+    _fit_pairs(attributables, pairs, zones, densities, minima, scratch)
+    if pairs["perturbed"].any():
+        _add_planets(attributables, pairs, zones, densities, minima)
     return pairs, densities
 
 
@@ -129,10 +207,13 @@ def _apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Sett
         pairs["verdict"] == Verdict.UNDECIDED,
         is_degenerate(algebra),
         has_bound_orbit(algebra, settings.decide),
+        has_slow_hyperbola(algebra, settings.decide) & settings.unbound,
     ]
-    pairs["reason"] = np.select(cases, [pairs["reason"], Reason.DEGENERATE, found], missing)
+    pairs["reason"] = np.select(
+        cases, [pairs["reason"], Reason.DEGENERATE, found, Reason.UNBOUND_ROOT], missing
+    )
     pairs["verdict"] = np.select(
-        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT], Verdict.REJECT
+        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT, Verdict.ACCEPT], Verdict.REJECT
     )
 
 
@@ -140,7 +221,9 @@ def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
     """The unit's attributables are the first tracklets of its pairs, then the second ones."""
     first, second = np.split(np.arange(len(unit["attributables"])), 2)
     return {
-        "algebra": solve_pairs(unit["attributables"], first, second, settings.epsilon, settings.gcd_method)
+        "algebra": solve_pairs(
+            unit["attributables"], first, second, settings.epsilon, settings.gcd_method, settings.unbound
+        )
     }
 
 

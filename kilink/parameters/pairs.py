@@ -23,21 +23,33 @@ HILL_RADIUS_AU = 0.01
 SHORTEST_GAP_DAYS = 0.02  # closer positions give no velocity
 RATE_MODEL_ERROR = 1e-3  # of the rate: the Earth's pull on fast, near bodies
 PLANETS_RATE_ERROR_RAD_DAY2 = 2e-8  # Jupiter's pull on the rest
+PLANETS_SEEN_FROM_AU = 2.0  # the range for which that holds. From nearer, the same pull shows more
 PLANETS_SATURATE_DAYS = 500.0  # after which that pull has turned round
+LEAST_PULL_SIGMAS = 0.5  # of a rate: a smaller pull of the planets is not worth integrating
+PULL_MARGIN = 3.0  # by which a straight path may understate that pull
 ECCENTRICITY_SCALE = 0.7  # of equal fits, prefer the rounder. It adds at most 1 / 0.7² ≈ 2 to χ²
 TIGHTEST_ESCAPE = 0.995  # (v / escape speed)² that a step aims for when the minimum is hyperbolic
 DISTANT_AU, KUIPER_BELT_AU = 10.0, 40.0  # where parallax takes over, and a start for bodies there
-LONG_GAP_DAYS = 45.0  # sooner, only a body well inside Mercury's orbit goes half way round the Sun
-MOST_REVOLUTIONS = 150  # 20 years of a body at a quarter of an au, where none is known
+LONG_GAP_DAYS = 45.0  # from here on every branch is tried; sooner, only for tracklets near the Sun
+MOST_REVOLUTIONS = 150  # a cap: 20 years of a body with a = 0.26 au. The least known a is 0.46 au
 MINIMA_KEPT = 6  # twice as many as are shown
 SAME_MINIMUM_LOG_RANGE = 0.1  # descents along one flat valley stop this far apart
 
 # The verdict. A pair leaves two degrees of freedom.
 CHI2_LIMIT = 11.83  # the 99.73 % point
-UNUSUAL_CHI2_LIMIT = 5.99  # 95 %: eccentric or retrograde orbits across apparitions are many
-UNUSUAL_ECCENTRICITY = 0.5  # where that limit applies in full
+# Where orbits fit by chance, a pair must also reach these odds of one body against two. A true pair falls
+# short of odds K with a probability of at most K (Markov's inequality), and in practice far less often.
+LEAST_LONG_GAP_ODDS = 0.02  # across apparitions: at least 98 % of true pairs are kept
+LEAST_HEAD_ON_ODDS = 1.0  # under one body in 300 is so near and so slow, and any two like rates fit there
 AS_GOOD_CHI2 = 9.0  # within 3σ of the best
 MAX_MINIMA = 3  # shown for a pair
+
+# The weighted ε-gcd.
+GCD_NEAREST_AU = 0.05  # nearer, any slow pair shares the observer's own conic. A fast one may come nearer,
+GCD_SLOWEST_AU_DAY = 2.0 * SECONDS_PER_DAY / AU_KM  # if it crosses the line of sight at this speed
+GCD_LEAST_PERIHELION_AU = 0.05  # asteroids break up farther out than this, and plunging conics fit anything
+GCD_STARTS_AU = (2.5, 3.2, 1.9, 5.2, 1.3, 42.0, 12.0)  # from the Sun: the belt, Trojans, NEOs, TNOs, Centaurs
+GCD_FREE_ESCAPE = 0.98  # (v / top speed)² beyond which a penalty grows, to 3σ at the top speed
 
 # The search.
 VAGUEST_RAD, VAGUEST_RAD_DAY = math.radians(0.05), math.radians(0.5)  # larger errors match anything

@@ -19,6 +19,7 @@ from kilink.reports.schema import PairRecord
 from kilink.reports.templates import HOLE, filled, looked_up, numerals
 
 METHODS = ("p9", "p18", "gcd")
+PERIHELION_KEYS = ("q_au", "perihelion_mjd_tdb")
 VERDICT_NAMES = {verdict.value: verdict.name.lower() for verdict in Verdict}
 REASON_CODES = {reason.value: reason.name.lower() for reason in Reason}
 OUTCOME_CODES = {outcome.value: outcome.name.lower() for outcome in Outcome}
@@ -28,17 +29,18 @@ def _members(*keys: str) -> bytes:
     return ",".join(f'"{key}":?' for key in keys).encode().replace(b"?", HOLE)
 
 
-_ORBIT = _members("epoch_mjd_tdb", *Elements._fields, "rho1_au", "rho2_au")
-_ORBIT_FIELDS = ("epoch_mjd_tdb", "elements", "rho1_au", "rho2_au")
+_ORBIT = _members("epoch_mjd_tdb", *Elements._fields, *PERIHELION_KEYS, "rho1_au", "rho2_au")
+_ORBIT_FIELDS = ("epoch_mjd_tdb", "elements", "perihelion", "rho1_au", "rho2_au")
 _FITTED_ORBIT = b'{%b,%b,"sigma":{%b}}' % (
     _ORBIT,
     _members("revolutions", "chi2"),
-    _members(*Elements._fields),
+    _members(*Elements._fields, *PERIHELION_KEYS),
 )
 _METHOD = b'"roots":[?],"orbits":[?],"outcome":?'
 _PAIR = (
     b'{"a":?,"b":?,"verdict":?,?,"chi2":?,"chi2_limit":?,"chance":?,"orbit":?,"other_orbits":[?],'
-    b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b},"unbound_chi2":??}' % (_METHOD, _METHOD, _METHOD)
+    b'"p9":{%b},"p18":{%b},"gcd":{"degree":?,%b,"epsilon":?},"unbound_chi2":?,"perturbed":??}'
+    % ((_METHOD,) * 3)
 ).replace(b"?", HOLE)
 _VERDICTS = {verdict: orjson.dumps(name) for verdict, name in VERDICT_NAMES.items()}
 _OUTCOMES = {outcome: orjson.dumps(code) for outcome, code in OUTCOME_CODES.items()}
@@ -72,7 +74,9 @@ def pair_json_lines(tracklets: Tracklets, block: PairBlock, all_systems: bool = 
         *_method(algebra["p18"]),
         numerals(algebra["gcd_degree"]).replace(b"-1", b"null"),
         *_method(algebra["gcd"]),
+        numerals(algebra["gcd_epsilon"]),
         numerals(pairs["unbound_chi2"]),
+        numerals(pairs["perturbed"]),
         systems,
     ]
     return filled(_PAIR, columns, np.ones(len(pairs), int))

@@ -12,7 +12,7 @@ from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
 from kilink.linking.results import PairBlock
 from kilink.orbits.attributable import Attributable
-from kilink.parameters.pairs import CHI2_LIMIT
+from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen
 from kilink.reports.pair_records import pair_records
@@ -59,7 +59,7 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
         lines.append(
             screen.dim("  Heliocentric, ecliptic J2000, when the light of tracklet 2 left the object.")
         )
-    return [*lines, "", *_verdict_lines(record, screen)]
+    return [*lines, "", *_both_verdicts(record, screen), "", *_verdict_lines(record, screen)]
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:
@@ -154,17 +154,50 @@ def _method_lines(method: MethodRecord, screen: Screen) -> list[str]:
     return [*(_root_line(orbit, screen) for orbit in method["orbits"]), *_wrapped("; ".join(remarks))]
 
 
+def _both_verdicts(record: PairRecord, screen: Screen) -> list[str]:
+    """The fit's and the ε-gcd's, side by side, and why they differ."""
+    gcd, chi2 = record["gcd"], record["chi2"]
+    fits = chi2 is not None and chi2 <= record["chi2_limit"]
+    fit_word = (
+        "accept"
+        if fits
+        else "undecided"
+        if record["reason_code"] in ("no_rate", "same_tracklet")
+        else "reject"
+    )
+    outcome, epsilon = Outcome[gcd["outcome"].upper()], gcd.get("epsilon")
+    # The weighted method has a hyperbolic root only where --unbound allows one.
+    shares = outcome == Outcome.BOUND_ORBIT or (epsilon is not None and bool(gcd["orbits"]))
+    gcd_word = "undecided" if outcome >= Outcome.DEGENERATE else "accept" if shares else "reject"
+    line = f" fit: {fit_word}" + (f" (χ² = {figure(chi2, 8, 2).strip()})" if chi2 is not None else "")
+    line += f"    ε-gcd: {gcd_word}" + (
+        f" (ε = {figure(epsilon, 8, 2).strip()})" if epsilon is not None else ""
+    )
+    why = ""
+    if gcd_word == "accept" and not fits:
+        why = "one conic, but not in this time: the ε-gcd does not test the time of flight"
+        if chi2 is not None and chi2 <= CHI2_LIMIT:
+            why = "one conic, but a rare one: the ε-gcd does not weigh it against coincidence"
+    elif gcd_word == "reject" and fits:
+        why = "noise can part the roots of p9 and p18 by more than ε"
+        if record["orbit"] and record["orbit"]["rho1_au"] < GCD_NEAREST_AU:
+            why = "so near, the ε-gcd cannot tell a root from the observer's own orbit"
+    return [screen.bold("Tests".ljust(len(_INDENT))) + line, *(_INDENT + part for part in _wrapped(why))]
+
+
 def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
     word = record["verdict"].upper()
     reasons = [record["reason"]]
     if record["chi2"] is not None:
         chi2, limit = figure(record["chi2"], 8, 2).strip(), f"{record['chi2_limit']:.2f}"
-        if record["reason_code"].startswith(("p9", "gcd", "degenerate")):
+        if record["reason_code"].startswith(("p9", "gcd", "degenerate", "unbound_root")):
             reasons.append(f"the fit, which did not decide, has χ² = {chi2} against a limit of {limit}")
         else:
             reasons.append(f"χ² = {chi2} with 2 degrees of freedom; the limit is {limit}")
         if record["chi2_limit"] < CHI2_LIMIT:
-            reasons.append("an unusual orbit across apparitions must fit more closely")
+            reasons.append("unrelated tracklets often fit such an orbit, so it must fit more closely")
+        if record["perturbed"]:
+            reasons.append("the body comes near the Earth, so the fit includes the planets")
     if record["unbound_chi2"] is not None:
         reasons.append(f"a hyperbolic orbit fits, with χ² = {record['unbound_chi2']:.2f}; --unbound shows it")
     if record["reason_code"] == "fits" and (best := record["orbit"]):

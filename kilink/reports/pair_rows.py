@@ -11,6 +11,7 @@ from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
     OUTCOME_CODES,
+    PERIHELION_KEYS,
     REASON_CODES,
     VERDICT_NAMES,
     pair_json_lines,
@@ -27,6 +28,9 @@ CSV_COLUMNS = (
     *(f"sigma_{element}" for element in Elements._fields),
     *("other_orbits", "gcd_degree"),
     *(f"{method}_{field}" for method in METHODS for field in ("outcome", "roots")),
+    *PERIHELION_KEYS,
+    *(f"sigma_{key}" for key in PERIHELION_KEYS),
+    *("gcd_epsilon", "unbound_chi2"),
 )
 
 
@@ -63,7 +67,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
             cells_of(pairs["b"]),
             [VERDICT_NAMES[verdict] for verdict in pairs["verdict"].tolist()],
             [REASON_CODES[reason] for reason in pairs["reason"].tolist()],
-            comma_separated(np.column_stack([pairs["chance"], pairs["chi2_limit"], orbits])),
+            comma_separated(np.column_stack([pairs["chance"], pairs["chi2_limit"], orbits[:, :-2]])),
             [str(max(count - 1, 0)) for count in pairs["minima_count"].tolist()],
             [str(degree) if degree >= 0 else "" for degree in block.algebra["gcd_degree"].tolist()],
         ]
@@ -71,6 +75,13 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
             method = block.algebra[name]
             columns.append([OUTCOME_CODES[outcome] for outcome in method["outcome"].tolist()])
             columns.append(roots_by_pair(method, b"|").decode().splitlines())
+        last = [
+            _best(pairs, "perihelion"),
+            orbits[:, -2:],
+            block.algebra["gcd_epsilon"],
+            pairs["unbound_chi2"],
+        ]
+        columns.append(comma_separated(np.column_stack(last)))
         return lines_of(list(map(",".join, zip(*columns, strict=True))))
 
     return Layout(body, head=lines_of([",".join(CSV_COLUMNS)]))

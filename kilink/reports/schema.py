@@ -17,6 +17,8 @@ class ElementSigmas(TypedDict):
     node_deg: float | None
     peri_deg: float | None
     mean_anomaly_deg: float | None
+    q_au: float | None
+    perihelion_mjd_tdb: float | None
 
 
 class OrbitRecord(TypedDict):
@@ -29,6 +31,8 @@ class OrbitRecord(TypedDict):
     node_deg: float
     peri_deg: float
     mean_anomaly_deg: float
+    q_au: float
+    perihelion_mjd_tdb: float
 
 
 class PairOrbit(OrbitRecord):
@@ -59,6 +63,7 @@ class MethodRecord(TypedDict):
     roots: list[float]
     orbits: list[RootOrbit]
     outcome: str
+    epsilon: NotRequired[float | None]
     laws: NotRequired[str]
     spurious_roots: NotRequired[list[float]]
 
@@ -80,6 +85,7 @@ class PairRecord(TypedDict):
     p18: MethodRecord
     gcd: MethodRecord
     unbound_chi2: float | None
+    perturbed: bool
     systems: NotRequired[dict[str, MethodRecord]]
 
 

@@ -18,7 +18,13 @@ _ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"
 def listed_summary(reasons: Counter[int]) -> list[str]:
     """`reasons` counts the judged pairs by Reason."""
     causes = [f"{count:9,}  {REASON_TEXT[Reason(reason)]}" for reason, count in reasons.most_common()]
-    accepting = (Reason.FITS, Reason.FITS_UNBOUND, Reason.P9_BOUND_ORBIT, Reason.GCD_BOUND_ORBIT)
+    accepting = (
+        Reason.FITS,
+        Reason.FITS_UNBOUND,
+        Reason.P9_BOUND_ORBIT,
+        Reason.GCD_BOUND_ORBIT,
+        Reason.UNBOUND_ROOT,
+    )
     accepted = sum(reasons[reason] for reason in accepting)
     return [f"{counted(reasons.total(), 'pair')} judged, {accepted:,} accepted", *causes]
 

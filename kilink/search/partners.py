@@ -9,8 +9,9 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.pair_chance import band_of
 from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_bits, zone_of
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit
-from kilink.fitting.pair_model import in_zone, pair_problem, rate_model_variance
+from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.orbits.attributable import sighting_of
+from kilink.orbits.rate_weights import rate_model_variance
 from kilink.parameters.evidence import BAND_STARTS_DAYS
 from kilink.parameters.pairs import LONGEST_SCREENED_DAYS, REACH_SIGMAS
 from kilink.search.night_index import NightIndex
