@@ -20,6 +20,9 @@ CASES: dict[str, dict[str, Any]] = {
     "TNO": {"kind": "tno"},
     'TNO, 10 minutes at 0.05"': {"kind": "tno", "span_days": 10 / 1440, "sigma_arcsec": 0.05},
     "retrograde": {"kind": "retrograde"},
+    "head-on": {"kind": "head-on"},
+    "close pass": {"kind": "close"},
+    "interstellar, --unbound": {"kind": "interstellar"},
 }
 
 
@@ -33,7 +36,7 @@ def _holds_truth(record: PairRecord, elements: np.ndarray) -> bool:
     orbits: list[Any] = [record["orbit"], *record["other_orbits"]]
     return any(
         all(
-            abs(orbit[key] - true) <= 3.0 * orbit["sigma"][key]
+            abs(orbit[key] - true) <= 3.0 * (orbit["sigma"][key] or np.inf)
             for key, true in zip(Elements._fields[:3], elements, strict=False)
         )
         for orbit in orbits
@@ -50,13 +53,17 @@ def measure(count: int, gap_days: float, kind: str, sigma_arcsec: float = 0.15, 
             simulation.write(Path(folder) / "pairs.obs"), ReadOptions(sigma=sigma_arcsec)
         )
     names = [(a, b) for a, b in simulation.tracklets["name"].astype(str).reshape(-1, 2).tolist()]
+    settings = kilink.Settings(max_gap_days=gap_days + 1.0, unbound=kind == "interstellar")
     judged = zip(
-        names, kilink.batch(tracklets, pairs=names), simulation.tracklets["elements"][1::2], strict=True
+        names,
+        kilink.batch(tracklets, settings, pairs=names),
+        simulation.tracklets["elements"][1::2],
+        strict=True,
     )
     inside = {
         pair: _holds_truth(record, truth) for pair, record, truth in judged if record["verdict"] == "accept"
     }
-    searched = kilink.batch(tracklets, kilink.Settings(max_gap_days=gap_days + 1.0))
+    searched = kilink.batch(tracklets, settings)
     found = inside.keys() & {(record["a"]["name"], record["b"]["name"]) for record in searched}
     return Shares(len(inside) / count, len(found) / len(inside), sum(inside.values()) / len(inside))
 

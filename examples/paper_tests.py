@@ -16,6 +16,7 @@ from benchmarks.simulation.sky import angle_deg
 from benchmarks.simulation.twobody import states_of
 from examples.make_examples import TF181, TF181_EPOCH_MJD
 from kilink.astrometry.reading import read_tracklets
+from kilink.integrals.choices import GCD_METHODS
 from kilink.integrals.pipeline import solve_pairs
 
 FEBRUARY_18, APRIL_16, MAY_26 = 60358.60, 60416.45, 60456.33
@@ -44,13 +45,9 @@ def bound_ranges(earlier: Simulation, later: Simulation) -> dict[str, np.ndarray
         paths = [str(night.write(Path(folder) / f"{k}.psv")) for k, night in enumerate((earlier, later))]
         attributables = read_tracklets(paths)[0].attributables
     first, second = np.arange(len(attributables)).reshape(2, -1)
-    paper, roots = (solve_pairs(attributables, first, second, gcd_method=name) for name in ("paper", "roots"))
-    methods = {
-        "p9": paper["p9"],
-        "p18": paper["p18"],
-        "ε-gcd, paper": paper["gcd"],
-        "ε-gcd, roots": roots["gcd"],
-    }
+    algebra = {name: solve_pairs(attributables, first, second, gcd_method=name) for name in GCD_METHODS}
+    methods = {name: algebra["paper"][name] for name in ("p9", "p18")}
+    methods |= {f"ε-gcd, {name}": results["gcd"] for name, results in algebra.items()}
     return {
         name: np.where(method["solutions"]["bound"], method["solutions"]["rho2_au"], np.nan)
         for name, method in methods.items()
@@ -87,7 +84,7 @@ def main(draws: int) -> None:
     print(
         f'Test 1: ρ2 in au, truly {truth:.3f}. Test 2: false pairs. {draws} draws of {NOISE_ARCSEC}" noise.\n'
     )
-    print("method        no noise  bound orbit  5 % to 95 %  median error  published  Test 2 rejected")
+    print("method           no noise  bound orbit  5 % to 95 %  median error  published  Test 2 rejected")
     errors = {name: np.nanmedian(abs(ranges - truth)) for name, ranges in noisy.items()}
     within = {}
     for name, ranges in noisy.items():
@@ -95,19 +92,20 @@ def main(draws: int) -> None:
         published = f"{PUBLISHED_ROOTS_AU[name]:.3f}" if name in PUBLISHED_ROOTS_AU else "-"
         within[name] = low <= PUBLISHED_ROOTS_AU.get(name, np.nan) <= high
         print(
-            f"{name:14}{exact[name][0]:8.3f}{np.isfinite(ranges).mean():13.0%}{low:7.2f} {high:5.2f}"
+            f"{name:17}{exact[name][0]:8.3f}{np.isfinite(ranges).mean():13.0%}{low:7.2f} {high:5.2f}"
             f"{errors[name]:14.3f}{published:>11}{1 - linked[name].mean():17.0%}".replace("nan", "  -")
         )
-    gcd = "ε-gcd, paper"
     claims = {
         "Each published root lies in the range that this noise gives": all(
             map(within.get, PUBLISHED_ROOTS_AU)
-        ),
-        "The published ε-gcd has a smaller median error than p9 and p18": errors[gcd]
-        < min(errors["p9"], errors["p18"]),
-        "It rejects more false pairs than p9": linked[gcd].mean() < linked["p9"].mean(),
-        "It keeps nine true pairs in ten": np.isfinite(noisy[gcd]).mean() >= 0.9,
+        )
     }
+    for gcd in ("ε-gcd, paper", "ε-gcd, weighted"):
+        claims[f"{gcd}, has a smaller median error than p9 and p18"] = errors[gcd] < min(
+            errors["p9"], errors["p18"]
+        )
+        claims[f"{gcd}, rejects more false pairs than p9"] = linked[gcd].mean() < linked["p9"].mean()
+        claims[f"{gcd}, keeps nine true pairs in ten"] = np.isfinite(noisy[gcd]).mean() >= 0.9
     print("", *(f"{claim}: {'yes' if holds else 'no'}." for claim, holds in claims.items()), LIMITS, sep="\n")
 
 

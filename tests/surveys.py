@@ -1,10 +1,23 @@
 """Helpers that run kilink on a simulation and compare with its truth."""
 
+import numpy as np
+
 import kilink
+from benchmarks.simulation import Noise, simulate_pairs
+from kilink.astrometry.options import ReadOptions
 
 
 def table_of(simulation, folder):
     return kilink.read(simulation.write(folder / "simulated.obs"))[0]
+
+
+def simulated_pairs(folder, count, kind="mba", sigma_arcsec=0.15, **options):
+    """The table, the rows of each object's two tracklets, and their truth. kilink is told the true noise."""
+    simulation = simulate_pairs(count, kind, noise=Noise(sigma_arcsec), **options)
+    tracklets, _ = kilink.read(simulation.write(folder / "pairs.psv"), ReadOptions(sigma=sigma_arcsec))
+    row_of = {name: row for row, name in enumerate(tracklets.names.astype(str))}
+    rows = np.array([row_of[name] for name in simulation.tracklets["name"].astype(str)])
+    return tracklets, rows.reshape(-1, 2), simulation.tracklets.reshape(-1, 2)
 
 
 def names_of(pair):

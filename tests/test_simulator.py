@@ -49,6 +49,15 @@ def test_states_against_skyfield():
     assert elements_of(state)[0, :5] == pytest.approx([a, e, *angles])
 
 
+def test_a_hyperbola_against_skyfield():
+    a, e, *angles = -0.8, 3.4, 44.0, 308.0, 209.0
+    perihelion = ele_to_vec(a * (1 - e * e), e, *np.radians(angles), 0.0, GM_SUN)
+    expected = skyfield_propagate(*perihelion, 0.0, np.array([-333.0]), GM_SUN)
+    state = states_of(np.array([[a, e, *angles, 0.0]]), -333.0)
+    assert state.reshape(2, 3) @ ECLIPTIC_AXES.T == pytest.approx(np.reshape(expected, (2, 3)), abs=1e-10)
+    assert states_of(elements_of(state)) == pytest.approx(state, abs=1e-10)
+
+
 def test_planets_against_scipy():
     def rates(mjd, state):
         planets = erfa.plan94(erfa.DJM0, mjd, np.arange(1, 9))["p"]

@@ -5,5 +5,6 @@ from benchmarks.simulation.pairs import simulate_pairs
 from benchmarks.simulation.populations import CLASSES
 from benchmarks.simulation.records import Simulation
 from benchmarks.simulation.survey import lunations, simulate_survey
+from benchmarks.simulation.visitors import VISITORS
 
-__all__ = ["CLASSES", "Noise", "Simulation", "lunations", "simulate_pairs", "simulate_survey"]
+__all__ = ["CLASSES", "VISITORS", "Noise", "Simulation", "lunations", "simulate_pairs", "simulate_survey"]

@@ -8,17 +8,20 @@ from benchmarks.simulation.observer import earth_positions, local_midnight
 from benchmarks.simulation.observing import USUAL_NOISE, Noise
 from benchmarks.simulation.populations import NEAREST_AU, draw_orbits
 from benchmarks.simulation.records import Simulation, numbered_names
-from benchmarks.simulation.sky import angle_deg, length
+from benchmarks.simulation.sky import angle_deg, length, unit
 from benchmarks.simulation.twobody import states_of
+from benchmarks.simulation.visitors import VISITORS, visitor_orbits
 
 MIN_ELONGATION_DEG = 70.0
+NEAREST_VISITOR_AU = 0.002
 FARTHEST_AU = {"neo": 1.0, "retrograde": 6.0}  # on the first night: farther ones are rarely found
 
 
 def _observable(elements: np.ndarray, kind: str, mjd: float, gap_days: float) -> np.ndarray:
     earths = earth_positions(np.array([mjd, mjd + gap_days]))
     sights = np.stack([states_of(elements), states_of(elements, gap_days)], axis=1)[..., :3] - earths
-    dark = (angle_deg(sights, -earths) > MIN_ELONGATION_DEG) & (length(sights) > NEAREST_AU)
+    nearest_au = NEAREST_VISITOR_AU if kind in VISITORS else NEAREST_AU
+    dark = (angle_deg(sights, -earths) > MIN_ELONGATION_DEG) & (length(sights) > nearest_au)
     return elements[dark.all(axis=1) & (length(sights[:, 0]) < FARTHEST_AU.get(kind, np.inf))]
 
 
@@ -27,7 +30,10 @@ def _night_and_orbits(
 ) -> tuple[float, np.ndarray]:
     """Waits for a night with enough to see: at some gaps both Trojan clouds are up on few dates."""
     for mjd in earliest_mjd + np.arange(0, 400, 10):
-        elements = draw_orbits(rng, np.full(100 * count + 1000, kind), mjd)
+        if kind in VISITORS:
+            elements = visitor_orbits(rng, kind, unit(rng.normal(size=(100 * count + 1000, 3))), mjd)
+        else:
+            elements = draw_orbits(rng, np.full(100 * count + 1000, kind), mjd)
         found = _observable(elements, kind, mjd, gap_days)
         if len(found) >= count:
             return mjd, found[:count]

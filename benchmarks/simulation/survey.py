@@ -12,6 +12,7 @@ from benchmarks.simulation.populations import USUAL_MIX, draw_classes, orbits_to
 from benchmarks.simulation.records import Simulation, numbered_names
 from benchmarks.simulation.sky import angle_deg, direction_of, scattered, unit
 from benchmarks.simulation.twobody import states_of
+from benchmarks.simulation.visitors import VISITORS, visitor_orbits
 
 LUNATION_DAYS = 29.530588
 
@@ -52,7 +53,11 @@ def simulate_survey(
     centre = unit(earths[middle]) if centre_deg is None else direction_of(*centre_deg)
     classes = draw_classes(rng, objects, mix)
     directions = scattered(rng, np.tile(centre, (objects, 1)), radius_deg)
-    elements = orbits_towards(rng, classes, np.tile(earths[middle], (objects, 1)), directions)
+    elements, usual = np.empty((objects, 6)), ~np.isin(classes, VISITORS)
+    observers = np.tile(earths[middle], (usual.sum(), 1))
+    elements[usual] = orbits_towards(rng, classes[usual], observers, directions[usual])
+    for kind in np.unique(classes[~usual]):
+        elements[classes == kind] = visitor_orbits(rng, kind, directions[classes == kind], midnights[middle])
     dimming = observing.dimming(states_of(elements)[:, :3], earths[middle])
     absolute_magnitudes = observing.draw_magnitudes(rng, objects) - dimming
 

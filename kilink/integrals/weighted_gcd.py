@@ -15,7 +15,7 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.integrals.results import Algebra, MethodResult, Outcome
 from kilink.integrals.solutions import conclude, describe_solution, is_solved
-from kilink.orbits.attributable import Sighting, sighting_of, state_at_range
+from kilink.orbits.attributable import Sighting, sighting_of
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.rate_weights import RateWeights, rate_seen, rate_weights
 from kilink.orbits.vectors import Vector, cross, dot, norm, store
@@ -153,9 +153,9 @@ def _descend(problem: _Problem, conic: _Conic, best: _Conic) -> _Conic:
 @kernel
 def _from_roots(problem: _Problem, method: MethodResult, best: _Conic) -> _Conic:
     for k in range(method.solution_count):
-        root = method.solutions[k]
+        root, seen = method.solutions[k], problem.second
         r1, r2 = _positions(problem, root.rho1_au, root.rho2_au)
-        momentum = cross(r2, state_at_range(problem.second, root.rho2_au, root.rho2_dot_au_day).v)
+        momentum = cross(r2, seen.q_dot + root.rho2_dot_au_day * seen.e + root.rho2_au * seen.e_dot)
         point = Vector(
             math.log(root.rho1_au), math.log(root.rho2_au / root.rho1_au), math.log(norm(momentum))
         )

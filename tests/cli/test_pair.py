@@ -1,8 +1,12 @@
 import importlib.util
 import re
 
+import numpy as np
 import pytest
 
+from benchmarks.simulation import simulate_pairs
+from examples.make_examples import TF181
+from examples.paper_tests import APRIL_16, MAY_26, observe
 from kilink.integrals.choices import GCD_METHODS
 from tests.cli.invoking import OTHER, A, B, csv_rows, error_of, observation_lines, records, renamed, run
 
@@ -121,3 +125,48 @@ def test_plot_survives_a_pair_with_no_geometry(tmp_path):
 def test_plot_without_matplotlib_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     assert "pip install matplotlib" in error_of("pair", A, B, "--plot", tmp_path / "pair.png")
+
+
+def files_of_pair(folder, kind, **options):
+    lines = observation_lines(simulate_pairs(1, kind, **options).write(folder / "both.obs"))
+    for name in "ab":
+        (folder / name).write_text("\n".join(line for line in lines if line[5] == name))
+    return folder / "a", folder / "b"
+
+
+def test_a_hyperbola_is_hinted_at_without_unbound_and_shown_with_it(tmp_path):
+    files = files_of_pair(tmp_path, "interstellar", gap_days=30.0)
+    assert "a hyperbolic orbit fits" in run("pair", *files, status=1).stdout
+    assert "hyperbolic" not in run("pair", A, OTHER, status=1).stdout
+    (pair,) = records("pair", *files, "--unbound")
+    orbit = pair["orbit"]
+    assert pair["reason_code"] == "fits_unbound"
+    assert orbit["q_au"] == pytest.approx(orbit["a_au"] * (1.0 - orbit["e"])) and orbit["a_au"] < 0.0
+    assert records("batch", *files, "--unbound", "--max-gap", 40)[0]["orbit"]["e"] == pytest.approx(
+        orbit["e"], rel=0.05
+    )
+    assert records("pair", *files, "--unbound", "--decide", "gcd")[0]["verdict"] == "accept"
+
+
+def test_the_report_says_why_the_gcd_accepts_what_the_fit_rejects(tmp_path):
+    assert re.search(r"fit: accept .* ε-gcd: accept \(ε = 0\.", run("pair", A, B).stdout)
+    # One conic, but the second tracklet is of a body that runs 20 days ahead on it.
+    orbits = TF181 + np.outer([0.0, 1.0], [0.0, 0.0, 0.0, 0.0, 0.0, 4.0])
+    files = [
+        observe(orbits[k : k + 1], "F51", mjd, 0.1, seed=k).write(tmp_path / f"{k}.obs")
+        for k, mjd in enumerate((APRIL_16, MAY_26))
+    ]
+    report = run("pair", *files, status=1).stdout
+    assert re.search(r"fit: reject .* ε-gcd: accept", report)
+    assert "one conic, but not in this time" in report
+
+
+def test_csv_ends_with_the_perihelion_and_epsilon():
+    (pair,), (row,) = records("pair", A, B), csv_rows("pair", A, B)
+    orbit, keys = pair["orbit"], ("q_au", "perihelion_mjd_tdb")
+    expected = [*map(orbit.get, keys), *map(orbit["sigma"].get, keys), pair["gcd"]["epsilon"]]
+    assert list(map(float, list(row.values())[-6:-1])) == pytest.approx(expected)
+    days_a_degree = 365.2569 * orbit["a_au"] ** 1.5 / 360.0
+    assert orbit["epoch_mjd_tdb"] - orbit["perihelion_mjd_tdb"] == pytest.approx(
+        orbit["mean_anomaly_deg"] * days_a_degree
+    )

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import kilink
-from benchmarks.simulation import simulate_survey
+from benchmarks.simulation import CLASSES, VISITORS, simulate_survey
+from benchmarks.simulation.observer import earth_positions
+from benchmarks.simulation.sky import ra_dec_deg, scattered, unit
 from kilink.linking import batch
 from kilink.search.box_tree import build_trees, find_overlaps
 from tests.surveys import names_of, owners_of, table_of
@@ -45,6 +47,55 @@ def test_the_index_keeps_the_true_pairs_that_exhaustive_accepts(centre_deg, tmp_
     )
     assert len(exhaustive) > 400
     assert len(exhaustive - indexed) <= 0.005 * len(exhaustive)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kind", [*CLASSES, *VISITORS])
+def test_the_index_keeps_what_exhaustive_accepts_in_any_geometry(kind, seed, tmp_path):
+    """The season, the field, the cadence, the stations and the length of a tracklet are all drawn."""
+    rng = np.random.default_rng([seed, *kind.encode()])
+    nights = 60000 + rng.integers(730) + np.sort(rng.choice(rng.choice([6, 15, 30]), 5))
+    away_from_sun = unit(earth_positions(nights[2:3].astype(float)))
+    simulation = simulate_survey(
+        25,
+        nights=nights.tolist(),
+        centre_deg=tuple(np.ravel(ra_dec_deg(scattered(rng, away_from_sun, 100.0)))),
+        radius_deg=10.0,
+        mix={kind: 1.0},
+        min_elongation_deg=50.0,
+        stations=rng.choice(["F51", "G96", "W84", "X05"], 3).tolist(),
+        span_days=rng.uniform(0.01, 0.05),
+        planets=True,
+        seed=seed,
+    )
+    tracklets, owners = table_of(simulation, tmp_path), owners_of(simulation)
+    indexed, exhaustive = (
+        {
+            names
+            for names in map(names_of, kilink.batch(tracklets, settings))
+            if owners[names[0]] == owners[names[1]]
+        }
+        for settings in (
+            kilink.Settings(exhaustive=every, unbound=kind == "interstellar") for every in (False, True)
+        )
+    )
+    assert len(exhaustive) > 100
+    assert len(exhaustive - indexed) <= 0.02 * len(exhaustive)
+
+
+def test_a_real_approach_is_found_whole(shared_data):
+    """2024 MK came straight at the Earth, as slowly on the sky as a main-belt asteroid."""
+    tracklets, _ = kilink.read(shared_data / "objects" / "discovery.obs.gz")
+    indexed, exhaustive = (
+        {
+            names_of(pair)
+            for pair in kilink.batch(tracklets, kilink.Settings(exhaustive=every))
+            if 60476 < pair["a"]["mjd_utc"] < 60490
+        }
+        for every in (False, True)
+    )
+    assert len(exhaustive) >= 44
+    assert exhaustive <= indexed
 
 
 def test_tiles_and_threads_change_no_pair(tmp_path, monkeypatch):

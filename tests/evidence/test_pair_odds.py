@@ -1,0 +1,110 @@
+"""The population model and a pair's odds, against plain integration."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+from kilink.compiling.kernels import kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.evidence.population import attributable_density, phase_space_density
+from kilink.evidence.verdicts import Reason, Verdict
+from kilink.fitting.admissible import zone_bits
+from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
+from kilink.linking.pairs import fit_listed
+from kilink.orbits.attributable import sighting_of
+from kilink.orbits.lambert import SHORT_WAY, lambert
+from kilink.orbits.vectors import Vector, cross, dot, norm
+from kilink.parameters.evidence import INTERSTELLAR_PER_AU3
+from kilink.parameters.pairs import CHI2_LIMIT
+from tests.surveys import simulated_pairs
+
+
+@kernel
+def _sum_over_ranges_and_range_rates(attributable, ranges, range_rates):
+    """d³r d³v = ρ⁴ dρ dρ̇ per steradian and (rad/day)², and a body counts as 1/(rρ)²."""
+    seen, total = sighting_of(attributable), 0.0
+    for rho in ranges:
+        r = seen.q + rho * seen.e
+        for rho_dot in range_rates:
+            total += (
+                phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot) * rho**3 / dot(r, r)
+            )
+    return total * np.log(ranges[1] / ranges[0]) * (range_rates[1] - range_rates[0])
+
+
+@kernel
+def _sum_over_both_ranges(a, b, log_ranges, log_ratios):
+    """The bodies at both places, times the likelihood of the rates. ∂v1/∂r2 is by finite differences."""
+    problem, total = pair_problem(a, b), 0.0
+    for log_rho in log_ranges:
+        for log_ratio in log_ratios:
+            trial = trial_at(problem, SHORT_WAY, log_rho, log_ratio)
+            if is_bound(trial):
+                (t1, r1, v1), (t2, r2, _) = trial.state1, trial.state2
+                x = lambert(r1, r2 + Vector(1e-6, 0.0, 0.0), t2 - t1, SHORT_WAY)[0] - v1
+                y = lambert(r1, r2 + Vector(0.0, 1e-6, 0.0), t2 - t1, SHORT_WAY)[0] - v1
+                z = lambert(r1, r2 + Vector(0.0, 0.0, 1e-6), t2 - t1, SHORT_WAY)[0] - v1
+                rho1, rho2 = norm(r1 - problem.first.q), norm(r2 - problem.second.q)
+                bodies = phase_space_density(r1, v1) * abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
+                one, two = trial.misfit1, trial.misfit2
+                total += (
+                    bodies
+                    / (rho1**2 * dot(r1, r1))
+                    * np.exp(-0.5 * (one.x**2 + one.y**2 + two.x**2 + two.y**2))
+                )
+    return total * (log_ranges[1] - log_ranges[0]) * (log_ratios[1] - log_ratios[0])
+
+
+def test_interstellar_bodies_add_up_to_their_number_and_never_vanish():
+    far = Vector(1e5, 0.0, 0.0)
+    least = 10.0 * np.sqrt(2.0 * GM / far.x)  # clear of the comets
+    number, _ = integrate.quad(
+        lambda v: 4.0 * np.pi * v * v * phase_space_density(far, Vector(0.0, v, 0.0)),
+        least,
+        2.0,
+        points=[0.03],
+    )
+    assert number == pytest.approx(INTERSTELLAR_PER_AU3, rel=0.01)
+    assert phase_space_density(Vector(1.0, 0.0, 0.0), Vector(0.0, 100.0, 0.0)) > 0.0
+
+
+@pytest.mark.parametrize("kind", ["mba", "neo", "interstellar"])
+def test_the_density_of_attributables_is_the_sum_over_a_fine_grid(kind, tmp_path):
+    attributables = simulated_pairs(tmp_path, 10, kind)[0].attributables
+    grids = np.geomspace(0.01, 1000.0, 400), np.linspace(-0.15, 0.15, 1200)
+    errors = np.log(
+        [attributable_density(a) / _sum_over_ranges_and_range_rates(a, *grids) for a in attributables]
+    )
+    assert np.median(abs(errors)) < 0.25
+    assert abs(errors).max() < 1.5
+
+
+@pytest.mark.parametrize("gap_days", [4.0, 25.0])
+def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 12, gap_days=gap_days)
+    pairs, densities = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    errors = []
+    for (a, b), best, density in zip(
+        tracklets.attributables[rows], pairs["minima"][:, 0], densities, strict=True
+    ):
+        log_ratios = np.log(best["rho2_au"] / best["rho1_au"]) + np.linspace(-0.006, 0.006, 600) * gap_days
+        total = _sum_over_both_ranges(a, b, np.log(best["rho1_au"]) + np.linspace(-1.0, 1.0, 200), log_ratios)
+        noise = [
+            2.0 * np.pi * np.sqrt(np.linalg.det(end["rate_cov_rad2_day2"][[[0, 1], [1, 2]]]))
+            for end in (a, b)
+        ]
+        errors.append(np.log(density * np.prod(noise) / total))
+    assert abs(np.median(errors)) < 0.15
+    assert np.median(np.abs(errors)) < 0.3
+
+
+def test_years_apart_the_odds_stop_strangers_that_fit_and_keep_true_pairs(tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 300, gap_days=2900.0, span_days=0.01, planets=True)
+    true, false = (
+        fit_listed(tracklets.attributables, rows[:, 0], seconds, zone_bits(False))[0]
+        for seconds in (rows[:, 1], np.roll(rows[:, 1], 1))
+    )
+    fits = (false["minima_count"] > 0) & (false["minima"]["chi2"][:, 0] <= CHI2_LIMIT)
+    assert np.mean(true["verdict"] == Verdict.ACCEPT) >= 0.98
+    assert np.mean(false["verdict"] == Verdict.ACCEPT) < 0.05
+    assert np.sum(false["reason"] == Reason.LIKELIER_CHANCE) > 0.4 * fits.sum() > 4

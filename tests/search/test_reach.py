@@ -1,0 +1,78 @@
+"""The index's boxes and the screen, against bodies that the simulator flew."""
+
+import numpy as np
+import pytest
+
+from kilink.compiling.kernels import kernel
+from kilink.fitting.admissible import APPROACHING, HYPERBOLIC, ORDINARY, RECEDING, zone_of
+from kilink.fitting.pair_model import in_zone, pair_problem
+from kilink.orbits.attributable import sighting_of
+from kilink.parameters.pairs import CHI2_LIMIT
+from kilink.search.night_index import index_nights
+from kilink.search.reach import reachable_rows
+from kilink.search.screen import RUNGS, SCREEN, load_pair, passes, screen_block
+from kilink.search.virtual_asteroids import REACH, lay_rows
+from tests.surveys import simulated_pairs
+
+ZONES = {"head-on": (ORDINARY, APPROACHING, RECEDING), "interstellar": (ORDINARY, HYPERBOLIC)}
+CLASSES = ["mba", "neo", "tno", "retrograde", "close", *ZONES]
+
+
+@kernel
+def _reachable(a, kind, reach, index, found):
+    lay_rows(reach, sighting_of(a), zone_of(a, kind))
+    return reachable_rows(
+        reach, sighting_of(a), 4.0 * np.sqrt(a.rate_cov_rad2_day2[0]), index, len(index.nights) - 1, found
+    )
+
+
+@kernel
+def _passes_screen(a, b, kind, block):
+    load_pair(block, 0, in_zone(pair_problem(a, b), kind))
+    screen_block(block, 1, sighting_of(a), zone_of(a, kind))
+    passed = False
+    for rung in range(1, RUNGS):
+        passed |= passes(block, 0, rung, CHI2_LIMIT)
+    return passed
+
+
+@pytest.mark.parametrize("gap_days", [2.0, 20.0])
+@pytest.mark.parametrize("kind", CLASSES)
+def test_the_boxes_hold_the_body_and_few_others(kind, gap_days, tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 200, kind, gap_days=gap_days)
+    index, reach, found = (
+        index_nights(tracklets.attributables),
+        np.zeros(1, REACH)[0],
+        np.empty(800, np.int64),
+    )
+    index.nights["fast_stop"] *= kind in ("head-on", "close")  # the rest must do without the fast list
+    index.nights["fast_start"] *= kind in ("head-on", "close")
+    offered = [
+        {
+            row
+            for zone in ZONES.get(kind, [ORDINARY])
+            for row in found[: _reachable(a, zone, reach, index, found)]
+        }
+        for a in tracklets.attributables[rows[:, 0]]
+    ]
+    assert np.mean([row in some for row, some in zip(rows[:, 1], offered, strict=True)]) >= 0.99
+    if kind in ("mba", "tno"):
+        assert np.mean([len(some) for some in offered]) < 5
+
+
+@pytest.mark.parametrize("gap_days", [2.0, 20.0])
+@pytest.mark.parametrize("kind", CLASSES)
+def test_the_screen_passes_true_pairs_and_stops_strangers(kind, gap_days, tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 200, kind, gap_days=gap_days)
+    block, (firsts, seconds) = np.zeros(1, SCREEN)[0], tracklets.attributables[rows.T]
+
+    def share_passed(partners):
+        return np.mean(
+            [
+                any(_passes_screen(a, b, zone, block) for zone in ZONES.get(kind, [ORDINARY]))
+                for a, b in zip(firsts, partners, strict=True)
+            ]
+        )
+
+    assert share_passed(seconds) >= 0.98
+    assert share_passed(np.roll(seconds, 1)) < (0.5 if kind in ("head-on", "close") else 0.1)
