@@ -4,12 +4,12 @@ import math
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.fitting.descent import PROBE, bound_step, cost_of, shape_between
+from kilink.fitting.minima import Minima, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, trial_at, trial_of
 from kilink.orbits.attributable import Attributable, Sighting, State
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Planets
 from kilink.orbits.integrator import OrbitPath, integrate, put_state, state_at
-from kilink.orbits.kepler import propagate
-from kilink.orbits.lambert import Branch, lambert
+from kilink.orbits.lambert import Branch
 from kilink.orbits.rate_weights import rate_seen
 from kilink.orbits.vectors import Vector, cross, dot, norm, store, vector_at
 from kilink.parameters.pairs import (
@@ -21,14 +21,13 @@ from kilink.parameters.pairs import (
     PULL_MARGIN,
 )
 
-_LAMBERT_STEPS, _NEWTON_STEPS, _DESCENT_STEPS = 4, 10, 20
+_NEWTON_STEPS, _DESCENT_STEPS = 10, 20
 _LARGEST_MISS = 1e-7  # of the second range. What is left is corrected to first order
 
 
 @inlined
-def _earth_kick(seen: Sighting, state: State, days: float) -> float:
+def earth_kick(line: Vector, relative: Vector, days: float) -> float:
     """Roughly the Earth's change of the velocity, au/day, over `days` of straight motion, either way."""
-    line, relative = state.r - seen.q, state.v - seen.q_dot
     speed = norm(relative)
     share = max(0.0, min(1.0, -dot(line, relative) / (speed * speed * days)))
     closest = norm(line + (share * days) * relative)
@@ -39,8 +38,10 @@ def _earth_kick(seen: Sighting, state: State, days: float) -> float:
 def planets_could_matter(problem: PairProblem, trial: Trial) -> bool:
     """Whether they move the rates by more than the weights allow, and far enough to mend the misfit."""
     days = problem.second.t - problem.first.t
+    first, second, state1, state2 = problem.first, problem.second, trial.state1, trial.state2
     kick = max(
-        _earth_kick(problem.first, trial.state1, days), _earth_kick(problem.second, trial.state2, -days)
+        earth_kick(state1.r - first.q, state1.v - first.q_dot, days),
+        earth_kick(state2.r - second.q, state2.v - second.q_dot, -days),
     )
     nearer_by_au = PLANETS_SEEN_FROM_AU - math.exp(trial.log_rho + min(0.0, trial.log_ratio))
     kick = max(kick, nearer_by_au * PLANETS_RATE_ERROR_RAD_DAY2 * min(days, PLANETS_SATURATE_DAYS))
@@ -50,6 +51,14 @@ def planets_could_matter(problem: PairProblem, trial: Trial) -> bool:
         sigmas > LEAST_PULL_SIGMAS
         and math.sqrt(chi2_of(trial)) < math.sqrt(CHI2_LIMIT) + PULL_MARGIN * sigmas
     )
+
+
+@kernel
+def any_could_be_mended(problem: PairProblem, minima: Minima) -> bool:
+    mended = False
+    for k in range(minima.found):
+        mended = mended or planets_could_matter(problem, trial_of_minimum(problem, minima, k))
+    return mended
 
 
 @kernel
@@ -83,14 +92,10 @@ def _shoot(
     plain, ranges = trial_at(problem, branch, u, s), (math.exp(u), math.exp(u + s))
     (t1, r1, v1), (t2, r2, v2) = plain.state1, plain.state2
     v1 += near.state1.v - trial_at(problem, branch, near.log_rho, near.log_ratio).state1.v
-    for step in range(_LAMBERT_STEPS + _NEWTON_STEPS):
+    for _ in range(_NEWTON_STEPS):
         if not dot(v1, v1) < 1.0:
             break
         end = _fly(State(t1, r1, v1), t2, planets, path)
-        if branch.sense != 0 and step < _LAMBERT_STEPS and norm(r2 - end.r) > 0.01 * ranges[1]:
-            # Over years the path is far from linear in v1, but the planets' share of it changes little.
-            v1 = lambert(r1, r2 - end.r + propagate(State(t1, r1, v1), t2).r, t2 - t1, branch)[0]
-            continue
         change1, change2 = _aim(path, r2 - end.r)
         v1, v2 = v1 + change1, end.v + change2
         if norm(r2 - end.r) < _LARGEST_MISS * ranges[1]:

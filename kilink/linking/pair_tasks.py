@@ -11,6 +11,8 @@ from kilink.evidence.verdicts import PAIR, Verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays
 from kilink.fitting.admissible import zone_bits
+from kilink.fitting.minima import MINIMA
+from kilink.linking.near_earth import add_planets, is_pulled
 from kilink.linking.pairs import are_the_same, fit_listed
 from kilink.linking.settings import Settings
 from kilink.parameters.evidence import (
@@ -32,10 +34,13 @@ _PAIRS_A_BUFFER = 8192
 
 @kernel
 def _search_rows(
-    search: Search, rows: np.ndarray, pairs: np.ndarray, densities: np.ndarray
+    search: Search, rows: np.ndarray, pairs: np.ndarray, densities: np.ndarray, pulled: np.ndarray
 ) -> tuple[int, int]:
-    """Go on until the buffer is nominally full. Gives the rows done and the pairs written."""
-    count = 0
+    """Go on until the buffer is nominally full. Gives the rows done and the pairs written.
+
+    `pulled` takes the minima of the pairs that need the planets.
+    """
+    count = pulled_count = 0
     for done, row in enumerate(rows):
         if count >= _PAIRS_A_BUFFER:
             return done, count
@@ -44,23 +49,29 @@ def _search_rows(
             if not are_the_same(a, b):
                 pairs[count].a, pairs[count].b = row, search.partners[k]
                 densities[count] = write_verdict(a, b, search.minima[k], search.zones, pairs[count])
+                if search.is_near and is_pulled(a, b, search.minima[k], pairs[count]):
+                    pairs[count].perturbed, pulled[pulled_count] = True, search.minima[k]
+                    pulled_count += 1
                 count += 1
     return len(rows), count
 
 
 def weighed_pairs(
-    unit: Arrays, gap_days: float, unbound: bool, head_on: bool
+    unit: Arrays, gap_days: float, unbound: bool, near: bool
 ) -> tuple[np.ndarray, np.ndarray, np.void]:
     """The pairs that start in the unit's core and pass the index, their evidence, and the search's counts."""
     attributables, rows = unit["attributables"], unit["core"]
     everyone = np.ones(len(attributables), bool)
     index = index_nights(attributables)
-    search = new_search(attributables, index, everyone, (0.0, gap_days), CHI2_LIMIT, unbound, head_on)
+    search = new_search(attributables, index, everyone, (0.0, gap_days), CHI2_LIMIT, unbound, near)
     found, weights = [], []
     while len(rows):
         room = _PAIRS_A_BUFFER + len(attributables)
         pairs, densities = np.zeros(room, PAIR), np.zeros(room)
-        done, count = _search_rows(search, rows, pairs, densities)
+        pulled = np.empty(room, MINIMA)
+        done, count = _search_rows(search, rows, pairs, densities, pulled)
+        marked = pairs["perturbed"][:count].sum()
+        add_planets(attributables, pairs[:count], search.zones, densities, pulled[:marked])
         order = np.lexsort((pairs["b"][:count], pairs["a"][:count]))
         found.append(pairs[order])
         weights.append(densities[order])
@@ -77,7 +88,7 @@ def _finish(unit: Arrays, pairs: np.ndarray, evidence: np.ndarray, screened: int
 
 
 def search_task(settings: Settings, unit: Arrays) -> Arrays:
-    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days, settings.unbound, head_on=True)
+    pairs, evidence, counts = weighed_pairs(unit, settings.max_gap_days, settings.unbound, near=True)
     return _finish(unit, pairs, evidence, counts["screened"], counts["fitted"])
 
 
@@ -97,7 +108,7 @@ def exhaustive_task(settings: Settings, unit: Arrays) -> Arrays:
 
 def _sample_task(gap_days: float, unit: Arrays) -> Arrays:
     """For each tracklet and night with a pair, its band and summed evidence; and the nights tried by band."""
-    pairs, evidence, counts = weighed_pairs(unit, gap_days, unbound=False, head_on=False)
+    pairs, evidence, counts = weighed_pairs(unit, gap_days, unbound=False, near=False)
     first, second = unit["attributables"][pairs["a"]], unit["attributables"][pairs["b"]]
     _, one, group = np.unique(
         np.column_stack([pairs["a"], second["night"]]), axis=0, return_index=True, return_inverse=True

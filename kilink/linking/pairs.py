@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.compiling.kernels import inlined, kernel, no_small_jobs
-from kilink.evidence.verdicts import PAIR, JudgedPair, Reason, Verdict, set_orbit, set_verdict, write_verdict
+from kilink.compiling.kernels import inlined, kernel
+from kilink.evidence.verdicts import PAIR, Reason, Verdict, set_verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
 from kilink.fitting.admissible import (
@@ -23,26 +23,14 @@ from kilink.fitting.admissible import (
     zone_bits,
     zone_of,
 )
-from kilink.fitting.encounters import descend_with_planets, planets_could_matter, take_out_pull
-from kilink.fitting.minima import (
-    MINIMA,
-    Minima,
-    branch_of,
-    fit_every_branch,
-    fit_from_ranges,
-    has_fit,
-    keep,
-    may_go_round,
-    trial_of_minimum,
-)
-from kilink.fitting.pair_model import PairProblem, chi2_of, in_zone, is_bound, pair_problem
+from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges, has_fit, may_go_round
+from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.integrals.pipeline import has_bound_orbit, has_slow_hyperbola, is_degenerate, solve_pairs
+from kilink.linking.near_earth import add_planets, is_pulled
 from kilink.linking.results import PairBlock, Tally
 from kilink.linking.settings import Settings
 from kilink.orbits.attributable import Attributable, sighting_of
-from kilink.orbits.forces import Planets
-from kilink.orbits.integrator import PATH, OrbitPath
 from kilink.orbits.vectors import norm
 from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
@@ -122,63 +110,7 @@ def _fit_pairs(
         else:
             _fit_zones(a, b, zones, scratch, minima[k])
             densities[k] = write_verdict(a, b, minima[k], zones, pairs[k])
-            pairs[k].perturbed = _is_pulled(
-                pair_problem(a, b),
-                minima[k],
-                pairs[k].verdict == Verdict.ACCEPT.value,
-                pairs[k].minima[0].rho1_au,
-            )
-
-
-@inlined
-def _is_pulled(problem: PairProblem, minima: Minima, is_accepted: bool, rho1_au: float) -> bool:
-    """For the orbit shown or, if that is rejected, for any."""
-    for k in range(minima.found):
-        is_shown = abs(minima.log_rho[k] - math.log(rho1_au)) < 1e-9
-        if (is_shown or not is_accepted) and planets_could_matter(
-            problem, trial_of_minimum(problem, minima, k)
-        ):
-            return True
-    return False
-
-
-@kernel
-def _refit(
-    ends: np.ndarray, minima: Minima, zones: int, planets: Planets, path: OrbitPath, pair: JudgedPair
-) -> float:
-    """Judge again with the planets, changing the two attributables in `ends`. NaN if no orbit then fits."""
-    a, b = ends[0], ends[1]
-    plain = pair_problem(a, b)
-    for k in range(minima.found):
-        problem, branch, kind = in_zone(plain, minima.kind[k]), branch_of(minima, k), minima.kind[k]
-        start = trial_of_minimum(problem, minima, k)
-        if planets_could_matter(problem, start):
-            felt = descend_with_planets(problem, branch, start, planets, path)
-            if is_bound(felt) and chi2_of(felt) <= CHI2_LIMIT:
-                take_out_pull(problem, branch, felt, a, b)
-                minima.found = 0
-                keep(minima, felt, branch, kind)
-                density = write_verdict(a, b, minima, zones, pair)
-                set_orbit(pair.minima[0], felt.state2)
-                return density
-    return math.nan
-
-
-def _add_planets(
-    attributables: np.ndarray, pairs: np.ndarray, zones: int, densities: np.ndarray, minima: np.ndarray
-) -> None:
-    from kilink.orbits.ephemeris import tabulate_planets  # few pairs need it
-
-    rows, path = np.flatnonzero(pairs["perturbed"]), np.zeros(1, PATH)[0]
-    mjd = attributables["mjd_tdb"]
-    planets = tabulate_planets(mjd[pairs["a"][rows]].min(), mjd[pairs["b"][rows]].max())
-    with no_small_jobs():  # interpreted, one flyby would take longer than compiling
-        for k in rows:
-            ends, again = attributables[[pairs["a"][k], pairs["b"][k]]], pairs[k : k + 1].copy()
-            density = _refit(ends, minima[k], zones, planets, path, again[0])
-            pairs["perturbed"][k] = False
-            if not math.isnan(density) and again["verdict"][0] <= pairs["verdict"][k]:
-                pairs[k], densities[k] = again[0], density
+            pairs[k].perturbed = is_pulled(a, b, minima[k], pairs[k])
 
 
 def fit_listed(
@@ -190,8 +122,7 @@ def fit_listed(
     pairs["unbound_chi2"] = np.nan
     scratch = np.zeros(1, SCREEN)[0], p9_workspace(), np.empty((9, 4))
     _fit_pairs(attributables, pairs, zones, densities, minima, scratch)
-    if pairs["perturbed"].any():
-        _add_planets(attributables, pairs, zones, densities, minima)
+    add_planets(attributables, pairs, zones, densities, minima[pairs["perturbed"]])
     return pairs, densities
 
 

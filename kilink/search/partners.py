@@ -8,15 +8,17 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.pair_chance import band_of
 from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_bits, zone_of
+from kilink.fitting.encounters import any_could_be_mended
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit
 from kilink.fitting.pair_model import in_zone, pair_problem
-from kilink.orbits.attributable import sighting_of
+from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.rate_weights import rate_model_variance
+from kilink.orbits.vectors import norm
 from kilink.parameters.evidence import BAND_STARTS_DAYS
-from kilink.parameters.pairs import LONGEST_SCREENED_DAYS, REACH_SIGMAS
+from kilink.parameters.pairs import FAST_RAD_DAY, LONGEST_SCREENED_DAYS, REACH_SIGMAS
 from kilink.search.night_index import NightIndex
 from kilink.search.reach import reachable_rows
-from kilink.search.screen import LANES, SCREEN, fit_from_screen, load_pair, screen_block
+from kilink.search.screen import LANES, SCREEN, allow_for_earth, fit_from_screen, load_pair, screen_block
 from kilink.search.virtual_asteroids import REACH, lay_rows
 
 _SCRATCH = np.dtype(
@@ -40,6 +42,7 @@ class Search(NamedTuple):
     longest_days: float
     chi2_limit: float
     zones: int  # a bit for each kind
+    is_near: bool  # also keep the pairs that may fit once the Earth's pull is counted
     # Working space.
     scratch: np.ndarray
     found: np.ndarray
@@ -58,9 +61,9 @@ def new_search(
     days: tuple[float, float],
     limit: float,
     unbound: bool,
-    head_on: bool = False,
+    near: bool = False,
 ) -> Search:
-    """`unbound` adds the zone of hyperbolic orbits, and `head_on` those of near bodies that look slow."""
+    """`unbound` adds the hyperbolic zone. `near` adds the head-on zones, and room for the Earth's pull."""
     count = len(attributables)
     return Search(
         attributables,
@@ -69,7 +72,8 @@ def new_search(
         float(days[0]),
         float(days[1]),
         limit,
-        zone_bits(unbound, head_on),
+        zone_bits(unbound, near),
+        near,
         np.zeros(1, _SCRATCH),
         np.empty(2 * count, np.int64),
         np.empty(count, np.int64),
@@ -120,13 +124,33 @@ def _list_candidates(search: Search, row: int, zone: Zone) -> int:
 
 
 @inlined
+def _is_fast(a: Attributable, b: Attributable) -> bool:
+    return max(norm(sighting_of(a).e_dot), norm(sighting_of(b).e_dot)) > FAST_RAD_DAY
+
+
+@inlined
 def _fit(search: Search, row: int, other: int, lane: int, zone: Zone, minima: Minima) -> bool:
     """Whether the pair reached the fit."""
     a, b, block = search.attributables[row], search.attributables[other], search.scratch[0].screen
     if b.mjd_tdb - a.mjd_tdb > LONGEST_SCREENED_DAYS:
         fit_every_branch(in_zone(pair_problem(a, b), zone.kind), a, b, minima)
         return True
+    if search.is_near and _is_fast(a, b):
+        allow_for_earth(block, lane, sighting_of(a), zone)
     return fit_from_screen(a, b, block, lane, zone, search.chi2_limit, minima)
+
+
+@inlined
+def _is_worth_keeping(search: Search, row: int, other: int, minima: Minima) -> bool:
+    if has_fit(minima, search.chi2_limit):
+        return True
+    a, b = search.attributables[row], search.attributables[other]
+    return (
+        search.is_near
+        and minima.found > 0
+        and _is_fast(a, b)
+        and any_could_be_mended(pair_problem(a, b), minima)
+    )
 
 
 @kernel
@@ -147,10 +171,10 @@ def _search_zone(search: Search, row: int, zone: Zone, kept: int) -> int:
             slot = search.slots[other]
             if slot >= kept or search.partners[slot] != other:
                 slot, search.minima[kept].found = kept, 0
-            elif is_head_on(zone.kind):
+            elif is_head_on(zone.kind) and has_fit(search.minima[slot], search.chi2_limit):
                 continue
             scratch.fitted += _fit(search, row, other, lane, zone, search.minima[slot])
-            if slot == kept and has_fit(search.minima[slot], search.chi2_limit):
+            if slot == kept and _is_worth_keeping(search, row, other, search.minima[slot]):
                 search.partners[kept], search.slots[other] = other, kept
                 kept += 1
     return kept

@@ -14,21 +14,30 @@ from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
 from kilink.fitting.admissible import ORDINARY, Zone, excess_squared, is_head_on
+from kilink.fitting.encounters import earth_kick
 from kilink.fitting.minima import Minima, has_fit, start_at, start_far_out, start_prograde
 from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, Sighting
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.lambert import SHORT_WAY
 from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane
-from kilink.parameters.pairs import BEND_SLACK, DISTANT_AU, RADIAL_WEIGHT
+from kilink.parameters.pairs import (
+    BEND_SLACK,
+    DISTANT_AU,
+    MOST_PULL_SIGMAS,
+    NEAR_ALWAYS_SEARCHED_AU,
+    NEAREST_AU,
+    RADIAL_WEIGHT,
+)
 
 LANES = 32
 RUNGS = 12
+_LEAST_GUESS = 0.3
 
 _VECTORS = ("e2", "e2_dot", "q2", "q2_dot", "whiten1a", "whiten1b", "whiten2a", "whiten2b")
 SCREEN = np.dtype(
     [(name, "f8", (3, LANES)) for name in _VECTORS]
-    + [(name, "f8", LANES) for name in ("gap_days", "coupling", "sharpness", "guess", "error")]
+    + [(name, "f8", LANES) for name in ("gap_days", "coupling", "sharpness", "guess", "error", "scale")]
     + [("misfit", "f8", (5, LANES)), ("latest", "f8", (4, LANES))]
     # Results for the stretch from each rung to the one before: distance, where along it, and ρ2/ρ1.
     + [(name, "f8", (RUNGS, LANES)) for name in ("distance", "floor", "along", "ratio")],
@@ -69,7 +78,13 @@ def load_pair(block: ScreenBlock, lane: int, problem: PairProblem) -> None:
     block.gap_days[lane] = problem.second.t - problem.first.t
     block.coupling[lane] = problem.coupling
     block.sharpness[lane] = norm(problem.whiten1.first) + norm(problem.whiten2.first)
-    block.guess[lane] = 1.0
+    block.guess[lane] = block.scale[lane] = 1.0
+
+
+@inlined
+def _guess(block: ScreenBlock, lane: int) -> float:
+    """Far from a slow pair's true range, the best ρ2/ρ1 falls through zero. It must be able to come back."""
+    return max(_LEAST_GUESS, block.guess[lane])
 
 
 @inlined
@@ -89,7 +104,7 @@ def _misfit_at(
     block: ScreenBlock, lane: int, first: Sighting, rho1: float, excess: float
 ) -> tuple[_Misfit, float, float]:
     """The misfit at the best ρ2/ρ1, that ratio, and the size of its error. `excess` is v∞² at most."""
-    e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), block.guess[lane]
+    e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), _guess(block, lane)
     days = block.gap_days[lane] - (guess - 1.0) * rho1 / LIGHT_SPEED_AU_DAY
     r1, r2 = first.q + rho1 * first.e, lane_vector(block.q2, lane) + (guess * rho1) * e2
     pull1, pull2, per_day = solar_pull(r1), solar_pull(r2), 1.0 / days
@@ -115,7 +130,7 @@ def _misfit_at(
         -per_guess * e2_dot,
         radial_weight * rho1 * per_day * dot(e2, first.e),
     )
-    change = max(-0.7 * guess, min(3.0 * guess, -_inner(at_guess, slope) / _inner(slope, slope)))
+    change = max(-1.0 - guess, min(1.0 + 3.0 * guess, -_inner(at_guess, slope) / _inner(slope, slope)))
     # The pulls were taken at the guess, and Simpson's rule errs with the fourth power of the arc.
     pull = norm(pull_midway)
     arc_squared = days * days * pull * math.sqrt(pull / GM)
@@ -135,7 +150,11 @@ def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess:
     kept, latest = block.misfit, block.latest
     for lane in range(lanes):
         here, ratio, error = _misfit_at(block, lane, first, rho1, excess)
-        before = _Misfit(kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane])
+        # The second rate's misfit is linear in ρ2 only while it is divided by the same guess.
+        rescale = block.scale[lane] / _guess(block, lane)
+        before = _Misfit(
+            kept[0, lane], kept[1, lane], rescale * kept[2, lane], rescale * kept[3, lane], kept[4, lane]
+        )
         chord = _moved(before, -1.0, here)
         length_squared = _inner(chord, chord)
         along = max(0.0, min(1.0, -_inner(here, chord) / (length_squared + 1e-30)))
@@ -145,7 +164,7 @@ def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess:
         latest[0, lane], latest[1, lane], latest[2, lane] = distance, distance - slack, along
         latest[3, lane] = ratio + along * (block.guess[lane] - ratio)
         kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane] = here
-        block.guess[lane], block.error[lane] = ratio, error
+        block.scale[lane], block.guess[lane], block.error[lane] = _guess(block, lane), ratio, error
 
 
 @kernel
@@ -160,10 +179,27 @@ def screen_block(block: ScreenBlock, count: int, first: Sighting, zone: Zone) ->
             block.along[rung, lane], block.ratio[rung, lane] = block.latest[2, lane], block.latest[3, lane]
 
 
+@kernel
+def allow_for_earth(block: ScreenBlock, lane: int, first: Sighting, zone: Zone) -> None:
+    """Lower a lane's floors by what the Earth's pull could do along the chord."""
+    e2, days = lane_vector(block.e2, lane), block.gap_days[lane]
+    rho1, factor = zone.farthest_au, rung_range(zone, 1.0) / zone.farthest_au
+    sharpness1, sharpness2 = norm(lane_vector(block.whiten1a, lane)), norm(lane_vector(block.whiten2a, lane))
+    for rung in range(1, RUNGS):
+        rho1, ratio = rho1 * factor, block.ratio[rung, lane]
+        if rho1 < NEAR_ALWAYS_SEARCHED_AU and ratio * rho1 > NEAREST_AU:
+            kick = earth_kick(rho1 * first.e, (rho1 / days) * (ratio * e2 - first.e), days)
+            block.floor[rung, lane] -= min(
+                MOST_PULL_SIGMAS, kick / rho1 * max(sharpness1, sharpness2 / ratio)
+            )
+
+
 @inlined
 def passes(block: ScreenBlock, lane: int, rung: int, chi2_limit: float) -> bool:
     """Whether the stretch before a rung may hold an orbit within the limit. Rung 0 has no stretch."""
-    return block.floor[rung, lane] < math.sqrt(chi2_limit + RADIAL_WEIGHT**2)
+    return (
+        block.floor[rung, lane] < math.sqrt(chi2_limit + RADIAL_WEIGHT**2) and block.ratio[rung, lane] > 0.0
+    )
 
 
 @inlined

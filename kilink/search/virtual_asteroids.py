@@ -10,7 +10,7 @@ from kilink.fitting.admissible import APPROACHING, RECEDING, Zone, crossing_spee
 from kilink.orbits.attributable import Sighting
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane, vector_at
-from kilink.parameters.pairs import CLOSEST_APPROACH, SLOWEST_HEAD_ON_AU_DAY
+from kilink.parameters.pairs import CLOSEST_APPROACH, CLOSEST_HEAD_ON, SLOWEST_HEAD_ON_AU_DAY
 from kilink.search.night_index import TIDE_PER_DAY2, Night
 
 ROWS, COLUMNS = 16, 5
@@ -19,7 +19,7 @@ _LONGEST_STEP_DAYS = 16.0
 
 REACH = np.dtype(
     [(name, "f8", ROWS) for name in ("rho", "least_rho_dot", "most_rho_dot")]
-    + [("start_rho", "f8", _NODES)]
+    + [("closest", "f8"), ("start_rho", "f8", _NODES)]
     + [(name, "f8", (3, _NODES)) for name in ("r", "v")]
     + [(name, "f4", _NODES + ROWS) for name in ("zoom", "speed", "position_pad", "rate_pad", "back_pad")]
     + [(name, "f4", CELLS) for name in ("bow", "back_bow")]
@@ -33,6 +33,7 @@ Reach: TypeAlias = Record
 @kernel
 def lay_rows(reach: Reach, seen: Sighting, zone: Zone) -> None:
     """Each row's range, and the least and greatest range rates that the zone allows there."""
+    reach.closest = CLOSEST_HEAD_ON if zone.kind == APPROACHING else CLOSEST_APPROACH
     observer_speed, rho = dot(seen.q_dot, seen.e), zone.nearest_au
     factor = (zone.farthest_au / zone.nearest_au) ** (1.0 / (ROWS - 1.0))
     for row in range(ROWS):
@@ -51,7 +52,7 @@ def _launch(reach: Reach, seen: Sighting, days: float) -> None:
     # `stretch` is the final distance along the first line of sight, over the first range. A body that sweeps
     # a wide angle can pass the observer and make it negative, so its limit is lowered and its scale offset.
     wide = max(0.0, norm(seen.e_dot) * days - 0.2)
-    offset, nearest = 5.0 * wide, CLOSEST_APPROACH - 4.0 * wide
+    offset, nearest = 5.0 * wide, reach.closest - 4.0 * wide
     per_day = 1.0 / days
     for row in range(ROWS):
         # A body that must be approaching, and is still followed, cannot have started nearer than this.

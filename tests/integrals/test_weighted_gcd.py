@@ -7,16 +7,17 @@ from scipy import stats
 from kilink.integrals.pipeline import has_bound_orbit, resolve_gcd_choice
 from kilink.integrals.results import Outcome
 from kilink.orbits.vectors import Vector, east_of
-from kilink.parameters.pairs import RATE_MODEL_ERROR
+from kilink.parameters.pairs import PLANETS_RATE_ERROR_RAD_DAY2, PLANETS_SATURATE_DAYS, RATE_MODEL_ERROR
 
 
 def blurred(ends, seed=0):
     """With the noise that the weights assume."""
     rng, noisy = np.random.default_rng(seed), ends.copy()
+    planets = PLANETS_RATE_ERROR_RAD_DAY2 * min(np.ptp(ends["mjd_tdb"]), PLANETS_SATURATE_DAYS)
     for end in noisy.ravel():
         east = np.array(east_of(Vector(*end["direction"])))
         xx, xy, yy = end["rate_cov_rad2_day2"]
-        model = RATE_MODEL_ERROR**2 * end["rate_rad_day"] @ end["rate_rad_day"]
+        model = RATE_MODEL_ERROR**2 * end["rate_rad_day"] @ end["rate_rad_day"] + planets**2
         error = rng.multivariate_normal([0.0, 0.0], [[xx + model, xy], [xy, yy + model]])
         end["rate_rad_day"] += error @ [east, np.cross(end["direction"], east)]
     return noisy

@@ -18,6 +18,13 @@ ZONES = {"head-on": (ORDINARY, APPROACHING, RECEDING), "interstellar": (ORDINARY
 CLASSES = ["mba", "neo", "tno", "retrograde", "close", *ZONES]
 
 
+def _pairs(folder, kind, gap_days):
+    """But for head-on bodies that have flown by, which are not searched."""
+    tracklets, rows, _ = simulated_pairs(folder, 200, kind, gap_days=gap_days)
+    cosines = np.vecdot(*tracklets.attributables["direction"][rows.T])
+    return tracklets, rows[(cosines > -0.85) | (kind != "head-on")]
+
+
 @kernel
 def _reachable(a, kind, reach, index, found):
     lay_rows(reach, sighting_of(a), zone_of(a, kind))
@@ -39,7 +46,7 @@ def _passes_screen(a, b, kind, block):
 @pytest.mark.parametrize("gap_days", [2.0, 20.0])
 @pytest.mark.parametrize("kind", CLASSES)
 def test_the_boxes_hold_the_body_and_few_others(kind, gap_days, tmp_path):
-    tracklets, rows, _ = simulated_pairs(tmp_path, 200, kind, gap_days=gap_days)
+    tracklets, rows = _pairs(tmp_path, kind, gap_days)
     index, reach, found = (
         index_nights(tracklets.attributables),
         np.zeros(1, REACH)[0],
@@ -63,7 +70,7 @@ def test_the_boxes_hold_the_body_and_few_others(kind, gap_days, tmp_path):
 @pytest.mark.parametrize("gap_days", [2.0, 20.0])
 @pytest.mark.parametrize("kind", CLASSES)
 def test_the_screen_passes_true_pairs_and_stops_strangers(kind, gap_days, tmp_path):
-    tracklets, rows, _ = simulated_pairs(tmp_path, 200, kind, gap_days=gap_days)
+    tracklets, rows = _pairs(tmp_path, kind, gap_days)
     block, (firsts, seconds) = np.zeros(1, SCREEN)[0], tracklets.attributables[rows.T]
 
     def share_passed(partners):
