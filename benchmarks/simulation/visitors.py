@@ -31,7 +31,8 @@ def visitor_orbits(rng: np.random.Generator, kind: str, directions: np.ndarray, 
     earth = erfa.epv00(erfa.DJM0, mjd_tdb)[0]
     elements, rows = np.empty((len(directions), 6)), np.arange(len(directions))
     while len(rows):  # again for the neighbours that came out unbound
-        ranges = np.exp(rng.uniform(*np.log(_RANGES_AU[kind]), (len(rows), 1)))
+        nearest, farthest = np.log(_RANGES_AU[kind])
+        ranges = np.exp(rng.uniform(nearest, farthest, (len(rows), 1)))
         positions = earth["p"] + ranges * directions[rows]
         velocities = _velocities(rng, kind, positions, directions[rows], earth["v"])
         elements[rows] = elements_of(np.hstack([positions, velocities]))

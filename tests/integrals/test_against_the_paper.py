@@ -108,7 +108,7 @@ def test_the_example_of_tests_1_and_2_finds_the_true_range(capsys):
     assert truth == pytest.approx(2.444, abs=0.001)
     assert [found["p9"][0], found["p18"][0]] == pytest.approx([2.456, 2.441], abs=0.002)
     paper_tests.main(draws=100)
-    assert "It rejects more false pairs than p9: yes." in capsys.readouterr().out
+    assert "weighted, rejects more false pairs than p9: yes." in capsys.readouterr().out
 
 
 def pan_starrs(mjd_tt):

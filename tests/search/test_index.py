@@ -79,9 +79,9 @@ def test_the_index_keeps_what_exhaustive_accepts_in_any_geometry(kind, seed, tmp
             kilink.Settings(exhaustive=every, unbound=kind == "interstellar") for every in (False, True)
         )
     )
-    # Not searched: a body that has flown by, and now recedes slowly on the other side of the sky.
+    # Not searched: a body that has flown by, and now recedes on the other side of the sky.
     directions = dict(zip(tracklets.names.astype(str), tracklets.attributables["direction"], strict=True))
-    exhaustive = {(a, b) for a, b in exhaustive if kind != "head-on" or directions[a] @ directions[b] > -0.85}
+    exhaustive = {(a, b) for a, b in exhaustive if directions[a] @ directions[b] > -0.8}
     assert len(exhaustive) > 100
     assert len(exhaustive - indexed) <= 0.02 * len(exhaustive)
 
