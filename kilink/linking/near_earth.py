@@ -17,6 +17,7 @@ from kilink.fitting.pair_model import chi2_of, in_zone, is_bound, pair_problem
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.forces import Planets
 from kilink.orbits.integrator import PATH, OrbitPath
+from kilink.orbits.vectors import dot, vector_at
 from kilink.parameters.pairs import CHI2_LIMIT, PLANETS_SEEN_FROM_AU
 
 
@@ -26,7 +27,11 @@ def is_pulled(a: Attributable, b: Attributable, minima: Minima, pair: JudgedPair
     best = pair.minima[0]
     if pair.minima_count == 0 or best.chi2 > CHI2_LIMIT:
         return any_could_be_mended(pair_problem(a, b), minima)
-    if pair.verdict == Verdict.ACCEPT.value and min(best.rho1_au, best.rho2_au) < PLANETS_SEEN_FROM_AU:
+    # Across a flyby the two-body orbit is too far wrong for its odds to reject the pair.
+    has_flown_by = dot(vector_at(a.direction), vector_at(b.direction)) < 0.0
+    if (pair.verdict == Verdict.ACCEPT.value or has_flown_by) and min(
+        best.rho1_au, best.rho2_au
+    ) < PLANETS_SEEN_FROM_AU:
         problem = pair_problem(a, b)
         for k in range(minima.found):
             if minima.chi2[k] == best.chi2:

@@ -24,6 +24,7 @@ from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane
 from kilink.parameters.pairs import (
     BEND_SLACK,
     DISTANT_AU,
+    HEAD_ON_BEND_SLACK,
     MOST_PULL_SIGMAS,
     NEAR_ALWAYS_SEARCHED_AU,
     NEAREST_AU,
@@ -145,9 +146,10 @@ def rung_range(zone: Zone, rung: float) -> float:
 
 
 @kernel
-def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess: float) -> None:
+def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, kind: int) -> None:
     """Move every lane to the next rung. Results go to a fixed place, or the loop would not be vectorised."""
-    kept, latest = block.misfit, block.latest
+    kept, latest, excess = block.misfit, block.latest, excess_squared(kind)
+    bend = HEAD_ON_BEND_SLACK if is_head_on(kind) else BEND_SLACK
     for lane in range(lanes):
         here, ratio, error = _misfit_at(block, lane, first, rho1, excess)
         # The second rate's misfit is linear in ρ2 only while it is divided by the same guess.
@@ -160,7 +162,7 @@ def _climb(block: ScreenBlock, lanes: int, first: Sighting, rho1: float, excess:
         along = max(0.0, min(1.0, -_inner(here, chord) / (length_squared + 1e-30)))
         nearest = _moved(here, along, chord)
         distance = math.sqrt(_inner(nearest, nearest))
-        slack = BEND_SLACK * math.sqrt(length_squared) + max(error, block.error[lane])
+        slack = bend * math.sqrt(length_squared) + max(error, block.error[lane])
         latest[0, lane], latest[1, lane], latest[2, lane] = distance, distance - slack, along
         latest[3, lane] = ratio + along * (block.guess[lane] - ratio)
         kept[0, lane], kept[1, lane], kept[2, lane], kept[3, lane], kept[4, lane] = here
@@ -173,7 +175,7 @@ def screen_block(block: ScreenBlock, count: int, first: Sighting, zone: Zone) ->
     # So near, ρ2/ρ1 is far from 1 even at the first rung, which is therefore taken twice.
     for turn in range(-1 if is_head_on(zone.kind) else 0, RUNGS):
         rung = max(0, turn)
-        _climb(block, 8 * ((count + 7) // 8), first, rung_range(zone, float(rung)), excess_squared(zone.kind))
+        _climb(block, 8 * ((count + 7) // 8), first, rung_range(zone, float(rung)), zone.kind)
         for lane in range(count):
             block.distance[rung, lane], block.floor[rung, lane] = block.latest[0, lane], block.latest[1, lane]
             block.along[rung, lane], block.ratio[rung, lane] = block.latest[2, lane], block.latest[3, lane]
