@@ -41,9 +41,12 @@ def fitted(tracklets, rows, unbound=False):
     return fit_listed(tracklets.attributables, *rows.T, zone_bits(unbound))[0]
 
 
-@pytest.mark.parametrize("kind, gap_days", [("tno", 10.0), ("trojan", 0.1), ("trojan", 80.0)])
-def test_at_the_true_ranges_the_misfit_is_a_chi2_of_four_rates(kind, gap_days, tmp_path):
-    tracklets, rows, truth = simulated_pairs(tmp_path, 500, kind, gap_days=gap_days)
+@pytest.mark.parametrize(
+    "kind, gap_days, span_days", [("tno", 10.0, 0.035), ("trojan", 80.0, 0.035), ("tno", 0.025, 0.1)]
+)
+def test_at_the_true_ranges_the_misfit_is_a_chi2_of_four_rates(kind, gap_days, span_days, tmp_path):
+    """In the last case the positions' errors outweigh those of the rates."""
+    tracklets, rows, truth = simulated_pairs(tmp_path, 500, kind, gap_days=gap_days, span_days=span_days)
     chi2 = [
         _chi2_and_cost(*tracklets.attributables[pair], ORDINARY, *logs)[0]
         for pair, logs in zip(rows, true_logs(truth), strict=True)
