@@ -76,13 +76,13 @@ def nearest_range(seen: Sighting, kind: int) -> float:
     """Any nearer, the body would cross the line of sight too slowly for its kind."""
     nearest = max(NEAREST_AU, min(NEAR_ALWAYS_SEARCHED_AU, SLOWEST_CROSSING_AU_DAY / norm(seen.e_dot)))
     if is_head_on(kind):
-        return max(NEAREST_AU, HEAD_ON_DEPTH * nearest)
+        return HEAD_ON_DEPTH * nearest
     return INTERSTELLAR_SPEED_RATIO * nearest if kind == HYPERBOLIC else nearest
 
 
 @kernel
 def zone_of(attributable: Attributable, kind: int) -> Zone:
-    """With 3.5σ of slack in the rate. A very fast tracklet's head-on zones are empty."""
+    """With 3.5σ of slack in the rate."""
     seen = sighting_of(attributable)
     slack = 3.5 * largest_sigma(attributable.rate_cov_rad2_day2)
     nearest = nearest_range(seen, kind)

@@ -80,9 +80,7 @@ def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple, min
             and kind != RECEDING
             and not (kind == APPROACHING and has_fit(minima, CHI2_LIMIT))
         ):
-            zone = zone_of(a, kind)
-            if zone.nearest_au < zone.farthest_au:
-                _fit_zone(a, b, zone, block, roots[:count], minima)
+            _fit_zone(a, b, zone_of(a, kind), block, roots[:count], minima)
 
 
 @inlined

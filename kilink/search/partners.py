@@ -186,8 +186,6 @@ def find_partners(search: Search, row: int) -> int:
     kept = 0
     for kind in range(ZONE_KINDS):
         if search.zones >> kind & 1:
-            zone = zone_of(search.attributables[row], kind)
-            if zone.nearest_au < zone.farthest_au:
-                kept = _search_zone(search, row, zone, kept)
+            kept = _search_zone(search, row, zone_of(search.attributables[row], kind), kept)
     search.scratch[0].accepted += kept
     return kept

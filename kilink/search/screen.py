@@ -27,7 +27,6 @@ from kilink.parameters.pairs import (
     HEAD_ON_BEND_SLACK,
     MOST_PULL_SIGMAS,
     NEAR_ALWAYS_SEARCHED_AU,
-    NEAREST_AU,
     RADIAL_WEIGHT,
 )
 
@@ -189,7 +188,7 @@ def allow_for_earth(block: ScreenBlock, lane: int, first: Sighting, zone: Zone) 
     sharpness1, sharpness2 = norm(lane_vector(block.whiten1a, lane)), norm(lane_vector(block.whiten2a, lane))
     for rung in range(1, RUNGS):
         rho1, ratio = rho1 * factor, block.ratio[rung, lane]
-        if rho1 < NEAR_ALWAYS_SEARCHED_AU and ratio * rho1 > NEAREST_AU:
+        if rho1 < NEAR_ALWAYS_SEARCHED_AU and ratio > 0.0:
             kick = earth_kick(rho1 * first.e, (rho1 / days) * (ratio * e2 - first.e), days)
             block.floor[rung, lane] -= min(
                 MOST_PULL_SIGMAS, kick / rho1 * max(sharpness1, sharpness2 / ratio)

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from kilink.compiling.kernels import kernel
+from kilink.constants import ARCSEC_RAD
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.evidence.verdicts import Verdict
 from kilink.fitting.admissible import ORDINARY, zone_bits
@@ -41,17 +42,22 @@ def fitted(tracklets, rows, unbound=False):
     return fit_listed(tracklets.attributables, *rows.T, zone_bits(unbound))[0]
 
 
-@pytest.mark.parametrize(
-    "kind, gap_days, span_days", [("tno", 10.0, 0.035), ("trojan", 80.0, 0.035), ("tno", 0.025, 0.1)]
-)
-def test_at_the_true_ranges_the_misfit_is_a_chi2_of_four_rates(kind, gap_days, span_days, tmp_path):
-    """In the last case the positions' errors outweigh those of the rates."""
-    tracklets, rows, truth = simulated_pairs(tmp_path, 500, kind, gap_days=gap_days, span_days=span_days)
-    chi2 = [
-        _chi2_and_cost(*tracklets.attributables[pair], ORDINARY, *logs)[0]
-        for pair, logs in zip(rows, true_logs(truth), strict=True)
-    ]
-    assert stats.kstest(chi2, stats.chi2(4).cdf).statistic < 0.12
+def true_chi2(tracklets, rows, truth):
+    pairs = zip(tracklets.attributables[rows], true_logs(truth), strict=True)
+    return [_chi2_and_cost(*ends, ORDINARY, *logs)[0] for ends, logs in pairs]
+
+
+@pytest.mark.parametrize("kind, gap_days", [("tno", 10.0), ("trojan", 80.0)])
+def test_at_the_true_ranges_the_misfit_is_a_chi2_of_four_rates(kind, gap_days, tmp_path):
+    chi2 = true_chi2(*simulated_pairs(tmp_path, 500, kind, gap_days=gap_days))
+    assert stats.kstest(chi2, stats.chi2(4).cdf).statistic < 0.08
+
+
+def test_the_error_that_the_four_rates_share_counts_once(tmp_path):
+    """Half an hour apart, the positions' errors outweigh the rates'."""
+    made = simulated_pairs(tmp_path, 500, "tno", gap_days=0.025, span_days=0.1)
+    made[0].attributables["position_cov_rad2"] = np.array([1.0, 0.0, 1.0]) * (0.15 * ARCSEC_RAD) ** 2 / 4
+    assert np.mean(true_chi2(*made)) == pytest.approx(4.0, abs=0.5)
 
 
 @pytest.mark.parametrize("kind", ["mba", "neo"])
