@@ -42,6 +42,7 @@ def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> 
 @click.option("--plot-link", metavar="ID", callback=_link_id, help="The link to draw.  [default: the first]")
 @options.max_gap_option
 @options.max_chance_option
+@options.unbound_option
 @click.option(
     "--chains",
     type=click.Choice(["auto", "always", "never"]),
@@ -52,7 +53,7 @@ def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> 
 @click.option(
     "--ephemeris",
     type=click.Path(exists=True, dir_okay=False),
-    help="A JPL kernel (.bsp) for the perturbing planets.  [default: astropy's built-in theory]",
+    help="A JPL kernel (.bsp) for the perturbing planets.  [default: DE440]",
 )
 @click.option("--submitter", metavar="NAME", help="For identifications: your name as the MPC prints it.")
 @click.option("--email", metavar="ADDRESS", help="For identifications: your address.")

@@ -12,14 +12,18 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import TWO_PI
 from kilink.evidence.background import Background, brightness_odds
 from kilink.evidence.population import attributable_density, phase_space_density, visibility
-from kilink.fitting.arc_fit import converge, move_epoch_to_middle, needs_planets
-from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_groups, time_of
+from kilink.fitting.admissible import has_rate
+from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle, needs_planets
+from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions, count_nights, time_of
 from kilink.orbits.vectors import vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import REDETECTION, TAIL_DOF
 from kilink.parameters.links import (
     APPARITION_DAYS,
     JOINING_LOG_ODDS,
+    LONG_ARC_TRACKLETS,
+    NEARLY_ESCAPING,
+    OUTLIER_BATCH_SHARE,
     SURE_END_LOG_ODDS,
     SURE_LOG_ODDS,
     WORST_TRACKLET_CHI2,
@@ -54,6 +58,21 @@ def _note_brightness(orbit: Orbit, magnitude: float, background: Background) -> 
     return math.log(brightness_odds(surprise, earlier, background)) if earlier else 0.0
 
 
+@inlined
+def match_log_odds(
+    evidence: Evidence, orbit: Orbit, row: int, chi2: float, log_noise: float, absolute_magnitude: float
+) -> float:
+    """That a tracklet is the orbit's body. `chi2` and `log_noise` hold the errors of both."""
+    background, dimensions = (
+        evidence.background[row],
+        4.0 if has_rate(evidence.fitter.attributables[row]) else 2.0,
+    )
+    odds = REDETECTION / background.density
+    if orbit.magnitudes > 0:
+        odds *= brightness_odds(absolute_magnitude - orbit.absolute_magnitude, orbit.magnitudes, background)
+    return heavy_tailed(chi2, dimensions) - log_noise + math.log(odds)
+
+
 @kernel
 def mean_population(orbit: Orbit) -> float:
     """The population's density in phase space, averaged over the orbit's errors."""
@@ -73,29 +92,62 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     work, orbit = evidence.fitter.scratch[0], arc.orbit
     orbit.support = 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
     orbit.absolute_magnitude, orbit.magnitudes = 0.0, 0
-    for count in range(arc.size):
-        misfit = work.misfits[count]
+    for position in range(arc.size - 1, -1, -1):
+        misfit = work.misfits[position]
         background = evidence.background[misfit.row]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
         orbit.support += math.log(REDETECTION / background.density) - misfit.log_noise
         orbit.support += _note_brightness(orbit, misfit.absolute_magnitude, background)
-        if misfit.row == arc.rows[0]:
+        if has_rate(evidence.fitter.attributables[misfit.row]):
             orbit.first_visibility = visibility(vector_at(misfit.r_au), misfit.rho_au)
 
 
 @kernel
-def fit_and_weigh(evidence: Evidence, arc: Arc, may_perturb: bool = True) -> bool:
-    """Refit from the arc's state, with the planets where its length or nearness calls for them."""
-    arc.orbit.perturbed = may_perturb and needs_planets(evidence.fitter, arc)
+def _fit_under_its_prior(evidence: Evidence, arc: Arc) -> bool:
     if not converge(evidence.fitter, arc):
         return False
     _weigh(evidence, arc)
     return True
 
 
-@inlined
+@kernel
+def fit_and_weigh(evidence: Evidence, arc: Arc, may_perturb: bool = True) -> bool:
+    """Refit from the arc's state, with the planets where its length or nearness calls for them.
+
+    An orbit that ends on the wrong side of escape for its prior is fitted under the other; the odds choose.
+    """
+    work, orbit = evidence.fitter.scratch[0], arc.orbit
+    orbit.perturbed = may_perturb and needs_planets(evidence.fitter, arc)
+    fitted = _fit_under_its_prior(evidence, arc)
+    if arc.size < 3 or (escape_ratio(orbit) > NEARLY_ESCAPING) == (orbit.unbound != 0):
+        return fitted
+    work.other_orbit, orbit.unbound = orbit, 1 - orbit.unbound
+    if _fit_under_its_prior(evidence, arc) and not (fitted and orbit.support < work.other_orbit.support):
+        return True
+    arc.orbit = work.other_orbit
+    return fitted and (
+        arc.size < LONG_ARC_TRACKLETS or _fit_under_its_prior(evidence, arc)
+    )  # for its misfits
+
+
+@kernel
+def _drop_misfits(fitter: Fitter, arc: Arc) -> None:
+    least_chi2, kept = max(WORST_TRACKLET_CHI2, OUTLIER_BATCH_SHARE * arc.orbit.worst_chi2), 0
+    for position in range(arc.size):
+        misfit = fitter.scratch[0].misfits[position]
+        if misfit.place_chi2 + misfit.motion_chi2 < least_chi2:
+            arc.rows[kept], kept = misfit.row, kept + 1
+    arc.size = kept
+
+
+@kernel
 def fits_well(evidence: Evidence, arc: Arc) -> bool:
-    return fit_and_weigh(evidence, arc) and arc.orbit.worst_chi2 < WORST_TRACKLET_CHI2
+    """Whether every tracklet fits. A long arc drops those that do not."""
+    while fit_and_weigh(evidence, arc):
+        if arc.orbit.worst_chi2 < WORST_TRACKLET_CHI2 or arc.size < LONG_ARC_TRACKLETS:
+            return arc.orbit.worst_chi2 < WORST_TRACKLET_CHI2
+        _drop_misfits(evidence.fitter, arc)
+    return False
 
 
 @inlined
@@ -106,12 +158,15 @@ def fits_two_body(evidence: Evidence, arc: Arc) -> bool:
 
 @kernel
 def set_anchor(evidence: Evidence, arc: Arc) -> None:
-    """Complete the odds: they are conditional on the first tracklet, which is real in any case."""
-    row = arc.rows[0]
-    expected = attributable_density(evidence.fitter.attributables[row])
-    arc.orbit.anchor = math.log(
-        evidence.background[row].density * arc.orbit.first_visibility / (REDETECTION * expected)
-    )
+    """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway."""
+    arc.orbit.anchor = -math.inf
+    for row in arc.rows[: arc.size]:
+        if has_rate(evidence.fitter.attributables[row]):
+            expected = REDETECTION * attributable_density(evidence.fitter.attributables[row])
+            arc.orbit.anchor = math.log(
+                evidence.background[row].density * arc.orbit.first_visibility / expected
+            )
+            return
 
 
 @inlined
@@ -126,29 +181,36 @@ def are_sure(orbits: np.ndarray) -> np.ndarray:
 @kernel
 def gain_needed(evidence: Evidence, arc: Arc) -> float:
     """The ln odds at which a night belongs to an arc that holds it."""
-    return JOINING_LOG_ODDS if count_groups(evidence.fitter, arc, SAME_NIGHT_DAYS) != 3 else 0.0
+    return JOINING_LOG_ODDS if count_nights(evidence.fitter, arc) != 3 else 0.0
 
 
 @kernel
-def _end_boundary(evidence: Evidence, arc: Arc, last: bool, apart_days: float) -> int:
-    """The position after the first, or the last, pause longer than `apart_days`. There must be one."""
-    position = arc.size - 1 if last else 1
-    while time_of(evidence.fitter, arc, position) - time_of(evidence.fitter, arc, position - 1) <= apart_days:
-        position += -1 if last else 1
-    return position
+def _end_boundary(fitter: Fitter, arc: Arc, last: bool, apparition: bool) -> int:
+    """Where the first night or apparition ends, or the last one starts. There must be another."""
+    step, end = (-1, arc.size - 1) if last else (1, 0)
+    position, days = end + step, APPARITION_DAYS if apparition else SAME_NIGHT_DAYS
+    while (
+        abs(time_of(fitter, arc, position) - time_of(fitter, arc, position - step if apparition else end))
+        <= days
+    ):
+        position += step
+    return position + last
 
 
 @kernel
 def _fit_part(evidence: Evidence, arc: Arc, boundary: int, before: bool, part: Arc) -> bool:
     """Fit the tracklets on one side of a boundary. False too if they are of one night."""
     copy_arc(arc, part, 0 if before else boundary, boundary if before else arc.size)
-    if count_groups(evidence.fitter, part, SAME_NIGHT_DAYS) < 2:
+    if count_nights(evidence.fitter, part) < 2:
         return False
-    if count_groups(evidence.fitter, part, APPARITION_DAYS) < count_groups(
-        evidence.fitter, arc, APPARITION_DAYS
-    ):
+    if count_apparitions(evidence.fitter, part) < count_apparitions(evidence.fitter, arc):
         move_epoch_to_middle(evidence.fitter, part)
     return fit_and_weigh(evidence, part)
+
+
+@inlined
+def _log_one_plus_exp(x: float) -> float:
+    return max(0.0, x) + math.log1p(math.exp(-abs(x)))
 
 
 @kernel
@@ -160,7 +222,7 @@ def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool) -> float:
     gain = arc.orbit.support - part.orbit.support
     if _fit_part(evidence, arc, boundary, not last, part):
         set_anchor(evidence, part)
-        gain -= np.logaddexp(0.0, part.orbit.support + part.orbit.anchor)
+        gain -= _log_one_plus_exp(part.orbit.support + part.orbit.anchor)
     return gain
 
 
@@ -168,12 +230,12 @@ def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool) -> float:
 def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]:
     """Of the first and last night and apparition: the least gain, the least margin, and its end."""
     weakest, margin, weakest_boundary, weakest_last = math.inf, math.inf, 0, False
-    for apart_days in (SAME_NIGHT_DAYS, APPARITION_DAYS):
-        if count_groups(evidence.fitter, arc, apart_days) == 1:
+    for apparition in (False, True):
+        if apparition and count_apparitions(evidence.fitter, arc) == 1:
             break
-        needed = gain_needed(evidence, arc) if apart_days == SAME_NIGHT_DAYS else evidence.bridge_log_odds
+        needed = evidence.bridge_log_odds if apparition else gain_needed(evidence, arc)
         for last in (False, True):
-            boundary = _end_boundary(evidence, arc, last, apart_days)
+            boundary = _end_boundary(evidence.fitter, arc, last, apparition)
             gain = _end_gain(evidence, arc, boundary, last)
             weakest = min(weakest, gain)
             if gain - needed < margin:
@@ -184,7 +246,7 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
 @kernel
 def trim_ends(evidence: Evidence, arc: Arc) -> bool:
     """Trim a fitted arc and complete its odds. False if fewer than three nights remain."""
-    while count_groups(evidence.fitter, arc, SAME_NIGHT_DAYS) >= 3:
+    while count_nights(evidence.fitter, arc) >= 3:
         weakest, margin, boundary, last = _weakest_end(evidence, arc)
         if margin >= 0.0:
             arc.orbit.weakest, arc.orbit.rival = weakest, -math.inf
@@ -196,8 +258,8 @@ def trim_ends(evidence: Evidence, arc: Arc) -> bool:
     return False
 
 
-def link_chance(orbit: np.void) -> float:
+def link_chances(orbits: np.ndarray) -> np.ndarray:
     """That it is all coincidence, that its weaker end is, or that its rival is the truth."""
-    against = (-orbit["support"] - orbit["anchor"], -orbit["weakest"], orbit["rival"])
-    odds = sum(math.exp(min(50.0, log_odds)) for log_odds in against)
+    against = np.array([-orbits["support"] - orbits["anchor"], -orbits["weakest"], orbits["rival"]])
+    odds = np.exp(np.minimum(50.0, against)).sum(axis=0)
     return odds / (1.0 + odds)

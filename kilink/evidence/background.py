@@ -7,13 +7,15 @@ from typing import TypeAlias
 import numpy as np
 
 from kilink.astrometry.tracklets.nights import day_starts
-from kilink.compiling.kernels import Record, allocating_kernel, inlined, kernel
+from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.fitting.admissible import has_rate
+from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import dot, vector_at
 from kilink.parameters.evidence import MAGNITUDE_SIGMA, NEIGHBOURS, RATE_NEIGHBOURS, WRONG_MAGNITUDES
 
 BACKGROUND = np.dtype(
     [
-        ("density", "f4"),  # unrelated tracklets of that night per steradian and (rad/day)²
+        ("density", "f4"),  # unrelated tracklets of that night per steradian and, with a rate, (rad/day)²
         ("magnitude_density", "f4"),  # per magnitude, at this tracklet's brightness; NaN with none
     ]
 )
@@ -61,15 +63,26 @@ def _magnitude_density(night: np.ndarray, row: int, neighbours: np.ndarray) -> f
     return total / count if count > 0 else math.nan
 
 
-@allocating_kernel
-def _measure(night: np.ndarray, neighbours: np.ndarray, areas: np.ndarray, background: np.ndarray) -> None:
-    nearest = np.empty(RATE_NEIGHBOURS)
+@kernel
+def _measure(
+    night: np.ndarray, neighbours: np.ndarray, areas: np.ndarray, nearest: np.ndarray, background: np.ndarray
+) -> None:
     for row in range(len(night)):
-        background[row].density = _rate_density(night, row, neighbours[row], nearest) / areas[row]
+        count = max(1.0, len(neighbours[row]) - 1.0)
+        alike = _rate_density(night, row, neighbours[row], nearest) if has_rate(night[row]) else count
+        background[row].density = alike / areas[row]
         background[row].magnitude_density = _magnitude_density(night, row, neighbours[row])
 
 
 def background_of(attributables: np.ndarray) -> np.ndarray:
+    """Tracklets with a rate are coincidences among themselves, and so are single detections."""
+    background, rated = np.empty(len(attributables), BACKGROUND), have_rates(attributables)
+    for kind in (rated, ~rated):
+        background[kind] = _background_among(attributables[kind])
+    return background
+
+
+def _background_among(attributables: np.ndarray) -> np.ndarray:
     from scipy.spatial import cKDTree  # slow to import, and `kilink pair` has no field to measure
 
     background = np.empty(len(attributables), BACKGROUND)
@@ -80,5 +93,5 @@ def background_of(attributables: np.ndarray) -> np.ndarray:
         # A handful of tracklets says little about the area searched: take at least a square degree.
         least_area = math.radians(1.0 if len(night) <= NEIGHBOURS else 0.01) ** 2
         areas = np.maximum(math.pi * chords[:, -1] ** 2, least_area)
-        _measure(night, neighbours, areas, background[start:stop])
+        _measure(night, neighbours, areas, np.empty(RATE_NEIGHBOURS), background[start:stop])
     return background

@@ -6,19 +6,24 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.fitting.arcs import Arc, Fitter, Orbit, time_of
+from kilink.fitting.admissible import has_rate
+from kilink.fitting.arcs import Arc, Fitter, Orbit, span_days, time_of
 from kilink.fitting.least_squares import accumulate, clear, eliminate, solve
 from kilink.fitting.pair_model import roundness_misfits
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2
-from kilink.orbits.integrator import OrbitPath, advance, launch
+from kilink.orbits.integrator import OrbitPath, advance, launch, put_state
 from kilink.orbits.rate_weights import Whitener, log_area, rate_model_variance, whitener
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
 from kilink.parameters.links import (
+    COMA_RAD,
     NEARLY_ESCAPING,
+    OUTGASSING_AU_DAY2,
+    OUTGASSING_DAYS,
     PLANETS_NEEDED_RAD,
     TYPICAL_PLANET_PULL_AU_DAY2,
+    UNBOUND_SPEED_AU_DAY,
     UNMODELLED_RAD_DAY,
     WORST_ARC_CHI2,
     WORST_CHI2_A_TRACKLET,
@@ -34,8 +39,13 @@ def planets_shift_rad(days: float, rho: float) -> float:
 
 
 @inlined
-def unmodelled_variance(days: float) -> float:
-    return (UNMODELLED_RAD_DAY * days) ** 2
+def unmodelled_variance(orbit: Orbit, mjd_tdb: float, rho: float) -> float:
+    """Of a place on the sky, from the forces left out since the orbit's epoch."""
+    days = abs(mjd_tdb - orbit.epoch_mjd_tdb)
+    variance = (UNMODELLED_RAD_DAY * days / min(1.0, rho)) ** 2
+    if orbit.active:
+        variance += COMA_RAD**2 + (0.5 * OUTGASSING_AU_DAY2 * days * min(days, OUTGASSING_DAYS) / rho) ** 2
+    return variance
 
 
 @inlined
@@ -64,38 +74,51 @@ def compare(
     _set_column(rows, 6, place, motion, look.e - seen.e, look.e_dot - seen.e_dot)
     if dot(look.e, seen.e) < 0.0:  # the antipode projects onto the observed place
         rows[0, 6] = math.nan
-    return look, log_area(place) + log_area(motion)
+    return look, log_area(place) + (log_area(motion) if has_rate(attributable) else 0.0)
+
+
+@inlined
+def escape_ratio(orbit: Orbit) -> float:
+    """(v / escape speed)²"""
+    return 0.5 * norm(vector_at(orbit.state)) * norm(vector_at(orbit.state, 3)) ** 2 / GM
+
+
+@inlined
+def _add_term(by_r: Vector, by_v: Vector, misfit: float, row: np.ndarray, normal: np.ndarray) -> None:
+    for k in range(len(row)):
+        row[k] = misfit if k == len(row) - 1 else 0.0
+    put_state(by_r, by_v, row)
+    accumulate(normal, row)
 
 
 @kernel
-def add_orbit_prior(state: np.ndarray, row: np.ndarray, normal: np.ndarray) -> None:
-    """A weak preference for round orbits, and a firm one for bound ones. Short arcs need both."""
-    r, v = vector_at(state), vector_at(state, 3)
-    distance, (speed_misfit, radial_misfit) = norm(r), roundness_misfits(r, v)
-    escape = 0.5 * dot(v, v) * distance / GM
-    radial_scale = 1.0 / (math.sqrt(GM * distance) * ECCENTRICITY_SCALE)
-    for term in range(3 if escape > NEARLY_ESCAPING else 2):
-        if term == 1:
-            by_r, by_v = radial_scale * v - (0.5 * radial_misfit / distance**2) * r, radial_scale * r
-            row[6] = radial_misfit
-        else:
-            weight = 2.0 / ECCENTRICITY_SCALE if term == 0 else 100.0
-            by_r, by_v = (weight * escape / distance**2) * r, (weight * distance / GM) * v
-            row[6] = speed_misfit if term == 0 else weight * (escape - NEARLY_ESCAPING)
-        row[0], row[1], row[2] = by_r
-        row[3], row[4], row[5] = by_v
-        accumulate(normal, row)
+def add_orbit_prior(orbit: Orbit, row: np.ndarray, normal: np.ndarray) -> None:
+    """Short arcs need one. Bound, it prefers round orbits and resists escape; unbound, a low speed."""
+    r, v = vector_at(orbit.state), vector_at(orbit.state, 3)
+    distance, (speed_misfit, radial_misfit), escape = norm(r), roundness_misfits(r, v), escape_ratio(orbit)
+    by_r, by_v = (escape / distance**2) * r, (distance / GM) * v  # of the escape ratio
+    if orbit.unbound:
+        for axis in (Vector(1.0, 0.0, 0.0), Vector(0.0, 1.0, 0.0), Vector(0.0, 0.0, 1.0)):
+            _add_term(0.0 * r, axis / UNBOUND_SPEED_AU_DAY, dot(axis, v) / UNBOUND_SPEED_AU_DAY, row, normal)
+        return
+    weight, scale = 2.0 / ECCENTRICITY_SCALE, 1.0 / (math.sqrt(GM * distance) * ECCENTRICITY_SCALE)
+    _add_term(weight * by_r, weight * by_v, speed_misfit, row, normal)
+    _add_term(scale * v - (0.5 * radial_misfit / distance**2) * r, scale * r, radial_misfit, row, normal)
+    if escape > NEARLY_ESCAPING:
+        weight = 2.0 / (1.0 - NEARLY_ESCAPING)
+        _add_term(weight * by_r, weight * by_v, weight * (escape - NEARLY_ESCAPING), row, normal)
 
 
 @kernel
-def take_step(orbit: Orbit, step: np.ndarray) -> None:
-    """No more than halves the range, or changes the velocity by a third of the circular speed."""
+def take_step(orbit: Orbit, step: np.ndarray) -> float:
+    """At most halves the range, or changes the speed by a third of a circle's. Gives the share taken."""
     circular_speed = math.sqrt(GM / norm(vector_at(orbit.state)))
     size = max(
         2.0 * norm(vector_at(step)) / orbit.nearest_au, 3.0 * norm(vector_at(step, 3)) / circular_speed
     )
     for k in range(6):
         orbit.state[k] += step[k] / max(1.0, size)
+    return 1.0 / max(1.0, size)
 
 
 @kernel
@@ -117,11 +140,12 @@ def _linearise(fitter: Fitter, arc: Arc) -> None:
     orbit.chi2, orbit.worst_chi2, orbit.nearest_au = 0.0, 0.0, math.inf
     for count in range(arc.size):
         position, new_leg = outward_order(fitter, arc, count)
-        attributable, misfit = fitter.attributables[arc.rows[position]], work.misfits[count]
+        attributable, misfit = fitter.attributables[arc.rows[position]], work.misfits[position]
         if new_leg:
             launch(work.path, orbit.epoch_mjd_tdb, orbit.state, work.identity)
-        advance(work.path, attributable.mjd_tdb, fitter.planets, orbit.perturbed != 0)
-        slack_rad = math.sqrt(unmodelled_variance(attributable.mjd_tdb - orbit.epoch_mjd_tdb))
+        advance(work.path, attributable.mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
+        rho = norm(vector_at(work.path.state) - vector_at(attributable.observer_au))
+        slack_rad = math.sqrt(unmodelled_variance(orbit, attributable.mjd_tdb, rho))
         look, misfit.log_noise = compare(work.path, attributable, slack_rad, 0.0, rows)
         for k in range(4):
             accumulate(work.normal, rows[k])
@@ -131,7 +155,7 @@ def _linearise(fitter: Fitter, arc: Arc) -> None:
         misfit.row, misfit.place_chi2, misfit.motion_chi2 = arc.rows[position], place, motion
         misfit.absolute_magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
         store(look.r, misfit.r_au)
-    add_orbit_prior(orbit.state, rows[0], work.normal)
+    add_orbit_prior(orbit, rows[0], work.normal)
 
 
 @kernel
@@ -156,8 +180,7 @@ def converge(fitter: Fitter, arc: Arc) -> bool:
 
 @inlined
 def needs_planets(fitter: Fitter, arc: Arc) -> bool:
-    half_arc_days = 0.5 * (time_of(fitter, arc, arc.size - 1) - time_of(fitter, arc, 0))
-    return planets_shift_rad(half_arc_days, arc.orbit.nearest_au) > PLANETS_NEEDED_RAD
+    return planets_shift_rad(0.5 * span_days(fitter, arc), arc.orbit.nearest_au) > PLANETS_NEEDED_RAD
 
 
 @kernel
@@ -165,6 +188,6 @@ def move_epoch_to_middle(fitter: Fitter, arc: Arc) -> None:
     path, orbit = fitter.scratch[0].path, arc.orbit
     launch(path, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
     orbit.epoch_mjd_tdb = np.rint(0.5 * (time_of(fitter, arc, 0) + time_of(fitter, arc, arc.size - 1)))
-    advance(path, orbit.epoch_mjd_tdb, fitter.planets, orbit.perturbed != 0)
+    advance(path, orbit.epoch_mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
     for k in range(6):
         orbit.state[k] = path.state[k]

@@ -1,5 +1,6 @@
 """Arcs: some tracklets and the orbit through them, singly as kernels hold them, and many in flat arrays."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -8,9 +9,10 @@ import numpy as np
 
 from kilink.caps import Cap
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.orbits.forces import Planets
+from kilink.orbits.forces import Perturbers
 from kilink.orbits.integrator import PATH
-from kilink.parameters.links import MOST_TRACKLETS
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 
 # What is kept of an arc between stages. Its tracklets are stored beside it.
 ORBIT = np.dtype(
@@ -29,6 +31,8 @@ ORBIT = np.dtype(
         ("absolute_magnitude", "f8"),
         ("magnitudes", "i8"),
         ("perturbed", "i8"),
+        ("unbound", "i8"),  # the prior allows a hyperbola
+        ("active", "i8"),  # the errors allow for a comet's outgassing and coma
     ]
 )
 Orbit: TypeAlias = Record
@@ -48,6 +52,7 @@ _SCRATCH = np.dtype(
         ("step", "f8", 6),
         ("identity", "f8", (6, 6)),
         ("spare", ARC),
+        ("other_orbit", ORBIT),
         ("misfits", _MISFIT, (MOST_TRACKLETS,)),
         ("log_sharpness", "f8"),  # ln √det of the normal matrix
         ("dropped", "i8", len(Cap)),
@@ -62,14 +67,14 @@ class Fitter(NamedTuple):
     """What fitting an arc needs. Each thread has its own."""
 
     attributables: np.ndarray
-    planets: Planets
+    perturbers: Perturbers
     scratch: np.ndarray
 
 
-def new_fitter(attributables: np.ndarray, planets: Planets) -> Fitter:
+def new_fitter(attributables: np.ndarray, perturbers: Perturbers) -> Fitter:
     scratch = np.zeros(1, _SCRATCH)
     scratch["identity"] = np.eye(6)
-    return Fitter(attributables, planets, scratch)
+    return Fitter(attributables, perturbers, scratch)
 
 
 @inlined
@@ -114,12 +119,35 @@ def time_of(fitter: Fitter, arc: Arc, position: int) -> float:
 
 
 @kernel
-def count_groups(fitter: Fitter, arc: Arc, apart_days: float) -> int:
-    """Nights, or apparitions: runs of tracklets with no longer pause than this."""
-    groups = min(1, arc.size)
+def count_nights(fitter: Fitter, arc: Arc) -> int:
+    """A night lasts half a day from its first tracklet, and there is at most one a day."""
+    nights, start = 0, -math.inf
+    for k in range(arc.size):
+        if time_of(fitter, arc, k) - start > SAME_NIGHT_DAYS:
+            nights, start = nights + 1, time_of(fitter, arc, k)
+    return min(nights, 1 + round(span_days(fitter, arc))) if nights else 0
+
+
+def nights_among(mjd: np.ndarray) -> int:
+    """As `count_nights`, for sorted times."""
+    nights, start = 0, -math.inf
+    for time in mjd.tolist():
+        if time - start > SAME_NIGHT_DAYS:
+            nights, start = nights + 1, time
+    return min(nights, 1 + round(mjd[-1] - mjd[0])) if nights else 0
+
+
+@inlined
+def span_days(fitter: Fitter, arc: Arc) -> float:
+    return time_of(fitter, arc, arc.size - 1) - time_of(fitter, arc, 0)
+
+
+@kernel
+def count_apparitions(fitter: Fitter, arc: Arc) -> int:
+    apparitions = min(1, arc.size)
     for k in range(1, arc.size):
-        groups += time_of(fitter, arc, k) - time_of(fitter, arc, k - 1) > apart_days
-    return groups
+        apparitions += time_of(fitter, arc, k) - time_of(fitter, arc, k - 1) > APPARITION_DAYS
+    return apparitions
 
 
 class Columns(NamedTuple):
@@ -159,6 +187,20 @@ class ArcSet:
         within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         return ArcSet(self.orbits[which], sizes, self.rows[np.repeat(starts, sizes) + within])
 
+    def in_order(self) -> "ArcSet":
+        """Of their first tracklets."""
+        return self.select(np.argsort(self.ends[0], kind="stable"))
+
+    def within(self, allowed: np.ndarray) -> "ArcSet":
+        """The arcs whose tracklets are all allowed by a mask over the table."""
+        return self.select(self.only(allowed[self.rows]).sizes == self.sizes)
+
+    def only(self, kept: np.ndarray) -> "ArcSet":
+        """Without the tracklets that a mask over `rows` leaves out."""
+        return ArcSet(
+            self.orbits, np.diff(np.append(0, np.cumsum(kept))[self.columns.starts]), self.rows[kept]
+        )
+
     def renumbered(self, rows: np.ndarray) -> "ArcSet":
         return ArcSet(self.orbits, self.sizes, rows)
 
@@ -174,6 +216,10 @@ class ArcSet:
     @staticmethod
     def from_arrays(arrays: dict[str, np.ndarray]) -> "ArcSet":
         return ArcSet(arrays["arc_orbits"], arrays["arc_sizes"], arrays["arc_rows"])
+
+    @staticmethod
+    def of(orbit: np.void, rows: np.ndarray) -> "ArcSet":
+        return ArcSet(np.array([orbit], ORBIT), np.array([len(rows)]), rows)
 
     @staticmethod
     def joined(sets: Iterable["ArcSet"]) -> "ArcSet":

@@ -42,14 +42,14 @@ def eliminate(normal: np.ndarray, count: int) -> float:
 
 @kernel
 def solve(factored: np.ndarray, offsets: np.ndarray, step: np.ndarray) -> None:
-    """From six eliminated unknowns: the step to the minimum, and six independent 1σ offsets as rows."""
-    for k in range(6):
-        for i in range(5, -1, -1):
+    """From the eliminated unknowns: the step to the minimum, and as many independent 1σ offsets, as rows."""
+    for k in range(len(step)):
+        for i in range(len(step) - 1, -1, -1):
             total = 1.0 if i == k else 0.0
             for j in range(i + 1, k + 1):
                 total -= factored[i, j] * offsets[k, j]
             offsets[k, i] = total / factored[i, i]
-    for i in range(6):
+    for i in range(len(step)):
         step[i] = 0.0
-        for k in range(6):
-            step[i] -= offsets[k, i] * factored[k, 6]
+        for k in range(len(step)):
+            step[i] -= offsets[k, i] * factored[k, len(step)]

@@ -1,180 +1,280 @@
-"""Confirms an arc by weighted least squares on its individual observations."""
+"""The confirming fit: weighted least squares on an arc's individual observations, with every force."""
 
 import math
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import ARCSEC_RAD
-from kilink.fitting.arc_fit import (
-    add_orbit_prior,
-    move_epoch_to_middle,
-    outward_order,
-    take_step,
-    unmodelled_variance,
-)
-from kilink.fitting.arcs import ARC, Arc, ArcSet, Columns, Fitter, Orbit, load_arc, time_of
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.fitting.arc_fit import add_orbit_prior, move_epoch_to_middle, outward_order, take_step
+from kilink.fitting.arcs import ARC, Arc, ArcSet, Columns, Fitter, load_arc
 from kilink.fitting.least_squares import accumulate, clear, eliminate, solve
-from kilink.orbits.appearance import appearance, appearance_change
-from kilink.orbits.attributable import Observation, State
-from kilink.orbits.elements import elements_of
-from kilink.orbits.integrator import OrbitPath, advance, launch, state_at
-from kilink.orbits.vectors import Vector, cross, dot, east_of, vector_at
-from kilink.parameters.links import OUTLIER_CHI2
+from kilink.orbits.appearance import appearance, appearance_change, dimming
+from kilink.orbits.attributable import Observation
+from kilink.orbits.elements import ECLIPTIC_POLE
+from kilink.orbits.forces import RecoilLaw
+from kilink.orbits.integrator import OrbitPath, add_recoil, advance, launch, put_state
+from kilink.orbits.vectors import Vector, cross, dot, east_of, norm, vector_at
+from kilink.parameters.links import (
+    COMET_RECOIL_AU_DAY2,
+    COMET_TISSERAND,
+    CONFIRMED_SIGMAS,
+    CONFIRMED_VARIANCE,
+    CONFIRMED_VARIANCE_OF_MANY,
+    INTRICATE_ECCENTRICITY,
+    MANY_OBSERVATIONS,
+    OUTLIER_BATCH_SHARE,
+    OUTLIER_CHI2,
+    RECOIL_CHI2,
+    RECOIL_TRACKLETS,
+    RUN_VARIANCE_SHARE,
+    THERMAL_RECOIL_AU_DAY2,
+)
 
-RESIDUAL = np.dtype([("east_arcsec", "f4"), ("north_arcsec", "f4"), ("used", "?")], align=True)
+RESIDUAL = np.dtype(
+    [("east_arcsec", "f4"), ("north_arcsec", "f4"), ("used", "?"), ("chi2", "f4")], align=True
+)
 Residual: TypeAlias = Record
-_PROBE_SIGMAS = 1e-4
-
+# The unknowns are the state, then A1 to A3. Those stay 0, with no variance, unless there is a RecoilLaw.
 SOLUTION = np.dtype(
-    [
-        ("converged", "i8"),
-        ("epoch_mjd_tdb", "f8"),
-        ("elements", "f8", 6),
-        ("covariance", "f8", (6, 6)),
-        ("chi2", "f8"),
-    ]
+    [(name, "i8") for name in ("converged", "law", "dof")]
+    + [(name, "f8") for name in ("epoch_mjd_tdb", "chi2", "absolute_magnitude")]
+    + [("state", "f8", 9), ("covariance", "f8", (9, 9))]
 )
 Solution: TypeAlias = Record
-# Unknowns 0 and 1 are the offset that a tracklet's observations share; then the state, then the residual.
-_SCRATCH = np.dtype([("row", "f8", 9), ("tracklet", "f8", (9, 9)), ("changes", "f8", (6, 6))])
+_RECOIL_SIGMAS_AU_DAY2 = np.array([[0.0] * 3, [0.0, THERMAL_RECOIL_AU_DAY2, 0.0], [COMET_RECOIL_AU_DAY2] * 3])
+_JUPITER_AU = 5.2
+_SCRATCH = np.dtype(
+    [
+        ("row", "f8", 12),  # the offset that a tracklet's observations share, the unknowns, the residual
+        ("tracklet", "f8", (12, 12)),
+        ("prior", "f8", 10),
+        ("normal", "f8", (10, 10)),
+        ("offsets", "f8", (9, 9)),
+        ("step", "f8", 9),
+        ("units", "f8", 9),  # A1 to A3 are solved for in units of their priors
+    ]
+)
 _Scratch: TypeAlias = Record
 
 
-@inlined
-def _common_variance(observation: Observation, epoch_mjd_tdb: float) -> float:
-    return observation.sigma_common_rad**2 + unmodelled_variance(observation.mjd_tdb - epoch_mjd_tdb)
+class Observed(NamedTuple):
+    """The observations of some arcs' tracklets, arc after arc."""
+
+    observations: np.ndarray
+    offsets: np.ndarray  # where each tracklet's start
+    runs: np.ndarray  # for each tracklet, a number that its station's run shares within its arc
+
+
+class _Results(NamedTuple):
+    solutions: np.ndarray
+    residuals: np.ndarray
+    leverages: (
+        np.ndarray
+    )  # [tracklet, east or north, unknown]: what a shift of it adds to the normal equations
 
 
 @kernel
-def _add_observation(
-    path: OrbitPath, observation: Observation, epoch_mjd_tdb: float, work: _Scratch, residual: Residual
-) -> float:
-    """Write its residual and, if it is in use, add its equations. Gives its own χ², under both errors."""
+def _add_observation(path: OrbitPath, observation: Observation, work: _Scratch, residual: Residual) -> float:
+    """Write its residual and, if it is in use, add its equations. Gives V − H."""
     e, q = vector_at(observation.direction), vector_at(observation.observer_au)
-    look = appearance(path, observation.mjd_tdb, q, Vector(0.0, 0.0, 0.0))
-    east = east_of(e)
-    north, common = cross(e, east), _common_variance(observation, epoch_mjd_tdb)
+    look, east = appearance(path, observation.mjd_tdb, q, Vector(0.0, 0.0, 0.0)), east_of(e)
+    north, common = cross(e, east), float(observation.sigma_common_rad)
+    sigma_east, sigma_north = float(observation.sigma_east_rad), float(observation.sigma_north_rad)
     east_rad, north_rad = dot(east, e - look.e), dot(north, e - look.e)
     residual.east_arcsec, residual.north_arcsec = east_rad / ARCSEC_RAD, north_rad / ARCSEC_RAD
-    sigma_east, sigma_north, correlation = (
-        observation.sigma_east_rad,
-        observation.sigma_north_rad,
-        observation.correlation,
-    )
-    first = east / sigma_east
-    second = (north / sigma_north - correlation * first) / math.sqrt(1.0 - correlation**2)
-    for axis in (first, second):
-        work.row[0], work.row[1] = math.sqrt(common) * dot(axis, east), math.sqrt(common) * dot(axis, north)
-        for k in range(6):
-            work.row[2 + k] = dot(axis, appearance_change(look, path.offsets[k])[0])
-        work.row[8] = dot(axis, look.e - e)
+    residual.chi2 = east_rad**2 / (sigma_east**2 + common**2) + north_rad**2 / (sigma_north**2 + common**2)
+    first, correlation = east / sigma_east, float(observation.correlation)
+    for axis in (first, (north / sigma_north - correlation * first) / math.sqrt(1.0 - correlation**2)):
+        work.row[0], work.row[1], work.row[11] = (
+            common * dot(axis, east),
+            common * dot(axis, north),
+            dot(axis, look.e - e),
+        )
+        for k in range(9):
+            change = dot(axis, appearance_change(look, path.offsets[k])[0]) if work.units[k] else 0.0
+            work.row[2 + k] = work.units[k] * change
         if residual.used:
             accumulate(work.tracklet, work.row)
-    return east_rad**2 / (sigma_east**2 + common) + north_rad**2 / (sigma_north**2 + common)
+    return dimming(look.r, look.rho * look.e)
+
+
+@kernel
+def _add_tracklet(work: _Scratch, leverage: np.ndarray) -> None:
+    """Eliminate its common offset, and add what remains to the normal equations."""
+    block = work.tracklet
+    eliminate(block, 2)
+    for i in range(10):
+        for j in range(i, 10):
+            work.normal[i, j] += block[i + 2, j + 2]
+    for k in range(9):
+        leverage[1, k] = block[1, k + 2] / block[1, 1]
+        leverage[0, k] = (block[0, k + 2] - block[0, 1] * leverage[1, k]) / block[0, 0]
 
 
 @kernel
 def _linearise(
-    fitter: Fitter,
-    arc: Arc,
-    observations: np.ndarray,
-    offsets: np.ndarray,
-    work: _Scratch,
-    residuals: np.ndarray,
-) -> int:
-    """Fill the normal equations of the state. Gives the worst observation if it is an outlier, or −1."""
-    path, normal, orbit = fitter.scratch[0].path, fitter.scratch[0].normal, arc.orbit
-    worst, worst_chi2 = -1, OUTLIER_CHI2
-    clear(normal)
+    fitter: Fitter, arc: Arc, seen: Observed, work: _Scratch, solution: Solution, out: _Results
+) -> None:
+    """Fill the normal equations, the residuals, χ² and H."""
+    path, orbit, magnitude_sum, magnitudes = fitter.scratch[0].path, arc.orbit, 0.0, 0.0
+    clear(work.normal)
     for count in range(arc.size):
         position, new_leg = outward_order(fitter, arc, count)
+        row, dimmed = arc.rows[position], math.nan
         if new_leg:
             launch(path, orbit.epoch_mjd_tdb, orbit.state, fitter.scratch[0].identity)
-        advance(path, time_of(fitter, arc, position), fitter.planets, orbit.perturbed != 0)
+            add_recoil(path, solution.law, vector_at(solution.state, 6))
         clear(work.tracklet)
         work.tracklet[0, 0] = work.tracklet[1, 1] = 1.0
-        for k in range(offsets[arc.rows[position]], offsets[arc.rows[position] + 1]):
-            chi2 = _add_observation(path, observations[k], orbit.epoch_mjd_tdb, work, residuals[k])
-            if residuals[k].used and chi2 > worst_chi2:
-                worst, worst_chi2 = k, chi2
-        eliminate(work.tracklet, 2)
-        for i in range(7):
-            for j in range(i, 7):
-                normal[i, j] += work.tracklet[i + 2, j + 2]
-    return worst
+        for k in range(seen.offsets[row], seen.offsets[row + 1]):
+            observation = seen.observations[k]
+            if (
+                k == seen.offsets[row]
+                or norm(vector_at(path.state) - vector_at(observation.observer_au)) < 1.0
+            ):
+                advance(path, observation.mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
+            own = _add_observation(path, observation, work, out.residuals[k])
+            dimmed = own if out.residuals[k].used else dimmed
+        _add_tracklet(work, out.leverages[row])
+        if not math.isnan(fitter.attributables[row].magnitude - dimmed):
+            magnitude_sum, magnitudes = (
+                magnitude_sum + fitter.attributables[row].magnitude - dimmed,
+                magnitudes + 1.0,
+            )
+    solution.chi2, solution.absolute_magnitude = work.normal[9, 9], magnitude_sum / magnitudes
 
 
 @kernel
-def _fit_observations(
-    fitter: Fitter,
-    arc: Arc,
-    observations: np.ndarray,
-    offsets: np.ndarray,
-    work: _Scratch,
-    residuals: np.ndarray,
+def _converge(
+    fitter: Fitter, arc: Arc, seen: Observed, work: _Scratch, solution: Solution, out: _Results
 ) -> bool:
-    """Converge, set the worst outlier aside, and repeat."""
-    shared, orbit, steps = fitter.scratch[0], arc.orbit, 0
-    while steps < 15:
-        outlier = _linearise(fitter, arc, observations, offsets, work, residuals)
-        orbit.chi2 = shared.normal[6, 6]
-        add_orbit_prior(orbit.state, shared.equations[0], shared.normal)
-        before = shared.normal[6, 6]
-        if math.isnan(eliminate(shared.normal, 6) + before):
+    for steps in range(20):
+        _linearise(fitter, arc, seen, work, solution, out)
+        add_orbit_prior(arc.orbit, work.prior, work.normal)
+        for k in range(6, 9):
+            work.normal[k, k] += 1.0
+        before = work.normal[9, 9]
+        if math.isnan(eliminate(work.normal, 9) + before):
             return False
-        solve(shared.normal, orbit.offsets, shared.step)
-        steps += 1
-        if before - shared.normal[6, 6] > (0.01 if steps < 8 else 2.0):
-            take_step(orbit, shared.step)
-        elif outlier < 0:
+        solve(work.normal, work.offsets, work.step)
+        if before - work.normal[9, 9] <= (0.01 if steps < 7 else 2.0) + 1e-6 * before:
             return True
-        else:
-            residuals[outlier].used, steps = False, 0
+        share = take_step(arc.orbit, work.step)
+        for k in range(6, 9):
+            solution.state[k] += share * work.step[k] * work.units[k]
     return False
 
 
-@kernel
-def _write_elements(orbit: Orbit, changes: np.ndarray, solution: Solution) -> None:
-    state = state_at(orbit.epoch_mjd_tdb, orbit.state)
-    centre = elements_of(state)
-    for k in range(6):
-        dr, dv = _PROBE_SIGMAS * vector_at(orbit.offsets[k]), _PROBE_SIGMAS * vector_at(orbit.offsets[k], 3)
-        moved = elements_of(State(state.t, state.r + dr, state.v + dv))
-        solution.elements[k] = centre[k]
-        for j in range(6):
-            change = moved[j] - centre[j]
-            changes[k, j] = (change - 360.0 * np.rint(change / 360.0) if j >= 3 else change) / _PROBE_SIGMAS
-    clear(solution.covariance)
-    for k in range(6):
-        accumulate(solution.covariance, changes[k])
+@inlined
+def _review_outliers(residuals: np.ndarray, may_recover: bool) -> int:
+    """Set the worst aside or, with none, take back those that now fit. Gives the change in those used."""
+    used, total, worst, change = 0, 0.0, 0.0, 0
+    for residual in residuals:
+        if residual.used:
+            used, total, worst = used + 1, total + residual.chi2, max(worst, float(residual.chi2))
+    many = used > MANY_OBSERVATIONS
+    limit = OUTLIER_CHI2 * (max(1.0, 0.5 * total / used) if many else 1.0)
+    for residual in residuals:
+        if (
+            worst > limit
+            and residual.used
+            and residual.chi2 >= max(limit, OUTLIER_BATCH_SHARE * worst if many else worst)
+        ):
+            residual.used, change = False, change - 1
+        elif worst <= limit and may_recover and not residual.used and residual.chi2 < 0.9 * limit:
+            residual.used, change = True, change + 1
+    return change
 
 
 @kernel
-def _confirm_all(
-    fitter: Fitter,
-    arcs: Columns,
-    observations: np.ndarray,
-    offsets: np.ndarray,
-    scratch: tuple[Any, Any],
-    residuals: np.ndarray,
-    solutions: np.ndarray,
-) -> None:
-    arc, work = scratch
-    for number, solution in enumerate(solutions):
+def _fit_arcs(fitter: Fitter, arcs: Columns, seen: Observed, arc: Arc, work: _Scratch, out: _Results) -> None:
+    for number in range(len(out.solutions)):
         load_arc(arcs, number, arc)
         move_epoch_to_middle(fitter, arc)
-        solution.converged = _fit_observations(fitter, arc, observations, offsets, work, residuals)
-        solution.epoch_mjd_tdb, solution.chi2 = arc.orbit.epoch_mjd_tdb, arc.orbit.chi2
-        _write_elements(arc.orbit, work.changes, solution)
+        solution, change, recoveries = out.solutions[number], -1, 0
+        residuals = out.residuals[seen.offsets[arc.rows[0]] : seen.offsets[arc.rows[arc.size - 1] + 1]]
+        for k in range(9):
+            work.units[k] = 1.0 if k < 6 else _RECOIL_SIGMAS_AU_DAY2[solution.law, k - 6]
+        while change != 0:
+            solution.converged = _converge(fitter, arc, seen, work, solution, out)
+            change = _review_outliers(residuals, recoveries < 2) if solution.converged else 0
+            recoveries += change > 0
+        solution.epoch_mjd_tdb = arc.orbit.epoch_mjd_tdb
+        put_state(vector_at(arc.orbit.state), vector_at(arc.orbit.state, 3), solution.state)
+        for k in range(9):
+            accumulate(solution.covariance, work.offsets[k])
 
 
-def fit_observations(
-    fitter: Fitter, arcs: ArcSet, observations: np.ndarray, offsets: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A SOLUTION for each arc and a RESIDUAL for each observation. `offsets` divides those by tracklet."""
-    solutions, residuals = np.zeros(len(arcs), SOLUTION), np.ones(len(observations), RESIDUAL)
-    scratch = np.zeros(1, ARC)[0], np.zeros(1, _SCRATCH)[0]
-    _confirm_all(fitter, arcs.columns, observations, offsets, scratch, residuals, solutions)
+def _sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(values, starts[:-1]) if len(values) else values
+
+
+def _complete_errors(arcs: ArcSet, seen: Observed, out: _Results) -> None:
+    """Add what the errors of each run do to the solution, and scale up where the residuals are larger."""
+    solutions, units = out.solutions, _RECOIL_SIGMAS_AU_DAY2[out.solutions["law"]]
+    order = np.argsort(seen.runs, kind="stable")
+    run_starts = np.append(np.unique(seen.runs[order], return_index=True)[1], len(order))
+    owners = np.repeat(np.arange(len(arcs)), arcs.sizes)[order[run_starts[:-1]]]
+    shifts = _sums(out.leverages[order], run_starts) @ solutions["covariance"][owners]
+    shared = _sums(shifts.swapaxes(1, 2) @ shifts, np.searchsorted(owners, np.arange(len(arcs) + 1)))
+    used = _sums(out.residuals["used"].astype(int), seen.offsets[arcs.columns.starts])
+    solutions["dof"] = 2 * used - 6 - np.count_nonzero(units, axis=1)
+    scale = np.maximum(1.0, solutions["chi2"] / np.maximum(1, solutions["dof"]))
+    units = np.hstack([np.ones((len(arcs), 6)), units]) * np.sqrt(scale)[:, None]
+    solutions["covariance"] = (
+        (solutions["covariance"] + RUN_VARIANCE_SHARE * shared) * units[:, None] * units[..., None]
+    )
+
+
+def _fit(fitter: Fitter, arcs: ArcSet, seen: Observed, laws: np.ndarray) -> _Results:
+    solutions, residuals = np.zeros(len(arcs), SOLUTION), np.ones(len(seen.observations), RESIDUAL)
+    out, solutions["law"] = _Results(solutions, residuals, np.zeros((len(arcs.rows), 2, 9))), laws
+    _fit_arcs(fitter, arcs.columns, seen, np.zeros(1, ARC)[0], np.zeros(1, _SCRATCH)[0], out)
+    with np.errstate(all="ignore"):  # a fit that failed holds NaN
+        _complete_errors(arcs, seen, out)
+    return out
+
+
+def _likely_law(orbit: np.void) -> RecoilLaw:
+    r, v = orbit["state"].reshape(2, 3)
+    momentum, inverse_a = np.cross(r, v) / math.sqrt(GM), 2.0 / np.linalg.norm(r) - v @ v / GM
+    tisserand = _JUPITER_AU * inverse_a + 2.0 * (momentum @ np.array(ECLIPTIC_POLE)) / math.sqrt(_JUPITER_AU)
+    is_cometary = (
+        1.0 - (momentum @ momentum) * inverse_a > INTRICATE_ECCENTRICITY**2 and tisserand < COMET_TISSERAND
+    )
+    return RecoilLaw.COMET if orbit["active"] or is_cometary else RecoilLaw.THERMAL
+
+
+def _demands_recoil(solution: np.void) -> bool:
+    free = 6 + np.flatnonzero(_RECOIL_SIGMAS_AU_DAY2[solution["law"]])
+    recoil, covariance = solution["state"][free], solution["covariance"][np.ix_(free, free)]
+    return bool(solution["converged"]) and recoil @ np.linalg.solve(covariance, recoil) > RECOIL_CHI2
+
+
+def fit_observations(fitter: Fitter, arcs: ArcSet, seen: Observed) -> tuple[np.ndarray, np.ndarray]:
+    """A SOLUTION for each arc and a RESIDUAL for each observation. The arcs' rows are 0, 1, 2 and so on."""
+    solutions, residuals, _ = _fit(fitter, arcs, seen, np.zeros(len(arcs), int))
+    starts = arcs.columns.starts
+    for k in np.flatnonzero((arcs.orbits["perturbed"] > 0) & (arcs.sizes >= RECOIL_TRACKLETS)):
+        rows, (first, last) = slice(starts[k], starts[k + 1]), seen.offsets[starts[k : k + 2]]
+        own = Observed(
+            seen.observations[first:last], seen.offsets[starts[k] : rows.stop + 1] - first, seen.runs[rows]
+        )
+        alone = fitter._replace(attributables=fitter.attributables[rows])
+        arc, law = ArcSet.of(arcs.orbits[k], np.arange(arcs.sizes[k])), _likely_law(arcs.orbits[k])
+        with_recoil = _fit(alone, arc, own, np.array([law]))
+        if _demands_recoil(with_recoil.solutions[0]):
+            solutions[k], residuals[first:last] = with_recoil.solutions[0], with_recoil.residuals
     return solutions, residuals
+
+
+def are_consistent(solutions: np.ndarray) -> np.ndarray:
+    """Whether the residuals could be errors of observation."""
+    dof = np.maximum(solutions["dof"], 0)
+    variance = np.where(dof > 2 * MANY_OBSERVATIONS, CONFIRMED_VARIANCE_OF_MANY, CONFIRMED_VARIANCE)
+    return (solutions["converged"] > 0) & (
+        solutions["chi2"] <= variance * (dof + CONFIRMED_SIGMAS * np.sqrt(2.0 * dof))
+    )

@@ -7,31 +7,44 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
-from kilink.fitting.arcs import ARC, Arc, ArcSet, count_groups
-from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.links import MOST_TRACKLETS
+from kilink.fitting.arcs import ARC, Arc, ArcSet, count_nights
+from kilink.parameters.links import LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACKLETS
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
 
 
 @kernel
 def _refit(evidence: Evidence, arc: Arc) -> bool:
-    return (
-        count_groups(evidence.fitter, arc, SAME_NIGHT_DAYS) >= 3
-        and fits_well(evidence, arc)
-        and trim_ends(evidence, arc)
-    )
+    return count_nights(evidence.fitter, arc) >= 3 and fits_well(evidence, arc) and trim_ends(evidence, arc)
 
 
 def _log_odds(orbit: np.void) -> float:
     return float(orbit["support"] + orbit["anchor"])
 
 
+def _stands_for(union: np.ndarray, part: np.ndarray, offered: int) -> bool:
+    """Only a long union may have dropped some of the tracklets offered to it."""
+    return len(union) == offered or (
+        offered >= LONG_ARC_TRACKLETS and np.isin(part, union).mean() >= MERGED_SHARE
+    )
+
+
+def refitted(evidence: Evidence, start: np.void, rows: np.ndarray) -> Candidate | None:
+    """The rows, fitted from the ORBIT `start` and trimmed; None if they make no link."""
+    evidence.fitter.scratch["dropped"][0, Cap.TRACKLETS] += len(rows) > MOST_TRACKLETS
+    if not 3 <= len(rows) <= MOST_TRACKLETS:
+        return None
+    arcs = np.empty(1, ARC)
+    arc = arcs[0]
+    arc["orbit"], arc["size"], arc["rows"][: len(rows)] = start, len(rows), rows
+    return (arcs["orbit"].copy()[0], arc["rows"][: arc["size"]].copy()) if _refit(evidence, arc) else None
+
+
 class _Assignment:
     """Takes arcs in order of their odds. One that overlaps a winner merges with it, or keeps what is left."""
 
     def __init__(self, evidence: Evidence) -> None:
-        self.evidence, self.arc = evidence, np.zeros(1, ARC)
+        self.evidence = evidence
         self.owners = np.full(len(evidence.fitter.attributables), -1)
         self.winners: list[Candidate | None] = []
         self.queue: list[tuple[float, int, Candidate]] = []
@@ -40,16 +53,6 @@ class _Assignment:
     def enqueue(self, candidate: Candidate) -> None:
         self.arrivals += 1
         heapq.heappush(self.queue, (-_log_odds(candidate[0]), self.arrivals, candidate))
-
-    def refitted(self, start: np.void, rows: np.ndarray) -> Candidate | None:
-        self.evidence.fitter.scratch["dropped"][0, Cap.TRACKLETS] += len(rows) > MOST_TRACKLETS
-        if not 3 <= len(rows) <= MOST_TRACKLETS:
-            return None
-        arc = self.arc[0]
-        arc["orbit"], arc["size"], arc["rows"][: len(rows)] = start, len(rows), rows
-        if not _refit(self.evidence, arc):
-            return None
-        return self.arc["orbit"].copy()[0], arc["rows"][: arc["size"]].copy()
 
     def admit(self, candidate: Candidate) -> None:
         self.owners[candidate[1]] = len(self.winners)
@@ -60,20 +63,21 @@ class _Assignment:
         others = [winner for number in numbers if (winner := self.winners[number])]
         rows = np.unique(np.concatenate([candidate[1], *(winner[1] for winner in others)]))
         start = max([candidate, *others], key=lambda arc: _log_odds(arc[0]))[0]
-        union = self.refitted(start, rows)
-        if union is None or len(union[1]) < len(rows):
+        union = refitted(self.evidence, start, rows)
+        if union is None or not all(_stands_for(union[1], arc[1], len(rows)) for arc in (candidate, *others)):
             return False
         if _log_odds(union[0]) <= sum(_log_odds(winner[0]) for winner in others):
             return False
         union[0]["rival"] = max(winner[0]["rival"] for winner in others)
         for number in numbers:
             self.winners[number] = None
+        self.owners[rows] = -1
         self.admit(union)
         return True
 
     def contest(self, candidate: Candidate, numbers: list[int]) -> None:
         orbit, rows = candidate
-        rest = self.refitted(orbit, rows[self.owners[rows] < 0])
+        rest = refitted(self.evidence, orbit, rows[self.owners[rows] < 0])
         if rest:
             self.enqueue(rest)
         # What the loser would have gained over what it keeps, against each winner that it would have broken.

@@ -24,6 +24,7 @@ from kilink.fitting.arcs import (
 )
 from kilink.linking.run import LinkRun, collect_arcs, evidence_for
 from kilink.parameters.links import (
+    APPARITION_DAYS,
     ATTEMPTS,
     FIRST_HORIZON_DAYS,
     JOINING_LOG_ODDS,
@@ -32,7 +33,6 @@ from kilink.parameters.links import (
     WIDEST_RAD,
 )
 from kilink.search.attribution import CrossMatch, Query, find_matches, new_cross_match
-from kilink.search.night_index import index_nights
 from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
 
 _LINKS_A_UNIT = 5000
@@ -46,10 +46,10 @@ def _try_adding(evidence: Evidence, cross_match: CrossMatch, arc: Arc, which: in
     for k in range(cross_match.scratch[0].matched):
         if k == which or (which < 0 and cross_match.matches[k].sharp):
             insert(evidence.fitter, trial, cross_match.matches[k].row)
-    added = trial.size - arc.size
-    if added < (2 if which < 0 else 1) or not fits_well(evidence, trial):
+    if trial.size - arc.size < (2 if which < 0 else 1) or not fits_well(evidence, trial):
         return False
-    if trial.orbit.support < arc.orbit.support + added * gain_needed(evidence, trial):
+    added = trial.size - arc.size
+    if added < 1 or trial.orbit.support < arc.orbit.support + added * gain_needed(evidence, trial):
         return False
     copy_arc(trial, arc, 0, trial.size)
     return True
@@ -72,10 +72,8 @@ def grow(evidence: Evidence, cross_match: CrossMatch, arc: Arc, gap_days: float)
     horizon_days = min(gap_days, FIRST_HORIZON_DAYS)
     while True:
         cross_match.scratch[0].matched = 0
-        first, last = (
-            time_of(evidence.fitter, arc, 0) - horizon_days,
-            time_of(evidence.fitter, arc, arc.size - 1) + horizon_days,
-        )
+        first = time_of(evidence.fitter, arc, 0) - horizon_days
+        last = time_of(evidence.fitter, arc, arc.size - 1) + horizon_days
         widest = WIDEST_FOR_A_PAIR_RAD if arc.size == 2 else WIDEST_RAD
         find_matches(evidence, cross_match, arc, Query(first, last, widest, LEAST_MATCH_LOG_ODDS, 0.0, 0))
         if not _add_best(evidence, cross_match, arc):
@@ -99,6 +97,8 @@ def _extend(
             return number
         load_arc(links, number, arc)
         before = arc.size
+        if not fits_well(evidence, arc):  # the forces or the errors may be new to it
+            continue
         grow(evidence, cross_match, arc, gap_days)
         if arc.size > before and trim_ends(evidence, arc) and arc.size > before:
             collect(found, evidence.fitter, arc)
@@ -106,30 +106,36 @@ def _extend(
 
 
 def extension_task(gap_days: float, unit: Arrays) -> Arrays:
-    cross_match = new_cross_match(
-        index_nights(unit["attributables"]), np.ones(len(unit["attributables"]), bool)
-    )
-    return collect_arcs(_extend, evidence_for(unit), (cross_match, gap_days), unit)
+    return collect_arcs(_extend, evidence_for(unit), (new_cross_match(unit["attributables"]), gap_days), unit)
 
 
 def _extension_unit(run: LinkRun, arcs: ArcSet, gap_days: float) -> Arrays:
-    return run.cut_arcs(arcs, with_halo(run.table.attributables, np.sort(arcs.rows), gap_days, gap_days))
+    return run.cut_arcs(arcs, with_halo(run.table.attributables, np.unique(arcs.rows), gap_days, gap_days))
 
 
-def extend_links(run: LinkRun, links: ArcSet, gap_days: float) -> ArcSet:
+def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSet:
+    """Those of the arcs that any tracklet within the gap lengthens."""
+    if not len(arcs):
+        return arcs
+    run.progress.begin("extending links", len(arcs), "arcs")
+    attributables, firsts = run.table.attributables, arcs.ends[0]
+    work = np.bincount(firsts, minlength=len(attributables)) * (1.0 + gap_days / APPARITION_DAYS)
+    cores = divide(attributables, work, _LINKS_A_UNIT, gap_days, LEAST_LINK_TILE)
+    units = (partial(_extension_unit, run, arcs.select(np.isin(firsts, core)), gap_days) for core in cores)
+    return run.gather_arcs(stage, partial(extension_task, gap_days), units)
+
+
+def extend_links(run: LinkRun, links: ArcSet, growing: ArcSet, gap_days: float) -> ArcSet:
     """Each pass looks a gap beyond the ends of the links that the last one lengthened."""
-    attributables, growing = run.table.attributables, links
+    tracklets = len(run.table.rows)
     for number in count():
-        if not len(growing) or np.ptp(attributables["mjd_tdb"]) <= gap_days:
+        if not len(grown := grown_arcs(run, growing, gap_days, f"extend-{number}")):
             break
-        run.progress.begin("extending links", len(growing), "links")
-        owners, work = growing.owners(len(attributables)), np.zeros(len(attributables))
-        work[growing.ends[0]] = 1.0
-        cores = divide(attributables, work, _LINKS_A_UNIT, gap_days, LEAST_LINK_TILE)
-        units = (partial(_extension_unit, run, growing.select(owners[core]), gap_days) for core in cores)
-        grown = run.gather_arcs(f"extend-{number}", partial(extension_task, gap_days), units)
-        sizes_before = np.append(links.sizes, 0)[links.owners(len(attributables))]
+        sizes_before = np.append(links.sizes, 0)[links.owners(tracklets)]
         links = run.resolve(links, grown)
-        longest_before = np.maximum.reduceat(sizes_before[links.rows], links.columns.starts[:-1])
-        growing = links.select(links.sizes > longest_before)
+        if np.ptp(run.table.attributables["mjd_tdb"]) <= gap_days:
+            break
+        growing = links.select(
+            links.sizes > np.maximum.reduceat(sizes_before[links.rows], links.columns.starts[:-1])
+        )
     return links

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import nights_in_reach
 from kilink.execution.runner import Runner
+from kilink.fitting.arcs import ArcSet
 from kilink.linking.confirmation import confirmed_links
+from kilink.linking.growth import extend_links
+from kilink.linking.refinement import refine_links
 from kilink.linking.results import Link, Tally
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.settings import Settings
 from kilink.linking.years.stages import link_across_years
-from kilink.orbits.ephemeris import tabulate_planets
+from kilink.orbits.attributable import have_rates
+from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.parameters.links import APPARITION_DAYS, BRIDGE_ODDS_A_NIGHT, JOINING_LOG_ODDS, LINK_LOG_ODDS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
@@ -36,22 +41,41 @@ def link_run_of(
     return LinkRun(table, planets, _bridge_log_odds(mjd, settings.max_gap_days), runner, progress, tally)
 
 
+def _search(run: LinkRun, settings: Settings) -> ArcSet:
+    span_days, has_singles = (
+        np.ptp(run.table.attributables["mjd_tdb"]),
+        not have_rates(run.table.attributables).all(),
+    )
+    across_years = min(settings.max_gap_days, span_days) > APPARITION_DAYS
+    gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
+    budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
+    links, pairs = link_within_apparitions(
+        run, gap_days, across_years or has_singles, settings.unbound, budget
+    )
+    if has_singles:  # they have had no part so far, and may make a link of a pair
+        links = extend_links(
+            run, links, ArcSet.joined([links, pairs.within(run.unexplained(links))]), gap_days
+        )
+    elif span_days > gap_days:
+        links = extend_links(run, links, links, gap_days)
+    return link_across_years(run, links, pairs, settings) if across_years else links
+
+
 def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
 ) -> Iterator[Link]:
     """Links in order of their first tracklet. No tracklet is in two."""
-    table = search_table_of(tracklets, runner, progress)
+    table = search_table_of(tracklets, runner, progress, singles=True)
     table.report_omissions(progress)
     if len(table.rows) < 3:
         return
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
-    across_years = min(settings.max_gap_days, mjd[-1] - mjd[0]) > APPARITION_DAYS
-    gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
-    budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
-    links, pairs = link_within_apparitions(run, gap_days, across_years, budget)
-    if across_years:
-        links = link_across_years(run, links, pairs, settings)
-    for link in confirmed_links(run, links.select(links.log_odds > LINK_LOG_ODDS)):
+    links = _search(run, settings)
+    links, twins = links.select(links.log_odds > LINK_LOG_ODDS), []
+    if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
+        run = replace(run, perturbers=tabulate_perturbers(mjd[0], mjd[-1], settings.ephemeris))
+        links, twins = refine_links(run, links, float(settings.max_gap_days))
+    for link in confirmed_links(run, links, twins):
         tally.links += 1
         tally.tracklets_linked += len(link.tracklets)
         yield link

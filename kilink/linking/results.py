@@ -6,6 +6,7 @@ import numpy as np
 
 from kilink.caps import Cap
 from kilink.orbits.elements import Elements
+from kilink.orbits.forces import RecoilLaw
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,23 @@ class Tally:
 
 
 @dataclass(frozen=True)
+class FittedOrbit:
+    """The least-squares orbit of some observations."""
+
+    epoch_mjd_tdb: float
+    elements: Elements
+    q_au: float
+    perihelion_mjd_tdb: float
+    covariance: np.ndarray  # 8 × 8, of the elements and those two, in their units
+    perturbed: bool  # the fit includes more than the Sun's pull
+    state: np.ndarray  # heliocentric and equatorial; then A1 to A3, if there is a law
+    state_covariance: np.ndarray
+    law: RecoilLaw
+
+
+@dataclass(frozen=True)
 class Link:
-    """Tracklets of three nights or more, and the least-squares orbit of their observations."""
+    """The tracklets of one object, and the orbit of their observations."""
 
     tracklets: np.ndarray  # rows, in order of time
     nights: int
@@ -40,11 +56,9 @@ class Link:
     rms_arcsec: float  # per coordinate, over the observations used
     chi2: float
     dof: int
-    epoch_mjd_tdb: float  # a whole MJD near the middle of the arc
-    elements: Elements
-    covariance: np.ndarray  # 6 × 6, of the elements, in their units
-    absolute_magnitude: float | None
-    chance: float  # probability that the tracklets fit by coincidence
+    orbit: FittedOrbit  # at a whole MJD near the middle of the arc
+    absolute_magnitude: float  # NaN without photometry
+    chance: float  # probability that the tracklets fit by coincidence; NaN where the user grouped them
     close_rival: bool  # another grouping of some of these tracklets was nearly as likely
-    perturbed: bool  # the fit includes the planets
     residuals: np.ndarray  # RESIDUAL, observed minus computed, tracklet after tracklet
+    same_object_as: tuple[int, ...] = ()  # links that are probably this object, though no orbit joins them

@@ -15,7 +15,7 @@ from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import resolve
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
-from kilink.orbits.forces import TABLE_STEP_DAYS, Planets
+from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import INDEXING_SECONDS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable
@@ -26,24 +26,24 @@ UNIT_SECONDS = 2.0
 @dataclass(frozen=True)
 class LinkRun:
     table: SearchTable
-    planets: Planets
+    perturbers: Perturbers
     bridge_log_odds: float
     runner: Runner
     progress: Progress
     tally: Tally
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
-        """A unit's input, with the planets over its time."""
-        unit = self.table.cut(members, core)
-        steps = (unit["attributables"]["mjd_tdb"] - self.planets.first_mjd_tdb) / TABLE_STEP_DAYS
+        """A unit's input, with the perturbers over its time."""
+        unit, (first_mjd, step_days, precise, gms, states) = self.table.cut(members, core), self.perturbers
+        steps = (unit["attributables"]["mjd_tdb"] - first_mjd) / step_days
         start, stop = max(0, int(steps.min()) - 1), int(steps.max()) + 3
-        first_mjd = np.array([self.planets.first_mjd_tdb + start * TABLE_STEP_DAYS])
-        return {
-            **unit,
-            "planets": self.planets.states[start:stop],
-            "planets_first_mjd": first_mjd,
-            "bridge_log_odds": np.array([self.bridge_log_odds]),
-        }
+        numbers = np.array([first_mjd + start * step_days, step_days, precise, self.bridge_log_odds])
+        return {**unit, "perturbers": states[start:stop], "gms": gms, "numbers": numbers}
+
+    def evidence(self) -> Evidence:
+        """For the whole table."""
+        fitter = new_fitter(self.table.attributables, self.perturbers)
+        return Evidence(fitter, self.table.background, self.bridge_log_odds)
 
     def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
         """A unit of arcs, with their own tracklets and those of the pool."""
@@ -64,11 +64,9 @@ class LinkRun:
 
     def resolve(self, *candidates: ArcSet) -> ArcSet:
         self.progress.begin("resolving conflicts", None, "links")
-        fitter = new_fitter(self.table.attributables, self.planets)
-        links = resolve(
-            Evidence(fitter, self.table.background, self.bridge_log_odds), ArcSet.joined(candidates)
-        )
-        self.tally.dropped += fitter.scratch["dropped"][0]
+        evidence = self.evidence()
+        links = resolve(evidence, ArcSet.joined(candidates))
+        self.tally.dropped += evidence.fitter.scratch["dropped"][0]
         return links
 
     def unexplained(self, links: ArcSet) -> np.ndarray:
@@ -77,10 +75,9 @@ class LinkRun:
 
 
 def evidence_for(unit: Arrays) -> Evidence:
-    planets = Planets(float(unit["planets_first_mjd"][0]), unit["planets"])
-    return Evidence(
-        new_fitter(unit["attributables"], planets), unit["background"], float(unit["bridge_log_odds"][0])
-    )
+    first_mjd, step_days, precise, bridge_log_odds = unit["numbers"].tolist()
+    perturbers = Perturbers(first_mjd, step_days, bool(precise), unit["gms"], unit["perturbers"])
+    return Evidence(new_fitter(unit["attributables"], perturbers), unit["background"], bridge_log_odds)
 
 
 def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: int) -> Arrays:

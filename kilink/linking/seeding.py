@@ -12,9 +12,10 @@ from kilink.evidence.arc_odds import Evidence, fit_and_weigh, is_sure, set_ancho
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import ARC, Arc, ArcSet, Collector, collect, copy_arc, is_full, new_collector
 from kilink.fitting.minima import Minima, branch_of
-from kilink.fitting.pair_model import pair_problem, trial_at
-from kilink.linking.growth import extend_links, grow
+from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
+from kilink.linking.growth import grow
 from kilink.linking.run import LinkRun, evidence_for, report_left_out, result_of
+from kilink.orbits.attributable import have_rates
 from kilink.orbits.integrator import put_state
 from kilink.orbits.kepler import propagate
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -26,7 +27,6 @@ from kilink.parameters.links import (
     SEED_CHI2,
 )
 from kilink.search.attribution import CrossMatch, new_cross_match
-from kilink.search.night_index import index_nights
 from kilink.search.partners import Search, find_partners, new_search
 from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
 
@@ -38,6 +38,7 @@ class Round(NamedTuple):
     longest_days: float
     reach_days: float  # of growth beyond an arc's ends
     keep_pairs: bool  # also collect the likelier pairs that did not grow
+    unbound: bool  # also seed from hyperbolic pairs
 
 
 @kernel
@@ -47,10 +48,8 @@ def start_from_pair(evidence: Evidence, arc: Arc, first: int, second: int, minim
     trial = trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
     state = propagate(trial.state1, 0.5 * (problem.first.t + problem.second.t))
     arc.size, arc.rows[0], arc.rows[1] = 2, first, second
-    arc.orbit.epoch_mjd_tdb, arc.orbit.nearest_au = (
-        state.t,
-        math.exp(trial.log_rho + min(0.0, trial.log_ratio)),
-    )
+    arc.orbit.epoch_mjd_tdb, arc.orbit.unbound = state.t, not is_bound(trial)
+    arc.orbit.nearest_au = math.exp(trial.log_rho + min(0.0, trial.log_ratio))
     put_state(state.r, state.v, arc.orbit.state)
     return fit_and_weigh(evidence, arc)
 
@@ -132,12 +131,12 @@ def _seed_rows(
 
 def seeding_task(plan: Round, unit: Arrays) -> Arrays:
     attributables, rows = unit["attributables"], unit["core"]
-    index, gaps_days = (
-        index_nights(attributables),
+    evidence, cross_match = evidence_for(unit), new_cross_match(attributables)
+    gaps_days, eligible = (
         (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
+        unit["unexplained"].copy(),
     )
-    search = new_search(attributables, index, unit["unexplained"].copy(), gaps_days, SEED_CHI2, unbound=False)
-    evidence, cross_match = evidence_for(unit), new_cross_match(index, np.ones(len(attributables), bool))
+    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, plan.unbound, True)
     groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []
     while len(rows):
@@ -150,14 +149,15 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
 
 
 def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
-    table, unexplained = run.table, run.unexplained(links)
-    owners = links.owners(len(table.rows))
+    table, rated = run.table, have_rates(run.table.attributables)
+    unexplained, owners = run.unexplained(links) & rated, links.owners(len(table.rows))
 
     def unit(core: np.ndarray) -> Arrays:
         members = with_halo(table.attributables, core, plan.reach_days, plan.longest_days + plan.reach_days)
+        members = members[rated[members]]
         return {**run.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
 
-    work = unexplained * (8.0 + table.crowding(plan.longest_days))
+    work = np.where(unexplained, 8.0 + table.crowding(plan.longest_days), 0.0)
     cores = divide(table.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)
     run.progress.begin(
         f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
@@ -173,7 +173,7 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
 
 
 def link_within_apparitions(
-    run: LinkRun, gap_days: float, keep_pairs: bool, budget: float
+    run: LinkRun, gap_days: float, keep_pairs: bool, unbound: bool, budget: float
 ) -> tuple[ArcSet, ArcSet]:
     """Links with no tracklet in common and, if asked for, the likelier pairs that no third night joined."""
     links, pairs, screened = ArcSet.joined([]), [], 0
@@ -186,8 +186,8 @@ def link_within_apparitions(
                 report_left_out(run.progress, what, seconds)
                 break
         before = run.tally.pairs_screened
-        found = _seed_round(run, links, Round(shortest_days, longest_days, gap_days, keep_pairs))
+        found = _seed_round(run, links, Round(shortest_days, longest_days, gap_days, keep_pairs, unbound))
         screened = run.tally.pairs_screened - before
         links = run.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
-    return extend_links(run, links, gap_days), ArcSet.joined(pairs)
+    return links, ArcSet.joined(pairs)

@@ -84,3 +84,7 @@ def state_at_range(seen: Sighting, rho: float, rho_dot: float) -> State:
         seen.q + rho * seen.e,
         apparent_velocity / (1.0 - rho_dot / LIGHT_SPEED_AU_DAY),
     )
+
+
+def have_rates(attributables: np.ndarray) -> np.ndarray:
+    return np.isfinite(attributables["rate_cov_rad2_day2"][:, 0])

@@ -3,14 +3,17 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import OBLIQUITY_J2000_RAD
 from kilink.orbits.attributable import State
 from kilink.orbits.kepler import propagate, stumpff
-from kilink.orbits.vectors import Vector, cross, dot, norm
+from kilink.orbits.vectors import Vector, cross, dot, norm, vector_at
 
 _COS_TILT, _SIN_TILT = math.cos(OBLIQUITY_J2000_RAD), math.sin(OBLIQUITY_J2000_RAD)
+_PROBE = 1e-7
 ECLIPTIC_POLE = Vector(0.0, -_SIN_TILT, _COS_TILT)
 
 
@@ -101,3 +104,24 @@ def perihelion_of(state: State) -> tuple[float, float]:
     sine, cosine, root = dot(state.r, state.v), GM - beta * norm(state.r), math.sqrt(abs(beta)) + 1e-150
     s = (math.atan2(root * sine, cosine) if beta > 0.0 else math.asinh(root * sine / (GM * e))) / root
     return q_au, state.t - s * (q_au + GM * e * s * s * stumpff(beta * s * s)[1])
+
+
+@kernel
+def _write_elements(states: np.ndarray, values: np.ndarray) -> None:
+    for k in range(len(states)):
+        state = State(0.0, vector_at(states[k]), vector_at(states[k], 3))
+        for j, element in enumerate(elements_of(state)):
+            values[k, j] = element
+        values[k, 6], values[k, 7] = perihelion_of(state)
+
+
+def elements_with_partials(mjd_tdb: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For rows of states: Elements, q and the time of perihelion; and their derivatives, [row, 8, 6]."""
+    sizes = np.repeat(np.linalg.norm(states.reshape(-1, 2, 3), axis=2), 3, axis=1)
+    steps = _PROBE * sizes[:, None, :] * np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])
+    values = np.empty((len(states), 13, 8))
+    _write_elements((states[:, None] + steps).reshape(-1, 6), values.reshape(-1, 8))
+    changes = values[:, 1:7] - values[:, 7:]
+    changes[..., 3:6] -= 360.0 * np.rint(changes[..., 3:6] / 360.0)
+    values[:, 0, 7] += mjd_tdb
+    return values[:, 0], (changes / (2.0 * _PROBE * sizes[..., None])).swapaxes(1, 2)

@@ -1,4 +1,4 @@
-"""The Sun, Moon and planets, through astropy: from JPL's DE440 (Park et al. 2021), or from a user's kernel."""
+"""Tabulates the perturbers, through astropy: from JPL's DE440 (Park et al. 2021) or a user's kernel."""
 
 import struct
 import warnings
@@ -7,8 +7,29 @@ from pathlib import Path
 
 import numpy as np
 
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.errors import KilinkError
-from kilink.orbits.forces import SUN_TO_PLANET, TABLE_STEP_DAYS, Planets
+from kilink.orbits.elements import Elements, state_of
+from kilink.orbits.forces import SUN_TO_BODY, Perturbers
+from kilink.orbits.integrator import path_from, paths_at
+
+_SEARCH_BODIES = tuple(body for body in SUN_TO_BODY if body not in ("mercury", "earth", "moon"))
+_PRECISE_BODIES = tuple(body for body in SUN_TO_BODY if body != "earth-moon-barycenter")
+_SEARCH_STEP_DAYS, _PRECISE_STEP_DAYS = 8.0, 2.0  # interpolation then misses the Earth by 140 km, and by 1 km
+# GM (au³/day²) from DE440, and Elements from JPL's SB441-N16, whose kernel would add 600 MB to an install.
+_ASTEROID_EPOCH_MJD = 58_000.0
+ASTEROIDS = {
+    "Ceres": (1.3965e-13, 2.767409332, 0.0756073, 10.59322, 80.30888, 73.02374, 309.49406),
+    "Vesta": (3.8548e-14, 2.361777559, 0.0891526, 7.14002, 103.83588, 150.94309, 292.71026),
+    "Pallas": (3.0471e-14, 2.773085151, 0.2305974, 34.83792, 173.08718, 309.99156, 291.65137),
+    "Hygiea": (1.2543e-14, 3.139878221, 0.1126909, 3.83201, 283.21827, 312.03850, 46.19231),
+    "Davida": (8.6836e-15, 3.163172302, 0.1881385, 15.94004, 107.60704, 337.59268, 228.76674),
+    "Interamnia": (6.3110e-15, 3.058552582, 0.1544873, 17.30635, 280.29201, 95.12037, 349.92346),
+    "Europa": (5.9824e-15, 3.094493027, 0.1098865, 7.47680, 128.61978, 343.81186, 128.20161),
+    "Sylvia": (4.8346e-15, 3.481233700, 0.0925657, 10.87661, 73.05049, 263.52907, 1.86511),
+    "Eunomia": (4.5108e-15, 2.644948279, 0.1866984, 11.73274, 293.14094, 97.75732, 146.65037),
+    "Juno": (4.2823e-15, 2.668531206, 0.2568535, 12.98996, 169.85830, 248.20649, 259.23489),
+}
 
 
 def _states_from(ephemeris: str, bodies: Sequence[str], mjd_tdb: np.ndarray) -> np.ndarray:
@@ -42,9 +63,41 @@ def barycentric_states(
         ) from error
 
 
-def tabulate_planets(first_mjd_tdb: float, last_mjd_tdb: float, kernel_path: str | None = None) -> Planets:
-    steps = np.arange(
-        np.floor(first_mjd_tdb / TABLE_STEP_DAYS) - 1, np.ceil(last_mjd_tdb / TABLE_STEP_DAYS) + 2
+def _steps(first_mjd_tdb: float, last_mjd_tdb: float, step_days: float) -> np.ndarray:
+    return step_days * np.arange(
+        np.floor(first_mjd_tdb / step_days) - 1, np.ceil(last_mjd_tdb / step_days) + 2
     )
-    states = barycentric_states(("sun", *SUN_TO_PLANET), TABLE_STEP_DAYS * steps, kernel_path)
-    return Planets(float(TABLE_STEP_DAYS * steps[0]), np.ascontiguousarray(states[:, 1:] - states[:, :1]))
+
+
+def _tabulate(
+    bodies: Sequence[str], mjd_tdb: np.ndarray, precise: bool, kernel_path: str | None
+) -> Perturbers:
+    states = barycentric_states(("sun", *bodies), mjd_tdb, kernel_path)
+    gms = np.array([GM / SUN_TO_BODY[body] for body in bodies])
+    return Perturbers(mjd_tdb[0], mjd_tdb[1] - mjd_tdb[0], precise, gms, states[:, 1:] - states[:, :1])
+
+
+def tabulate_planets(first_mjd_tdb: float, last_mjd_tdb: float, kernel_path: str | None = None) -> Perturbers:
+    """The cheap forces, for searches: Venus to Neptune."""
+    return _tabulate(
+        _SEARCH_BODIES, _steps(first_mjd_tdb, last_mjd_tdb, _SEARCH_STEP_DAYS), False, kernel_path
+    )
+
+
+def _asteroid_states(mjd_tdb: np.ndarray) -> np.ndarray:
+    """Integrated from their elements, to within a few thousand km a century: ample for bodies so light."""
+    span = min(mjd_tdb[0], _ASTEROID_EPOCH_MJD), max(mjd_tdb[-1], _ASTEROID_EPOCH_MJD)
+    planets = _tabulate(("mercury", *_SEARCH_BODIES), _steps(*span, _SEARCH_STEP_DAYS), True, None)
+    starts = (state_of(Elements(*elements), _ASTEROID_EPOCH_MJD) for _, *elements in ASTEROIDS.values())
+    paths = (paths_at(path_from(start.t, (*start.r, *start.v)), mjd_tdb, planets) for start in starts)
+    return np.stack([path["state"] for path in paths], axis=1)
+
+
+def tabulate_perturbers(
+    first_mjd_tdb: float, last_mjd_tdb: float, kernel_path: str | None = None
+) -> Perturbers:
+    """The precise forces: every planet, the Moon, and the heaviest asteroids."""
+    mjd_tdb = _steps(first_mjd_tdb, last_mjd_tdb, _PRECISE_STEP_DAYS)
+    planets = _tabulate(_PRECISE_BODIES, mjd_tdb, True, kernel_path)
+    gms = np.append(planets.gms, [gm for gm, *_ in ASTEROIDS.values()])
+    return planets._replace(gms=gms, states=np.hstack([planets.states, _asteroid_states(mjd_tdb)]))

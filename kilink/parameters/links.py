@@ -2,15 +2,21 @@
 
 import math
 
-from kilink.constants import ARCSEC_RAD, DAYS_PER_YEAR
+from kilink.constants import ARCSEC_RAD, AU_KM, DAYS_PER_YEAR, SECONDS_PER_DAY
 from kilink.parameters.pairs import LONGEST_SCREENED_DAYS
 
 # Forces.
 PLANETS_NEEDED_RAD = 1.0 * ARCSEC_RAD  # a smaller shift over half an arc is absorbed by the fit
 TYPICAL_PLANET_PULL_AU_DAY2 = 3e-8  # Jupiter's, in the main belt
 PLANETS_SATURATE_RAD = 1.5e-3  # their effect on a two-body prediction stops growing here
-UNMODELLED_RAD_DAY = 0.06 * ARCSEC_RAD / DAYS_PER_YEAR  # asteroids, recoil, the planetary theory
+UNMODELLED_RAD_DAY = 0.06 * ARCSEC_RAD / DAYS_PER_YEAR  # from 1 au: recoil, lesser asteroids
 NEARLY_ESCAPING = 0.98  # (v / escape speed)² from which the prior holds an orbit bound
+UNBOUND_SPEED_AU_DAY = 50.0 * SECONDS_PER_DAY / AU_KM  # 1σ on each axis: half the fastest that is sought
+# A comet: its centre of light, its usual A1 at 1 au, and how long it stays that active.
+COMA_RAD, OUTGASSING_AU_DAY2, OUTGASSING_DAYS = 2.0 * ARCSEC_RAD, 2e-8, 100.0
+NEAR_EARTH_AU = 0.05  # the Earth then bends a path within one night
+# Where the cheap forces can fail: orbits that come near the Earth, comets, and long histories.
+INTRICATE_PERIHELION_AU, INTRICATE_ECCENTRICITY, INTRICATE_TRACKLETS = 1.3, 0.5, 60
 
 # Seeds and growth.
 APPARITION_DAYS = LONGEST_SCREENED_DAYS  # after a longer pause, the methods across years take over
@@ -23,6 +29,9 @@ MATCH_SIGMAS = 4.5  # of the box around a prediction
 WORST_TRACKLET_CHI2 = 60.0  # stops only the hopeless; the odds decide
 WORST_ARC_CHI2, WORST_CHI2_A_TRACKLET = 40.0, 8.0  # likewise: twice the expected χ², and a margin
 SHARP_CHI2, SHARP_LOG_ODDS = 12.0, 9.0  # such matches are safe to add all at once
+TIGHT_WIDENING = math.log(2.0)  # and so are those predicted better than they were measured
+LONG_ARC_TRACKLETS = 12  # a misfit among so many is a bad tracklet, and no sign of a bad orbit
+MERGED_SHARE = 0.75  # of each arc's tracklets, for a union to stand for them all
 LEAST_MATCH_LOG_ODDS = -2.0  # a refit can raise the odds of a linear prediction this much
 ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
 
@@ -33,8 +42,19 @@ LINK_LOG_ODDS = math.log(100.0)  # to print a link
 SURE_LOG_ODDS, SURE_END_LOG_ODDS = math.log(1e6), math.log(1e3)  # its tracklets seed nothing more
 BRIDGE_ODDS_A_NIGHT = 0.1  # for a further apparition, for each night that it was sought on
 CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
+
+# The confirming fit.
 OUTLIER_CHI2 = 16.0  # 4σ in the plane: a good observation is lost once in 3,000
-CONFIRMED_VARIANCE, CONFIRMED_SIGMAS = 2.0, 4.0  # a link's χ²: stations may be twice as bad as assumed
+MANY_OBSERVATIONS = 50  # enough to measure their own scatter, and to lose several outliers at a time
+OUTLIER_BATCH_SHARE = 0.25  # of the worst χ², above which those go together (Carpino et al. 2003)
+CONFIRMED_SIGMAS = 4.0  # of χ², above what the variance allowed would give
+CONFIRMED_VARIANCE, CONFIRMED_VARIANCE_OF_MANY = 2.0, 9.0  # over the assumed one. Comets reach the latter
+RUN_DAYS = 15.0  # a station's run ends at a longer pause, or after a lunation. Stars and clock are shared
+RUN_VARIANCE_SHARE = 0.5  # the error that a run shares, over that common to one tracklet
+RECOIL_TRACKLETS = 20  # fewer cannot tell a recoil from bad astrometry
+RECOIL_CHI2 = 25.0  # 5σ for A2, since errors of old catalogues mimic it
+THERMAL_RECOIL_AU_DAY2, COMET_RECOIL_AU_DAY2 = 1e-11, 1e-6  # priors, wider than any that is known
+COMET_TISSERAND = 3.05  # with respect to Jupiter: eccentric orbits below it are cometary
 
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.
 VAGUEST_FOUND, VAGUEST_ASKING = 0.05, 0.2  # largest errors in pole, eccentricity or ln a

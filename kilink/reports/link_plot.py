@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 
 from kilink.constants import DAYS_PER_YEAR, OBLIQUITY_J2000_RAD
 from kilink.linking.results import Link
-from kilink.orbits.elements import Elements, state_of
+from kilink.orbits.attributable import State
+from kilink.orbits.elements import Elements
 from kilink.orbits.kepler import propagate
+from kilink.orbits.vectors import Vector
 from kilink.reports.columns import dates, observations_of, sky_degrees
 from kilink.reports.link_records import FoundLink
 
@@ -32,7 +34,7 @@ def link_figure(found: FoundLink) -> Figure:
         _draw_track(sky, link, observations)
         _draw_orbit(above, link, tracklets.attributables["mjd_tdb"][link.tracklets])
     _draw_residuals(residuals, link, observations["mjd_utc"])
-    orbit = link.elements
+    orbit = link.orbit.elements
     figure.suptitle(
         f"{found.record['id']}: {link.nights} nights over {link.arc_days:.1f} days; "
         f"a = {orbit.a_au:.3f} au, e = {orbit.e:.3f}, i = {orbit.i_deg:.1f}°"
@@ -42,7 +44,7 @@ def link_figure(found: FoundLink) -> Figure:
 
 def _positions_au(link: Link, mjd_tdb: np.ndarray) -> np.ndarray:
     """On the osculating orbit, which is close enough for a picture."""
-    start = state_of(Elements(*map(float, link.elements)), float(link.epoch_mjd_tdb))
+    start = State(link.orbit.epoch_mjd_tdb, Vector(*link.orbit.state[:3]), Vector(*link.orbit.state[3:6]))
     return np.array([propagate(start, mjd).r for mjd in mjd_tdb.tolist()])
 
 
@@ -78,11 +80,11 @@ def _draw_residuals(axes: Axes, link: Link, mjd_utc: np.ndarray) -> None:
     axes.legend(fontsize="small", ncols=2)
 
 
-def _conic_au(orbit: Elements) -> np.ndarray:
+def _conic_au(orbit: Elements, q_au: float) -> np.ndarray:
     """Points of the orbit's curve, on the axes of the ecliptic."""
     widest = math.pi if orbit.e < 1.0 else 0.99 * math.acos(-1.0 / orbit.e)
     anomaly = np.linspace(-widest, widest, 1000)
-    radius = orbit.a_au * (1.0 - orbit.e**2) / (1.0 + orbit.e * np.cos(anomaly))
+    radius = q_au * (1.0 + orbit.e) / (1.0 + orbit.e * np.cos(anomaly))
     node, tilt, peri = np.radians([orbit.node_deg, orbit.i_deg, orbit.peri_deg])
     axes = erfa.rz(peri, erfa.rx(tilt, erfa.rz(node, np.eye(3))))
     return radius[:, None] * (np.outer(np.cos(anomaly), axes[0]) + np.outer(np.sin(anomaly), axes[1]))
@@ -93,10 +95,13 @@ def _planet_au(number: int, mjd_tdb: np.ndarray) -> np.ndarray:
 
 
 def _draw_orbit(axes: Axes, link: Link, mjd_tdb: np.ndarray) -> None:
-    curve, seen = _conic_au(link.elements), _positions_au(link, mjd_tdb) @ _TO_ECLIPTIC.T
+    curve, seen = (
+        _conic_au(link.orbit.elements, link.orbit.q_au),
+        _positions_au(link, mjd_tdb) @ _TO_ECLIPTIC.T,
+    )
     reach = 1.15 * min(max(np.abs(curve[:, :2]).max(), 1.0), 4.0 * np.linalg.norm(seen, axis=1).max())
     for name, (number, years) in _PLANETS.items():
-        path = _planet_au(number, link.epoch_mjd_tdb + np.linspace(0.0, years * DAYS_PER_YEAR, 200))
+        path = _planet_au(number, link.orbit.epoch_mjd_tdb + np.linspace(0.0, years * DAYS_PER_YEAR, 200))
         lowest = path[path[:, 1].argmin()]
         axes.plot(path[:, 0], path[:, 1], color=_GREY, linewidth=0.6)
         if 0.1 * reach < -lowest[1] < 0.9 * reach:

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.linking.results import Link
+from kilink.linking.results import FittedOrbit, Link
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import listed, observations_of, tracklet_records
 from kilink.reports.mpc_rules import missed_rules
@@ -38,11 +38,12 @@ def link_record(tracklets: Tracklets, link: Link, number: int, residuals: bool =
         "rms_arcsec": float(link.rms_arcsec),
         "chi2": float(link.chi2),
         "dof": int(link.dof),
-        "orbit": _orbit(link),
+        "orbit": _orbit(link.orbit),
         "absolute_magnitude": _known(link.absolute_magnitude),
         "chance": _known(link.chance),
         "close_rival": bool(link.close_rival),
         "mpc_rules": {"met": not missed, "missed": missed},
+        "same_object_as": list(map(link_id, link.same_object_as)),
     }
     if residuals:
         record["residuals"] = _residuals(tracklets, link)
@@ -53,17 +54,21 @@ def _known(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _orbit(link: Link) -> LinkOrbit:
-    with np.errstate(invalid="ignore"):
-        sigmas = np.sqrt(np.diag(link.covariance))
-    orbit = {
-        "epoch_mjd_tdb": float(link.epoch_mjd_tdb),
-        **dict(zip(Elements._fields, map(float, link.elements), strict=True)),
-        "sigma": dict(zip(Elements._fields, listed(sigmas), strict=True)),
-        "covariance": listed(link.covariance),
-        "perturbed": bool(link.perturbed),
+def _orbit(orbit: FittedOrbit) -> LinkOrbit:
+    sigmas = listed(np.sqrt(np.abs(orbit.covariance.diagonal())))
+    record = {
+        "epoch_mjd_tdb": orbit.epoch_mjd_tdb,
+        **dict(zip(Elements._fields, map(_known, orbit.elements), strict=True)),
+        "sigma": dict(zip((*Elements._fields, "q_au", "perihelion_mjd_tdb"), sigmas, strict=True)),
+        "covariance": listed(orbit.covariance[:6, :6]),
+        "perturbed": orbit.perturbed,
+        "q_au": orbit.q_au,
+        "perihelion_mjd_tdb": orbit.perihelion_mjd_tdb,
+        "recoil": orbit.law.name.lower() if orbit.law else None,
+        "state": orbit.state.tolist(),
+        "state_covariance": orbit.state_covariance.tolist(),
     }
-    return cast(LinkOrbit, orbit)
+    return cast(LinkOrbit, record)
 
 
 def _residuals(tracklets: Tracklets, link: Link) -> list[ResidualRecord]:

@@ -23,6 +23,7 @@ _FIT_COLUMNS = (
     "close_rival",
 )
 _ORBIT_COLUMNS = ("perturbed", "epoch_mjd_tdb", *Elements._fields)
+_PERIHELION_COLUMNS = ("q_au", "perihelion_mjd_tdb")
 _RESIDUAL_COLUMNS = ("mjd_utc", "east_arcsec", "north_arcsec", "used")
 CSV_COLUMNS = (
     *("id", "tracklets", "stations", "mjds_utc"),
@@ -30,6 +31,9 @@ CSV_COLUMNS = (
     *_ORBIT_COLUMNS,
     *(f"sigma_{element}" for element in Elements._fields),
     *("mpc_rules_met", "mpc_rules_missed"),
+    *_PERIHELION_COLUMNS,
+    *(f"sigma_{column}" for column in _PERIHELION_COLUMNS),
+    *("a1_au_day2", "a2_au_day2", "a3_au_day2", "same_object_as"),
 )
 
 _TABLE_HEAD = "link    first      nights  arc_d   rms   a_au     e i_deg    H rival mpc_rules"
@@ -41,12 +45,13 @@ def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def link_csv(residuals: bool) -> Layout[FoundLink]:
+def link_csv(residuals: bool, named: bool = False) -> Layout[FoundLink]:
     """One row a link or, with `residuals`, one row an observation."""
     if residuals:
         head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
         return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
-    return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([",".join(CSV_COLUMNS)]))
+    head = ",".join(CSV_COLUMNS) + ",name" * named
+    return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
 
 
 def link_table(screen: Screen) -> Layout[FoundLink]:
@@ -54,7 +59,9 @@ def link_table(screen: Screen) -> Layout[FoundLink]:
 
     def body(found: FoundLink) -> bytes:
         record = found.record
-        names = [printable(tracklet["name"]) for tracklet in record["tracklets"]]
+        members: list[Any] = [record] if "name" in record else record["tracklets"]
+        names = [printable(member["name"]) for member in members]
+        names += [f"probably the object of {other}" for other in record["same_object_as"]]
         if screen.columns is None:
             lines = [f"{_table_row(record, screen):{_PIPED_WIDTH}} {', '.join(names)}"]
         else:
@@ -67,7 +74,12 @@ def link_table(screen: Screen) -> Layout[FoundLink]:
 
 def _link_row(record: Any) -> str:
     members, orbit, rules = record["tracklets"], record["orbit"], record["mpc_rules"]
-    numbers = [*map(record.get, _FIT_COLUMNS), *map(orbit.get, _ORBIT_COLUMNS), *orbit["sigma"].values()]
+    numbers = [
+        *map(record.get, _FIT_COLUMNS),
+        *map(orbit.get, _ORBIT_COLUMNS),
+        *map(orbit["sigma"].get, Elements._fields),
+    ]
+    perihelion = [values[column] for values in (orbit, orbit["sigma"]) for column in _PERIHELION_COLUMNS]
     cells = [
         record["id"],
         csv_text("|".join(member["name"] for member in members)),
@@ -75,6 +87,9 @@ def _link_row(record: Any) -> str:
         "|".join(f"{member['mjd_utc']:.6f}" for member in members),
         *comma_separated([[*numbers, rules["met"]]]),
         "|".join(rules["missed"]),
+        *comma_separated([[*perihelion, *(orbit["state"][6:] or [None] * 3)]]),
+        "|".join(record["same_object_as"]),
+        *([csv_text(record["name"])] if "name" in record else []),
     ]
     return ",".join(cells)
 

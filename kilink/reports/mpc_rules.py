@@ -6,8 +6,8 @@ They are those of identifications/acceptance-criteria.md in the MPC's documentat
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.fitting.arcs import nights_among
 from kilink.linking.results import Link
-from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 
 APPARITION_GAP_DAYS = 237.0
 
@@ -39,17 +39,14 @@ def _is_short(link: Link) -> bool:
 
 
 def _is_well_determined(link: Link) -> bool:
-    a, e = link.elements.a_au, link.elements.e
-    perihelion_gradient = np.array([1.0 - e, -a])
-    perihelion_variance = perihelion_gradient @ link.covariance[:2, :2] @ perihelion_gradient
-    variances = np.array([*np.diag(link.covariance)[:3], perihelion_variance])  # of a, e, i and q
-    return bool(e < 0.5 and np.all(variances < np.square([0.05, 0.05, 0.5, 0.05])))
+    variances = link.orbit.covariance.diagonal()[[0, 1, 2, 6]]  # of a, e, i and q
+    return bool(link.orbit.elements.e < 0.5 and np.all(variances < np.square([0.05, 0.05, 0.5, 0.05])))
 
 
 def _has_enough_nights(apparitions: list[np.ndarray]) -> bool:
     if len(apparitions) == 1:
         return True
-    nights = [1 + np.count_nonzero(np.diff(mjd) > SAME_NIGHT_DAYS) for mjd in apparitions]
+    nights = map(nights_among, apparitions)
     most, next_most = sorted(nights, reverse=True)[:2]
     if len(apparitions) == 2:
         return bool(most >= 3 and next_most >= 2)

@@ -93,6 +93,9 @@ class LinkOrbit(OrbitRecord):
     sigma: ElementSigmas
     covariance: list[list[float | None]]
     perturbed: bool
+    recoil: Literal["thermal", "comet"] | None
+    state: list[float]
+    state_covariance: list[list[float]]
 
 
 class MpcRulesRecord(TypedDict):
@@ -125,4 +128,6 @@ class LinkRecord(TypedDict):
     chance: float | None
     close_rival: bool
     mpc_rules: MpcRulesRecord
+    same_object_as: list[str]
     residuals: NotRequired[list[ResidualRecord]]
+    name: NotRequired[str]

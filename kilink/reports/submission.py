@@ -14,7 +14,6 @@ from kilink.linking.results import Link
 from kilink.reports.columns import dates, decoded
 from kilink.reports.layout import Layout, lines_of
 from kilink.reports.link_records import FoundLink
-from kilink.reports.mpcorb import mean_motion_deg_day
 
 ADVISED_LINKS_A_FILE = 100
 _LONGEST_TRKSUB = 8
@@ -110,17 +109,14 @@ def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
 
 
 def _cometary_elements(link: Link) -> dict[str, float]:
-    orbit, epoch_jd = link.elements, link.epoch_mjd_tdb + _MJD_ZERO_JD
-    anomaly_deg = (
-        (orbit.mean_anomaly_deg + 180.0) % 360.0 - 180.0 if orbit.e < 1.0 else orbit.mean_anomaly_deg
-    )
+    orbit = link.orbit.elements
     elements = {
         "arg_pericenter": orbit.peri_deg,
         "eccentricity": orbit.e,
-        "epoch": epoch_jd,
+        "epoch": link.orbit.epoch_mjd_tdb + _MJD_ZERO_JD,
         "inclination": orbit.i_deg,
         "lon_asc_node": orbit.node_deg,
-        "pericenter_distance": orbit.a_au * (1.0 - orbit.e),
-        "pericenter_time": epoch_jd - anomaly_deg / mean_motion_deg_day(orbit),
+        "pericenter_distance": link.orbit.q_au,
+        "pericenter_time": link.orbit.perihelion_mjd_tdb + _MJD_ZERO_JD,
     }
     return {name: round(float(value), 9) for name, value in elements.items()}

@@ -7,6 +7,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.caps import cap_notes
 from kilink.evidence.verdicts import REASON_TEXT, Reason
+from kilink.fitting.arcs import nights_among
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -90,10 +91,10 @@ def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
 
 
 def _why_no_link(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
+    if (nights := nights_among(tracklets.mjd_utc)) < 3:
+        return f"a link needs 3 nights and the input covers {nights}; `kilink batch` finds pairs"
     gaps = _gaps_between_nights(tracklets.mjd_utc)
-    if len(gaps) < 2:
-        return f"a link needs 3 nights and the input covers {len(gaps) + 1}; `kilink batch` finds pairs"
-    if (needed := np.maximum(gaps[:-1], gaps[1:]).min()) > settings.max_gap_days:
+    if len(gaps) > 1 and (needed := np.maximum(gaps[:-1], gaps[1:]).min()) > settings.max_gap_days:
         return (
             f"no 3 nights follow each other within {_gap(settings)}; try --max-gap {np.ceil(needed) + 1:.0f}"
         )

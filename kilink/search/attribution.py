@@ -7,26 +7,28 @@ import numpy as np
 
 from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.arc_odds import Evidence, heavy_tailed
-from kilink.evidence.background import brightness_odds
+from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
-from kilink.fitting.arcs import Arc, Fitter, count_dropped, holds
+from kilink.fitting.arcs import Arc, Fitter, Orbit, count_dropped, holds
 from kilink.fitting.least_squares import eliminate
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
+from kilink.orbits.attributable import have_rates
+from kilink.orbits.forces import GM_EARTH_AU3_DAY2
 from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, launch
 from kilink.orbits.vectors import Vector, norm, vector_at
-from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.links import (
     MATCH_SIGMAS,
     MOST_MATCHES,
     MOST_TREE_HITS,
+    NEAR_EARTH_AU,
     PLANETS_SATURATE_RAD,
     SHARP_CHI2,
     SHARP_LOG_ODDS,
+    TIGHT_WIDENING,
     WORST_TRACKLET_CHI2,
 )
 from kilink.search.box_tree import find_overlaps
-from kilink.search.night_index import TIDE_PER_DAY2, NightIndex
+from kilink.search.night_index import NO_RATE_RAD_DAY, TIDE_PER_DAY2, NightIndex, index_nights
 
 # Between integration steps a prediction drifts on two-body motion, for at most this long per au of range.
 _DRIFT_DAYS_PER_AU = 6.0
@@ -56,6 +58,7 @@ class CrossMatch(NamedTuple):
     """Where to look, and the best matches so far, best first. Each thread has its own."""
 
     sky: NightIndex
+    has_singles: bool
     available: np.ndarray
     matches: np.ndarray
     scratch: np.ndarray
@@ -70,8 +73,16 @@ class Query(NamedTuple):
     source: int
 
 
-def new_cross_match(index: NightIndex, available: np.ndarray) -> CrossMatch:
-    return CrossMatch(index, available, np.zeros(MOST_MATCHES, MATCH), np.zeros(1, _SCRATCH))
+def new_cross_match(attributables: np.ndarray) -> CrossMatch:
+    """At first, any of the tracklets may be taken."""
+    has_singles, available = not have_rates(attributables).all(), np.ones(len(attributables), bool)
+    return CrossMatch(
+        index_nights(attributables),
+        has_singles,
+        available,
+        np.zeros(MOST_MATCHES, MATCH),
+        np.zeros(1, _SCRATCH),
+    )
 
 
 @kernel
@@ -130,6 +141,33 @@ def _set_box(box: np.ndarray, axis: int, centre: Vector, variance: Vector, pad: 
 
 
 @kernel
+def _weigh_match(
+    evidence: Evidence,
+    cross_match: CrossMatch,
+    orbit: Orbit,
+    row: int,
+    tonight: tuple[float, float, float],
+    query: Query,
+) -> None:
+    """`tonight` is the model's error in place and in rate, and the range."""
+    work, attributable, (slack, rate_slack, rho) = (
+        cross_match.scratch[0],
+        evidence.fitter.attributables[row],
+        tonight,
+    )
+    if orbit.perturbed and rho < NEAR_EARTH_AU:
+        integrate(work.tonight, attributable.mjd_tdb, evidence.fitter.perturbers)
+    look, log_noise = compare(work.tonight, attributable, slack, rate_slack, work.equations)
+    chi2, widening = _innovation(work.equations, work.innovation)
+    if chi2 < WORST_TRACKLET_CHI2:
+        magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
+        gain = query.log_weight + match_log_odds(evidence, orbit, row, chi2, widening + log_noise, magnitude)
+        sharp = gain > SHARP_LOG_ODDS and (chi2 < SHARP_CHI2 or widening < TIGHT_WIDENING)
+        if gain > query.least_gain:
+            _keep(evidence.fitter, cross_match, row, gain, sharp, query.source)
+
+
+@kernel
 def _search_night(
     evidence: Evidence, cross_match: CrossMatch, arc: Arc, number: int, drift_days: float, query: Query
 ) -> None:
@@ -144,48 +182,32 @@ def _search_night(
     # A long error ellipse is curved; so much of its length is taken as width.
     slack = math.sqrt(
         (sigma * (0.005 + sigma)) ** 2
-        + unmodelled_variance(night.mjd_tdb - orbit.epoch_mjd_tdb)
+        + unmodelled_variance(orbit, night.mjd_tdb, look.rho)
         + min(PLANETS_SATURATE_RAD, planets_shift_rad(drift_days, look.rho)) ** 2
     )
     rate_slack = slack * (0.01 + 1.0 / max(1.0, abs(night.mjd_tdb - orbit.epoch_mjd_tdb)))
     closing = abs(look.rho_dot) / look.rho
     turning = TIDE_PER_DAY2 * min(1.0, 0.67 / look.rho) + 2.0 * closing * speed
+    if orbit.perturbed and look.rho < NEAR_EARTH_AU:
+        turning += GM_EARTH_AU3_DAY2 / look.rho**3
     parallax = night.spread_au / look.rho
     _set_box(work.box, 0, look.e, place, 4.0 * slack + parallax + 0.5 * turning * night.spread_days**2 + 1e-5)
     diurnal = night.spread_au_day / look.rho + closing * parallax
     _set_box(work.box, 3, look.e_dot, motion, 4.0 * rate_slack + diurnal + turning * night.spread_days)
-    hits = find_overlaps(cross_match.sky.trees, number, work.box[0], work.box[1], work.found)
-    count_dropped(evidence.fitter, Cap.TREE_HITS, hits == MOST_TREE_HITS)
-    for k in range(hits):
-        row = work.found[k]
-        attributable, background = evidence.fitter.attributables[row], evidence.background[row]
-        if not cross_match.available[row] or holds(arc, row):
-            continue
-        if not query.first_mjd <= attributable.mjd_tdb <= query.last_mjd:
-            continue
-        look, log_noise = compare(work.tonight, attributable, slack, rate_slack, work.equations)
-        chi2, widening = _innovation(work.equations, work.innovation)
-        if not chi2 < WORST_TRACKLET_CHI2:
-            continue
-        gain = (
-            query.log_weight
-            + heavy_tailed(chi2, 4.0)
-            - widening
-            - log_noise
-            + math.log(REDETECTION / background.density)
-        )
-        if orbit.magnitudes > 0:
-            surprise = attributable.magnitude - dimming(look.r, look.rho * look.e) - orbit.absolute_magnitude
-            gain += math.log(brightness_odds(surprise, orbit.magnitudes, background))
-        if gain > query.least_gain:
-            _keep(
-                evidence.fitter,
-                cross_match,
-                row,
-                gain,
-                chi2 < SHARP_CHI2 and gain > SHARP_LOG_ODDS,
-                query.source,
-            )
+    for kind in range(1 + cross_match.has_singles):
+        if (
+            kind == 1
+        ):  # a single detection is indexed where it was seen, not where it would be at the night's moment
+            for k in range(3):
+                travel = max(-work.box[0, 3 + k], work.box[1, 3 + k]) * night.spread_days
+                work.box[0, k], work.box[1, k] = work.box[0, k] - travel, work.box[1, k] + travel
+                work.box[0, 3 + k] = work.box[1, 3 + k] = NO_RATE_RAD_DAY
+        hits = find_overlaps(cross_match.sky.trees, number, work.box[0], work.box[1], work.found)
+        count_dropped(evidence.fitter, Cap.TREE_HITS, hits == MOST_TREE_HITS)
+        for row in work.found[:hits]:
+            in_time = query.first_mjd <= evidence.fitter.attributables[row].mjd_tdb <= query.last_mjd
+            if in_time and cross_match.available[row] and not holds(arc, row):
+                _weigh_match(evidence, cross_match, orbit, row, (slack, rate_slack, look.rho), query)
 
 
 @kernel
@@ -208,12 +230,12 @@ def find_matches(evidence: Evidence, cross_match: CrossMatch, arc: Arc, query: Q
     middle = max(first, min(last, _first_night_after(nights, orbit.epoch_mjd_tdb)))
     for start, stop, step in ((middle, last, 1), (middle - 1, first - 1, -1)):
         launch(work.integrated, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
+        rho = orbit.nearest_au
         for number in range(start, stop, step):
             t = nights[number].mjd_tdb
-            if orbit.perturbed and abs(t - work.integrated.t) > _DRIFT_DAYS_PER_AU * min(
-                1.0, orbit.nearest_au
-            ):
-                integrate(work.integrated, t, evidence.fitter.planets)
+            if orbit.perturbed and abs(t - work.integrated.t) > _DRIFT_DAYS_PER_AU * min(1.0, rho):
+                integrate(work.integrated, t, evidence.fitter.perturbers)
             work.tonight = work.integrated
             drift(work.tonight, t)
             _search_night(evidence, cross_match, arc, number, t - work.integrated.t, query)
+            rho = norm(vector_at(work.tonight.state) - vector_at(nights[number].observer_au))

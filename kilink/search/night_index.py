@@ -7,6 +7,7 @@ import numpy as np
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import Record
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import FAST_RAD_DAY, REACH_SIGMAS
 from kilink.search.box_tree import BoxTrees, build_trees
@@ -14,6 +15,7 @@ from kilink.search.box_tree import BoxTrees, build_trees
 TIDE_PER_DAY2 = 4.5e-4  # the Sun's greatest sideways tide at the Earth, 1.5 n²
 # Over a typical gap, a difference in rate parts two tracklets as much as this many days of it in position.
 _RATE_SCALE_DAYS = 8.0
+NO_RATE_RAD_DAY = 1024.0  # where single detections lie on the axes of rate, apart from all else
 
 NIGHT = np.dtype(
     [
@@ -61,15 +63,16 @@ def _describe_nights(attributables: np.ndarray, starts: np.ndarray) -> tuple[np.
 
 
 def index_nights(attributables: np.ndarray) -> NightIndex:
-    """`attributables` are in order of time, not empty, and all have a rate."""
+    """`attributables` are in order of time, and not empty."""
     starts = day_starts(attributables["mjd_tdb"])
     nights, days = _describe_nights(attributables, starts)
     rate, speed = attributables["rate_rad_day"], lengths(attributables["rate_rad_day"])[:, None]
     rate_cov, position_cov = attributables["rate_cov_rad2_day2"], attributables["position_cov_rad2"]
-    rate_pad = REACH_SIGMAS * np.sqrt(np.maximum(rate_cov[:, 0], rate_cov[:, 2]))[:, None]
+    rated = have_rates(attributables)[:, None]
+    rate_pad = np.where(rated, REACH_SIGMAS * np.sqrt(np.maximum(rate_cov[:, :1], rate_cov[:, 2:])), 0.0)
     position_pad = REACH_SIGMAS * np.sqrt(np.maximum(position_cov[:, 0], position_cov[:, 2]))[:, None]
     rate_pad += speed**2 * abs(days)
-    centres = np.hstack([attributables["direction"] + days * rate, rate])
+    centres = np.hstack([attributables["direction"] + days * rate, np.where(rated, rate, NO_RATE_RAD_DAY)])
     pads = np.repeat(np.hstack([position_pad + abs(days) * rate_pad, rate_pad]), 3, axis=1)
     trees = build_trees(centres - pads, centres + pads, np.repeat([1.0, _RATE_SCALE_DAYS], 3), starts)
     fast_rows = np.flatnonzero(speed > FAST_RAD_DAY)

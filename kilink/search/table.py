@@ -69,19 +69,28 @@ class SearchTable:
         return np.minimum(_PARTNERS_SCALE * gap_days**4 * self.background["density"] * variance, 2000.0)
 
 
-def _is_searchable(attributables: np.ndarray) -> np.ndarray:
-    """One epoch gives no rate. A few seconds, or two objects under one name, would match anything."""
-    rate_cov, position_cov = attributables["rate_cov_rad2_day2"], attributables["position_cov_rad2"]
+def _has_usable_rate(attributables: np.ndarray) -> np.ndarray:
+    """One epoch gives no rate, and that of a few seconds would match anything."""
+    rate_cov = attributables["rate_cov_rad2_day2"]
     vaguest_rate = np.maximum(VAGUEST_RAD_DAY, 0.1 * lengths(attributables["rate_rad_day"]))
-    sharp_rate = np.maximum(rate_cov[:, 0], rate_cov[:, 2]) < vaguest_rate**2
-    return sharp_rate & (np.maximum(position_cov[:, 0], position_cov[:, 2]) < VAGUEST_RAD**2)
+    return np.maximum(rate_cov[:, 0], rate_cov[:, 2]) < vaguest_rate**2
 
 
-def search_table_of(tracklets: Tracklets, runner: Runner, progress: Progress) -> SearchTable:
-    """All but the tracklets that are too vague to search by, or in a crowd that no real bodies make."""
-    crowded, sharp = left_out_as_crowded(tracklets, progress), _is_searchable(tracklets.attributables)
+def search_table_of(
+    tracklets: Tracklets, runner: Runner, progress: Progress, singles: bool = False
+) -> SearchTable:
+    """All but the tracklets that are too vague to search by, or in a crowd that no real bodies make.
+
+    With `singles`, a place with no usable rate will do.
+    """
+    attributables, rated = tracklets.attributables, _has_usable_rate(tracklets.attributables)
+    position_cov, crowded = attributables["position_cov_rad2"], left_out_as_crowded(tracklets, progress)
+    sharp = (rated | singles) & (np.maximum(position_cov[:, 0], position_cov[:, 2]) < VAGUEST_RAD**2)
     rows, vague_rows = np.flatnonzero(sharp & ~crowded), np.flatnonzero(~sharp & ~crowded)
-    attributables = tracklets.attributables if len(rows) == len(tracklets) else tracklets.attributables[rows]
+    if len(rows) < len(tracklets) or not rated.all():
+        attributables = attributables[rows]
+        attributables["rate_rad_day"][~rated[rows]] = 0.0
+        attributables["rate_cov_rad2_day2"][~rated[rows]] = np.inf, 0.0, np.inf
     return SearchTable(
         tracklets, rows, attributables, measure_background(attributables, runner, progress), vague_rows
     )
@@ -99,7 +108,7 @@ def _whole_days(attributables: np.ndarray) -> Iterator[Unit]:
 
 
 def measure_background(attributables: np.ndarray, runner: Runner, progress: Progress) -> np.ndarray:
-    """One BACKGROUND for each attributable. They are in order of time and all have a rate."""
+    """One BACKGROUND for each attributable. They are in order of time."""
     progress.begin("measuring density", len(attributables), "tracklets")
     parts = [np.empty(0, BACKGROUND)]
     for result in runner.map("density", _background_task, _whole_days(attributables)):

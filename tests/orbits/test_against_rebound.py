@@ -8,7 +8,7 @@ from kilink.constants import ARCSEC_RAD
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_planets
-from kilink.orbits.forces import SUN_TO_PLANET, TABLE_STEP_DAYS, Planets
+from kilink.orbits.forces import SUN_TO_PLANET, TABLE_STEP_DAYS, Perturbers
 from kilink.orbits.integrator import PATH, drift, integrate, launch
 
 EPOCH = 58000.0
@@ -39,7 +39,7 @@ def heliocentric(simulation, days):
 def planets():
     """REBOUND's own planets, so that only the integrators differ."""
     simulation = solar_system()
-    return Planets(EPOCH, np.array([heliocentric(simulation, k * TABLE_STEP_DAYS) for k in range(STEPS + 1)]))
+    return Perturbers(EPOCH, np.array([heliocentric(simulation, k * TABLE_STEP_DAYS) for k in range(STEPS + 1)]))
 
 
 def launched(state):

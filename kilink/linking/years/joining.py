@@ -9,9 +9,9 @@ from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
 from kilink.execution.units import Arrays, Unit
-from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, count_groups, is_full, load_arc
+from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, count_apparitions, is_full, load_arc
 from kilink.linking.run import LinkRun, arc_units, collect_arcs, equal_parts, evidence_for
-from kilink.parameters.links import APPARITION_DAYS, FOLLOW_UP_SECONDS, MOST_TRACKLETS
+from kilink.parameters.links import FOLLOW_UP_SECONDS, MOST_TRACKLETS
 from kilink.search.element_index import JOIN, element_search_task, sharpest_first
 from kilink.search.equinoctial import equinoctial_of
 
@@ -36,7 +36,7 @@ def _fit_unions(evidence: Evidence, _: None, unions: Columns, start: int, arc: A
         if (
             fits_well(evidence, arc)
             and trim_ends(evidence, arc)
-            and count_groups(evidence.fitter, arc, APPARITION_DAYS) > 1
+            and count_apparitions(evidence.fitter, arc) > 1
         ):
             collect(found, evidence.fitter, arc)
     return len(unions.orbits)

@@ -25,8 +25,8 @@ from kilink.fitting.arcs import (
     Columns,
     collect,
     copy_arc,
+    count_apparitions,
     count_dropped,
-    count_groups,
     insert,
     is_full,
     load_arc,
@@ -36,7 +36,6 @@ from kilink.linking.growth import grow
 from kilink.linking.run import collect_arcs, evidence_for
 from kilink.orbits.vectors import vector_at
 from kilink.parameters.links import (
-    APPARITION_DAYS,
     HORIZONS_DAYS,
     LEAD_LOG_ODDS,
     LEAST_PIECE_LOG_SHARE,
@@ -46,7 +45,6 @@ from kilink.parameters.links import (
     PIECE_SIGMA_RAD,
 )
 from kilink.search.attribution import MATCH, CrossMatch, Query, find_matches, new_cross_match
-from kilink.search.night_index import index_nights
 from kilink.search.pieces import GRID, PieceGrid, cut_piece, orient_grid, space_grid
 
 _SCRATCH = np.dtype(
@@ -77,7 +75,7 @@ def follow_up(evidence: Evidence, recovery: Recovery, arc: Arc, found: Collector
     if not trim_ends(evidence, arc):
         return False
     collect(found, evidence.fitter, arc)
-    if not is_sure(arc.orbit) or count_groups(evidence.fitter, arc, APPARITION_DAYS) == 1:
+    if not is_sure(arc.orbit) or count_apparitions(evidence.fitter, arc) == 1:
         return False
     for row in arc.rows[: arc.size]:
         recovery.cross_match.available[row] = False
@@ -149,7 +147,7 @@ def _follow_leads(evidence: Evidence, recovery: Recovery, count: int, found: Col
 @kernel
 def _recover(evidence: Evidence, recovery: Recovery, found: Collector) -> None:
     work, near_days = recovery.scratch[0], 0.0
-    if count_groups(evidence.fitter, work.seed, APPARITION_DAYS) > 1:
+    if count_apparitions(evidence.fitter, work.seed) > 1:
         copy_arc(work.seed, work.arc, 0, work.seed.size)
         if follow_up(evidence, recovery, work.arc, found):
             return
@@ -191,9 +189,8 @@ def _recover_seeds(
 
 
 def recovery_for(unit: Arrays, gap_days: float) -> Recovery:
-    """Any of the unit's tracklets may be taken."""
     attributables = unit["attributables"]
-    cross_match = new_cross_match(index_nights(attributables), np.ones(len(attributables), bool))
+    cross_match = new_cross_match(attributables)
     gap_days = float(min(gap_days, np.ptp(attributables["mjd_tdb"])))
     return Recovery(cross_match, np.zeros(1, _SCRATCH), gap_days)
 

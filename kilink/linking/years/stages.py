@@ -12,6 +12,7 @@ from kilink.linking.settings import Settings
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
 from kilink.linking.years.joining import join_arcs
 from kilink.linking.years.recovery import pieces_needed, recovery_task
+from kilink.orbits.attributable import have_rates
 from kilink.parameters.links import (
     APPARITION_DAYS,
     FOLLOW_UP_SECONDS,
@@ -29,15 +30,9 @@ def _spans_apparitions(run: LinkRun, links: ArcSet) -> np.ndarray:
 
 
 def _pool(run: LinkRun, links: ArcSet, lone_apparitions_too: bool) -> np.ndarray:
-    """The rows that no sure link holds; if asked, also those of links within one apparition."""
+    """A mask of the rows that no sure link holds; if asked, also those of links within one apparition."""
     taken = links.select(_spans_apparitions(run, links)) if lone_apparitions_too else links
-    return np.flatnonzero(run.unexplained(taken))
-
-
-def _within(arcs: ArcSet, pool: np.ndarray) -> np.ndarray:
-    """A mask of the arcs with every tracklet in the pool."""
-    outside = np.cumsum(np.append(0, ~np.isin(arcs.rows, pool)))
-    return np.diff(outside[arcs.columns.starts]) == 0
+    return run.unexplained(taken)
 
 
 def _recovery_seconds(run: LinkRun, arcs: ArcSet, gap_days: float) -> np.ndarray:
@@ -54,7 +49,7 @@ def _recover(
     run: LinkRun, links: ArcSet, arcs: ArcSet, pool: np.ndarray, gap_days: float, stage: str
 ) -> ArcSet:
     run.progress.begin("attributing tracklets of other years", len(arcs), "arcs")
-    units = arc_units(run, arcs, _recovery_seconds(run, arcs, gap_days), pool)
+    units = arc_units(run, arcs, _recovery_seconds(run, arcs, gap_days), np.flatnonzero(pool))
     return run.resolve(links, run.gather_arcs(stage, partial(recovery_task, gap_days), units))
 
 
@@ -72,12 +67,13 @@ def _affordable(run: LinkRun, arcs: ArcSet, settings: Settings) -> ArcSet:
 def _recover_in_rounds(run: LinkRun, links: ArcSet, arcs: ArcSet, gap_days: float) -> ArcSet:
     for number, positions in enumerate(np.array_split(np.arange(len(arcs)), RECOVERY_ROUNDS)):
         now, pool = arcs.select(positions), _pool(run, links, True)
-        links = _recover(run, links, now.select(_within(now, pool)), pool, gap_days, f"bridges-{number}")
+        links = _recover(run, links, now.within(pool), pool, gap_days, f"bridges-{number}")
     return links
 
 
 def _chain(run: LinkRun, links: ArcSet, settings: Settings) -> ArcSet:
-    pool, gap_days = _pool(run, links, False), settings.max_gap_days
+    pool = np.flatnonzero(_pool(run, links, False) & have_rates(run.table.attributables))
+    gap_days = settings.max_gap_days
     mjd = run.table.attributables["mjd_tdb"][pool]
     partners = partners_in_reach(mjd, gap_days) - partners_in_reach(mjd, APPARITION_DAYS)
     seconds = P9_PAIR_SECONDS * partners
@@ -94,24 +90,24 @@ def _chain(run: LinkRun, links: ArcSet, settings: Settings) -> ArcSet:
     cycles = cycles_of(edges, len(run.table.rows))
     run.progress.begin("fitting cycles of three", len(cycles), "cycles")
     cycle_units = arc_units(
-        run, cycles, np.full(len(cycles), 0.1 * FOLLOW_UP_SECONDS), _pool(run, links, True)
+        run, cycles, np.full(len(cycles), 0.1 * FOLLOW_UP_SECONDS), np.flatnonzero(_pool(run, links, True))
     )
     return run.resolve(links, run.gather_arcs("cycles", partial(cycles_task, gap_days), cycle_units))
 
 
 def link_across_years(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Settings) -> ArcSet:
     """`links` and `pairs` are what was found within apparitions."""
-    pairs = pairs.select(_within(pairs, _pool(run, links, False)))
+    pairs = pairs.within(_pool(run, links, False))
     gap_days = settings.max_gap_days
     links = join_arcs(run, links, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
-    joined, everything = _spans_apparitions(run, links), np.arange(len(run.table.rows))
+    joined, everything = _spans_apparitions(run, links), np.ones(len(run.table.rows), bool)
     arcs = _affordable(run, ArcSet.joined([links.select(~joined), pairs]), settings)
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
     pool = _pool(run, links, False)
-    if len(pool) < WORTH_REPEATING * len(run.table.rows):
+    if pool.mean() < WORTH_REPEATING:
         run = replace(run, table=run.table.thinned_to(pool))
-        again = arcs.select(_within(arcs, pool))
+        again = arcs.within(pool)
         links = _recover(run, links, again, _pool(run, links, True), gap_days, "bridges-again")
     return links if settings.chains == "never" else _chain(run, links, settings)
