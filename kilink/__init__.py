@@ -4,15 +4,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kilink.api import batch, link, pair, read
+    from kilink.api import batch, ephem, fit, link, pair, read
     from kilink.astrometry.options import ReadOptions
     from kilink.astrometry.table import Tracklets
     from kilink.errors import KilinkError
     from kilink.linking.settings import Settings
     from kilink.progress import Progress
-    from kilink.reports.schema import LinkRecord, PairRecord
+    from kilink.reports.schema import EphemerisRecord, LinkRecord, PairRecord
 
 __all__ = [
+    "EphemerisRecord",
     "KilinkError",
     "LinkRecord",
     "PairRecord",
@@ -21,6 +22,8 @@ __all__ = [
     "Settings",
     "Tracklets",
     "batch",
+    "ephem",
+    "fit",
     "link",
     "pair",
     "read",

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reading import read_tracklets
 from kilink.astrometry.report import ReadReport
@@ -24,7 +25,7 @@ from kilink.linking.settings import Settings
 from kilink.progress import Progress
 from kilink.reports.link_records import FoundLink, link_record
 from kilink.reports.pair_records import pair_records
-from kilink.reports.schema import LinkRecord, PairRecord, TrackletRecord
+from kilink.reports.schema import EphemerisRecord, LinkRecord, PairRecord, TrackletRecord
 
 Path = str | os.PathLike[str]
 Input = Tracklets | Path | Iterable[Path]
@@ -95,6 +96,51 @@ def link(
     return records(Tally())
 
 
+def fit(
+    source: Input,
+    settings: Settings | None = None,
+    *,
+    epoch_mjd_tdb: float | None = None,
+    residuals: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[LinkRecord]:
+    """Stream the orbit of each name's tracklets, as `kilink fit` does."""
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
+    tracklets = _table_of(source, ReadOptions(jobs=jobs), progress)
+    return (
+        found.record
+        for found in fitted_links(tracklets, settings, epoch_mjd_tdb, runner, progress, residuals)
+    )
+
+
+def ephem(
+    orbits: Path,
+    station: str,
+    mjd_utc: Iterable[float],
+    settings: Settings | None = None,
+    *,
+    names: Iterable[str] = (),
+    reading: ReadOptions | None = None,
+    progress: Progress | None = None,
+) -> Iterator[EphemerisRecord]:
+    """Stream where each orbit in a file puts its body at these times, as `kilink ephem` does."""
+    from kilink.astrometry.catalogues import is_readable_date, orbits_named, read_orbits
+    from kilink.linking.prediction import ephemerides
+    from kilink.reports.ephemeris_rows import ephemeris_records
+
+    reading, times = reading or ReadOptions(), np.sort(np.fromiter(mjd_utc, float))
+    if not (len(times) and all(map(is_readable_date, times[[0, -1]]))):
+        raise KilinkError(f"give one time or more, all between {FIRST_YEAR} and {LAST_YEAR}")
+    known, report = read_orbits(orbits, reading.strict)
+    for message in report.warnings():
+        (progress or _Warnings()).note(message)
+    found = ephemerides(
+        orbits_named(known, list(names)), station, times, reading, _checked(settings).ephemeris
+    )
+    return (record for orbit, seen in found for record in ephemeris_records(orbit.name, station, times, seen))
+
+
 # The rest is not public. The commands enter here, with their own runner, to format whole blocks at once.
 
 
@@ -138,6 +184,29 @@ def found_links(
     for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
         if not found.chance > settings.max_chance:  # after numbering, so that the filter changes no id
             yield FoundLink(tracklets, number, found, link_record(tracklets, found, number, residuals))
+
+
+def fitted_links(
+    tracklets: Tracklets,
+    settings: Settings,
+    epoch_mjd_tdb: float | None,
+    runner: Runner,
+    progress: Progress,
+    residuals: bool,
+) -> Iterator[FoundLink]:
+    from kilink.astrometry.catalogues import is_readable_date
+    from kilink.linking.determination import fit_objects
+
+    if epoch_mjd_tdb is not None and not is_readable_date(epoch_mjd_tdb):
+        raise KilinkError(
+            f"the epoch must be an MJD between {FIRST_YEAR} and {LAST_YEAR}, not {epoch_mjd_tdb}"
+        )
+    for number, found in enumerate(
+        fit_objects(tracklets, epoch_mjd_tdb, settings.ephemeris, runner, progress), 1
+    ):
+        record = link_record(tracklets, found, number, residuals)
+        record["name"] = record["tracklets"][0]["name"]
+        yield FoundLink(tracklets, number, found, record)
 
 
 class _Warnings(Progress):

@@ -15,7 +15,7 @@ class Cap(IntEnum):
 _MEANINGS = {
     Cap.TRACKLETS: f"additions to a link of {links.MOST_TRACKLETS:,} tracklets; its object may be split",
     Cap.TREE_HITS: f"predictions that met over {links.MOST_TREE_HITS:,} tracklets; a link may lack a night",
-    Cap.MATCHES: f"matches beyond an arc's best {links.MOST_MATCHES}; a link may lack a tracklet",
+    Cap.MATCHES: f"arcs with more matches than the {links.MOST_MATCHES} kept; a link may lack a tracklet",
     Cap.ATTEMPTS: f"arcs with likely matches left after {links.ATTEMPTS} failed; a link may lack a tracklet",
     Cap.ARCS: "arcs from a tracklet that seeded thousands; a link in so crowded a place may be missed",
     Cap.PARTNERS: f"joins beyond an arc's best {links.MOST_PARTNERS}; its apparitions may stay apart",

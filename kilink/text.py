@@ -42,3 +42,14 @@ def figure(value: float | None, width: int, decimals: int) -> str:
 def quoted(text: str, longest: int = 100) -> str:
     """A user's text for a message: printable, and cut short."""
     return printable(text[:longest]) + "..." * (len(text) > longest)
+
+
+def _sexagesimal(value: float, decimals: int, wrap: int) -> str:
+    ticks = 10**decimals
+    minutes, seconds = divmod(round(value * 3600 * ticks), 60 * ticks)
+    return f"{minutes // 60 % wrap:02} {minutes % 60:02} {seconds / ticks:0{3 + decimals}.{decimals}f}"
+
+
+def sky_position(ra_deg: float, dec_deg: float) -> str:
+    sign = "-" if dec_deg < 0.0 else "+"
+    return f"{_sexagesimal(ra_deg / 15.0, 2, 24)} {sign}{_sexagesimal(abs(dec_deg), 1, 360)}"

@@ -37,7 +37,7 @@ def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> 
     metavar="FORMAT FILE",
     help="Write the same links in a further format. May be repeated.",
 )
-@click.option("--residuals", is_flag=True, help="Give each observation's residuals.")
+@options.residuals_option
 @plot_option
 @click.option("--plot-link", metavar="ID", callback=_link_id, help="The link to draw.  [default: the first]")
 @options.max_gap_option
@@ -50,11 +50,7 @@ def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> 
     show_default=True,
     help="Look for objects with one tracklet an apparition. `auto` does where it is cheap.",
 )
-@click.option(
-    "--ephemeris",
-    type=click.Path(exists=True, dir_okay=False),
-    help="A JPL kernel (.bsp) for the perturbing planets.  [default: DE440]",
-)
+@options.ephemeris_option
 @click.option("--submitter", metavar="NAME", help="For identifications: your name as the MPC prints it.")
 @click.option("--email", metavar="ADDRESS", help="For identifications: your address.")
 @click.option("--comment", default="", help="For identifications: a comment to the MPC.")

@@ -10,8 +10,7 @@ from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import Sink, SplitSink, screen_of
 from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundLink
-from kilink.reports.link_rows import link_csv, link_jsonl, link_table
-from kilink.reports.mpcorb import mpcorb_lines
+from kilink.reports.link_rows import link_layout
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
 from kilink.text import counted
 
@@ -71,14 +70,8 @@ class LinkOutputs:
 
     def _layout(self, format_name: str, screen: Screen) -> Layout[FoundLink]:
         match format_name:
-            case "jsonl":
-                return link_jsonl()
-            case "csv":
-                return link_csv(self._choices["residuals"])
             case "identifications":
                 return identifications(self._submitter, not self._choices["all_links"])
-            case "mpcorb":
-                return mpcorb_lines()
             case "obs80":
                 return renamed_records()
-        return link_table(screen)
+        return link_layout(format_name, screen, self._choices["residuals"])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import fields
+from datetime import UTC, datetime, timedelta
 from typing import Any, TypeVar
 
 import click
@@ -15,6 +16,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 FORMATS = ("table", "jsonl", "csv")
 WRITTEN_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True)
 _MAX_JOBS = 4096
+_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+_MJD_RANGE = (-100_000, 200_000)
 
 
 class FiniteRange(click.FloatRange):
@@ -27,6 +30,33 @@ class FiniteRange(click.FloatRange):
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
+
+
+class Time(click.ParamType):
+    """An MJD from a date, a time or an MJD. A bare date stands for its start, or for its end."""
+
+    name = "date"
+
+    def __init__(self, end_of_day: bool = False) -> None:
+        self.end_of_day = end_of_day
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            moment = datetime.fromisoformat(
+                value if "-" in value or (len(value) == 8 and value.isdigit()) else ""
+            )
+            mjd = (moment.replace(tzinfo=moment.tzinfo or UTC) - _MJD_ZERO) / timedelta(days=1)
+            return mjd + (self.end_of_day and len(value) <= len("YYYY-MM-DD"))
+        except ValueError:
+            pass
+        try:
+            if _MJD_RANGE[0] <= float(value) <= _MJD_RANGE[1]:
+                return float(value)
+        except ValueError:
+            pass
+        self.fail(
+            f"{value!r} is not a date like 2016-01-31, a time like 2016-01-31T08:30, or an MJD", param, ctx
+        )
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -82,6 +112,12 @@ max_chance_option = click.option(
     help="Hide results whose probability of being a coincidence is above P.",
 )
 
+residuals_option = click.option("--residuals", is_flag=True, help="Give each observation's residuals.")
+ephemeris_option = click.option(
+    "--ephemeris",
+    type=click.Path(exists=True, dir_okay=False),
+    help="A JPL kernel (.bsp) for the perturbing planets.  [default: DE440]",
+)
 unbound_option = click.option(
     "--unbound", is_flag=True, help="Also search for hyperbolic orbits, up to 100 km/s at infinity."
 )

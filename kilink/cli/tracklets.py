@@ -2,46 +2,14 @@
 
 import math
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import click
 
 from kilink.astrometry.options import ReadOptions
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
-from kilink.cli.options import FiniteRange, format_option, output_option
+from kilink.cli.options import FiniteRange, Time, format_option, output_option
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
-
-_MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
-_MJD_RANGE = (-100_000, 200_000)
-
-
-class _Time(click.ParamType):
-    """An MJD from a date, a time or an MJD. A bare date stands for its start, or for its end."""
-
-    name = "date"
-
-    def __init__(self, end_of_day: bool) -> None:
-        self.end_of_day = end_of_day
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        try:
-            moment = datetime.fromisoformat(
-                value if "-" in value or (len(value) == 8 and value.isdigit()) else ""
-            )
-            mjd = (moment.replace(tzinfo=moment.tzinfo or UTC) - _MJD_ZERO) / timedelta(days=1)
-            return mjd + (self.end_of_day and len(value) <= len("YYYY-MM-DD"))
-        except ValueError:
-            pass
-        try:
-            if _MJD_RANGE[0] <= float(value) <= _MJD_RANGE[1]:
-                return float(value)
-        except ValueError:
-            pass
-        self.fail(
-            f"{value!r} is not a date like 2016-01-31, a time like 2016-01-31T08:30, or an MJD", param, ctx
-        )
 
 
 @click.command(short_help="List the tracklets in files, or cut a piece out.")
@@ -52,9 +20,9 @@ class _Time(click.ParamType):
 @click.option(
     "--station", "stations", multiple=True, metavar="CODE", help="Only this station. May be repeated."
 )
-@click.option("--since", type=_Time(end_of_day=False), help="From this UTC date, time or MJD.")
+@click.option("--since", type=Time(end_of_day=False), help="From this UTC date, time or MJD.")
 @click.option(
-    "--until", type=_Time(end_of_day=True), help="To the end of this UTC date, or to this time or MJD."
+    "--until", type=Time(end_of_day=True), help="To the end of this UTC date, or to this time or MJD."
 )
 @click.option(
     "--cone",

@@ -87,11 +87,28 @@ def mean_population(orbit: Orbit) -> float:
 
 
 @kernel
+def _overcharge(fitter: Fitter, arc: Arc) -> float:
+    """The fit takes the model's errors as independent, but an apparition shares one: its largest."""
+    total, largest = 0.0, 0.0
+    for position in range(arc.size):
+        cov = fitter.attributables[arc.rows[position]].position_cov_rad2
+        charge = math.log1p(2.0 * fitter.scratch[0].misfits[position].slack_rad ** 2 / (cov[0] + cov[2]))
+        if (
+            position > 0
+            and time_of(fitter, arc, position) - time_of(fitter, arc, position - 1) > APPARITION_DAYS
+        ):
+            largest = 0.0
+        total, largest = total + min(charge, largest), max(charge, largest)
+    return total
+
+
+@kernel
 def _weigh(evidence: Evidence, arc: Arc) -> None:
     """From the latest fit: the likelihood, summed over the orbits that fit, over that of coincidence."""
     work, orbit = evidence.fitter.scratch[0], arc.orbit
     orbit.support = 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
     orbit.absolute_magnitude, orbit.magnitudes = 0.0, 0
+    orbit.overcharge = _overcharge(evidence.fitter, arc)
     for position in range(arc.size - 1, -1, -1):
         misfit = work.misfits[position]
         background = evidence.background[misfit.row]
@@ -214,15 +231,17 @@ def _log_one_plus_exp(x: float) -> float:
 
 
 @kernel
-def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool) -> float:
+def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool, apparition: bool) -> float:
     """The ln odds that an end belongs, rather than being coincidence or a body of its own."""
     part = evidence.fitter.scratch[0].spare
     if not _fit_part(evidence, arc, boundary, last, part):
         return math.inf
-    gain = arc.orbit.support - part.orbit.support
+    gain = (
+        arc.orbit.support - part.orbit.support + apparition * (arc.orbit.overcharge - part.orbit.overcharge)
+    )
     if _fit_part(evidence, arc, boundary, not last, part):
         set_anchor(evidence, part)
-        gain -= _log_one_plus_exp(part.orbit.support + part.orbit.anchor)
+        gain -= _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
     return gain
 
 
@@ -236,7 +255,7 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
         needed = evidence.bridge_log_odds if apparition else gain_needed(evidence, arc)
         for last in (False, True):
             boundary = _end_boundary(evidence.fitter, arc, last, apparition)
-            gain = _end_gain(evidence, arc, boundary, last)
+            gain = _end_gain(evidence, arc, boundary, last, apparition)
             weakest = min(weakest, gain)
             if gain - needed < margin:
                 margin, weakest_boundary, weakest_last = gain - needed, boundary, last

@@ -145,8 +145,8 @@ def _linearise(fitter: Fitter, arc: Arc) -> None:
             launch(work.path, orbit.epoch_mjd_tdb, orbit.state, work.identity)
         advance(work.path, attributable.mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
         rho = norm(vector_at(work.path.state) - vector_at(attributable.observer_au))
-        slack_rad = math.sqrt(unmodelled_variance(orbit, attributable.mjd_tdb, rho))
-        look, misfit.log_noise = compare(work.path, attributable, slack_rad, 0.0, rows)
+        misfit.slack_rad = math.sqrt(unmodelled_variance(orbit, attributable.mjd_tdb, rho))
+        look, misfit.log_noise = compare(work.path, attributable, misfit.slack_rad, 0.0, rows)
         for k in range(4):
             accumulate(work.normal, rows[k])
         place, motion = rows[0, 6] ** 2 + rows[1, 6] ** 2, rows[2, 6] ** 2 + rows[3, 6] ** 2

@@ -24,6 +24,7 @@ ORBIT = np.dtype(
         ("worst_chi2", "f8"),  # of one tracklet
         ("support", "f8"),  # ln odds against coincidence, but for a term that `anchor` holds
         ("anchor", "f8"),
+        ("overcharge", "f8"),  # what `support` lost by counting an apparition's model error for each tracklet
         ("weakest", "f8"),  # ln odds that its least certain end belongs
         ("rival", "f8"),  # ln odds of the best arc that lost tracklets to it, against its own
         ("nearest_au", "f8"),
@@ -42,7 +43,10 @@ Arc: TypeAlias = Record
 # What the latest fit made of one tracklet. `log_noise` is ln √det(2πC) of its covariance.
 _MISFIT = np.dtype(
     [("row", "i8"), ("r_au", "f8", 3)]
-    + [(name, "f8") for name in ("place_chi2", "motion_chi2", "log_noise", "rho_au", "absolute_magnitude")]
+    + [
+        (name, "f8")
+        for name in ("place_chi2", "motion_chi2", "log_noise", "slack_rad", "rho_au", "absolute_magnitude")
+    ]
 )
 _SCRATCH = np.dtype(
     [

@@ -32,7 +32,7 @@ from kilink.parameters.links import (
     WIDEST_FOR_A_PAIR_RAD,
     WIDEST_RAD,
 )
-from kilink.search.attribution import CrossMatch, Query, find_matches, new_cross_match
+from kilink.search.attribution import CrossMatch, Query, clear_matches, find_matches, new_cross_match
 from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
 
 _LINKS_A_UNIT = 5000
@@ -71,13 +71,14 @@ def grow(evidence: Evidence, cross_match: CrossMatch, arc: Arc, gap_days: float)
     """Attribute tracklets up to `gap_days` beyond either end of a fitted arc, the nearest in time first."""
     horizon_days = min(gap_days, FIRST_HORIZON_DAYS)
     while True:
-        cross_match.scratch[0].matched = 0
+        clear_matches(cross_match)
         first = time_of(evidence.fitter, arc, 0) - horizon_days
         last = time_of(evidence.fitter, arc, arc.size - 1) + horizon_days
         widest = WIDEST_FOR_A_PAIR_RAD if arc.size == 2 else WIDEST_RAD
         find_matches(evidence, cross_match, arc, Query(first, last, widest, LEAST_MATCH_LOG_ODDS, 0.0, 0))
         if not _add_best(evidence, cross_match, arc):
             if horizon_days >= gap_days:
+                count_dropped(evidence.fitter, Cap.MATCHES, cross_match.scratch[0].overflowed)
                 return
             horizon_days = min(gap_days, 15.0 * horizon_days)
 

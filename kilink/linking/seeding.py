@@ -153,7 +153,9 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
     unexplained, owners = run.unexplained(links) & rated, links.owners(len(table.rows))
 
     def unit(core: np.ndarray) -> Arrays:
-        members = with_halo(table.attributables, core, plan.reach_days, plan.longest_days + plan.reach_days)
+        members = with_halo(
+            table.attributables, core, plan.reach_days, plan.longest_days + plan.reach_days, True
+        )
         members = members[rated[members]]
         return {**run.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
 

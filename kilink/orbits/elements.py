@@ -80,19 +80,25 @@ def elements_of(state: State) -> Elements:
 
 
 @kernel
-def state_of(elements: Elements, epoch_mjd_tdb: float) -> State:
-    a, e = elements.a_au, elements.e
-    tilt, node = math.radians(elements.i_deg), math.radians(elements.node_deg)
-    peri = math.radians(elements.peri_deg)
+def state_past_perihelion(q_au: float, elements: Elements, days: float, epoch_mjd_tdb: float) -> State:
+    """It needs neither a nor the mean anomaly, so e may be 1."""
+    tilt, node, peri = (
+        math.radians(elements.i_deg),
+        math.radians(elements.node_deg),
+        math.radians(elements.peri_deg),
+    )
     to_node = Vector(math.cos(node), math.sin(node), 0.0)
     pole = Vector(math.sin(tilt) * to_node.y, -math.sin(tilt) * to_node.x, math.cos(tilt))
     to_perihelion = math.cos(peri) * to_node + math.sin(peri) * cross(pole, to_node)
-    q_au = a * (1.0 - e)
-    velocity = math.sqrt(GM * (1.0 + e) / q_au) * cross(pole, to_perihelion)
-    since_days = math.radians(elements.mean_anomaly_deg) * math.sqrt(abs(a) ** 3 / GM)
-    at_perihelion = State(0.0, to_equatorial(q_au * to_perihelion), to_equatorial(velocity))
-    now = propagate(at_perihelion, since_days)
+    velocity = math.sqrt(GM * (1.0 + elements.e) / q_au) * cross(pole, to_perihelion)
+    now = propagate(State(0.0, to_equatorial(q_au * to_perihelion), to_equatorial(velocity)), days)
     return State(epoch_mjd_tdb, now.r, now.v)
+
+
+@kernel
+def state_of(elements: Elements, epoch_mjd_tdb: float) -> State:
+    days = math.radians(elements.mean_anomaly_deg) * math.sqrt(abs(elements.a_au) ** 3 / GM)
+    return state_past_perihelion(elements.a_au * (1.0 - elements.e), elements, days, epoch_mjd_tdb)
 
 
 @kernel

@@ -89,7 +89,7 @@ def _asteroid_states(mjd_tdb: np.ndarray) -> np.ndarray:
     span = min(mjd_tdb[0], _ASTEROID_EPOCH_MJD), max(mjd_tdb[-1], _ASTEROID_EPOCH_MJD)
     planets = _tabulate(("mercury", *_SEARCH_BODIES), _steps(*span, _SEARCH_STEP_DAYS), True, None)
     starts = (state_of(Elements(*elements), _ASTEROID_EPOCH_MJD) for _, *elements in ASTEROIDS.values())
-    paths = (paths_at(path_from(start.t, (*start.r, *start.v)), mjd_tdb, planets) for start in starts)
+    paths = (paths_at(path_from(start.t, np.ravel(start[1:])), mjd_tdb, planets) for start in starts)
     return np.stack([path["state"] for path in paths], axis=1)
 
 

@@ -5,7 +5,6 @@ Laskar and Robutel 2001). The error scales with the perturbation alone, so steps
 """
 
 import math
-from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -135,7 +134,7 @@ def paths_at(start: np.ndarray, mjd_tdb: np.ndarray, perturbers: Perturbers) -> 
     return paths
 
 
-def path_from(mjd_tdb: float, state: Sequence[float], law: RecoilLaw = RecoilLaw.NONE) -> np.ndarray:
+def path_from(mjd_tdb: float, state: np.ndarray, law: int = RecoilLaw.NONE) -> np.ndarray:
     """A PATH of shape (1,) whose offsets are the partial derivatives. A1 to A3 may follow the state."""
     path = np.zeros(1, PATH)
     path["t"], path["state"], path["offsets"], path["law"] = mjd_tdb, state[:6], np.eye(9, 6), law

@@ -56,6 +56,11 @@ RECOIL_CHI2 = 25.0  # 5σ for A2, since errors of old catalogues mimic it
 THERMAL_RECOIL_AU_DAY2, COMET_RECOIL_AU_DAY2 = 1e-11, 1e-6  # priors, wider than any that is known
 COMET_TISSERAND = 3.05  # with respect to Jupiter: eccentric orbits below it are cometary
 
+# Starts for tracklets that the user has grouped.
+SEED_GAPS_DAYS = (3.0, 0.5, 15.0)  # long enough for a range, short enough for a close pass
+START_RANGES_AU = (1.5, 0.5, 4.0, 40.0, 0.1, 12.0)  # without rates: one for each kind of body
+REACH_GROWTH = 1.5  # past the next tracklet, so that a step takes in its neighbours too
+
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.
 VAGUEST_FOUND, VAGUEST_ASKING = 0.05, 0.2  # largest errors in pole, eccentricity or ln a
 JOIN_BOX_SIGMAS = 2.5  # each, so two boxes that miss are mostly 3.5σ apart
@@ -71,6 +76,11 @@ LEAST_PIECE_LOG_SHARE = math.log(1e-5)  # no match could make up for less
 LEAD_LOG_ODDS = math.log(0.01)  # followed up, since a further tracklet would decide
 RECOVERY_ROUNDS = 4  # each thins the sky for the next
 WORTH_REPEATING = 0.7  # with under this share unexplained, leftover arcs are tried again
+
+# Pairs of distant objects across years, which single detections confirm.
+DISTANT_SEEDS_AU = (25.0, 100.0)  # from the Sun. Nearer bodies have rates that chains can use
+DISTANT_GAP_DAYS = 1500.0  # a chord still stands for the orbit
+DISTANT_RATE_SLACK_RAD_DAY = 5e-5  # what the distances tried, and eccentricity, leave open
 
 # Chains. Noise moves a root of p9, and so two edges' estimates of one orbit differ by these shares.
 RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
@@ -93,4 +103,5 @@ PREDICTION_SECONDS = 5e-7  # one orbit on one night
 FOLLOW_UP_SECONDS = 2e-3  # fitting an arc with the planets, and growing it
 P9_PAIR_SECONDS = 2e-6  # the roots of one pair
 INDEXING_SECONDS = 2e-6  # a tracklet, once in each unit
+DISTANT_PAIR_SECONDS = 2e-4  # two slow tracklets near each other, with their share of the fits
 TYPICAL_LEADS = 8.0  # of an arc in other years

@@ -9,6 +9,7 @@ from kilink.orbits.elements import Elements
 from kilink.reports.columns import comma_separated, dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
+from kilink.reports.mpcorb import mpcorb_lines
 from kilink.reports.schema import LinkRecord
 from kilink.text import csv_text, figure, printable
 
@@ -54,7 +55,7 @@ def link_csv(residuals: bool, named: bool = False) -> Layout[FoundLink]:
     return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
 
 
-def link_table(screen: Screen) -> Layout[FoundLink]:
+def link_table(screen: Screen, named: bool = False) -> Layout[FoundLink]:
     """In a pipe each link is one line, for grep and sort. On a terminal its tracklets go underneath."""
 
     def body(found: FoundLink) -> bytes:
@@ -68,7 +69,9 @@ def link_table(screen: Screen) -> Layout[FoundLink]:
             lines = [_table_row(record, screen), *map(screen.dim, _filled(names, screen.columns))]
         return lines_of(lines + _residual_lines(record))
 
-    head = _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD:{_PIPED_WIDTH}} tracklets"
+    head = (
+        _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD:{_PIPED_WIDTH}} {'name' if named else 'tracklets'}"
+    )
     return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
 
 
@@ -146,3 +149,10 @@ def _residual_lines(record: LinkRecord) -> list[str]:
             + ("" if row["used"] else "  outlier")
         )
     return lines
+
+
+def link_layout(format_name: str, screen: Screen, residuals: bool, named: bool = False) -> Layout[FoundLink]:
+    """`named`: the records are those of `fit`."""
+    if format_name == "csv":
+        return link_csv(residuals, named)
+    return {"jsonl": link_jsonl, "mpcorb": mpcorb_lines}.get(format_name, lambda: link_table(screen, named))()

@@ -17,7 +17,7 @@ from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import MethodRecord, PairRecord, RootOrbit, TrackletRecord
-from kilink.text import counted, figure, printable
+from kilink.text import counted, figure, printable, sky_position
 
 WIDTH = 80
 METHOD_LABELS = {"p9": "p9", "p18": "p18", "gcd": "ε-gcd", "p18_zeta1": "p18 ζ1"}
@@ -66,12 +66,6 @@ def _angle(a: np.ndarray, b: np.ndarray) -> float:
     return math.atan2(np.linalg.norm(np.cross(a, b)), a @ b)
 
 
-def _sexagesimal(value: float, decimals: int, wrap: int) -> str:
-    ticks = 10**decimals
-    minutes, seconds = divmod(round(value * 3600 * ticks), 60 * ticks)
-    return f"{minutes // 60 % wrap:02} {minutes % 60:02} {seconds / ticks:0{3 + decimals}.{decimals}f}"
-
-
 def _motion(attributable: Attributable) -> tuple[float, float]:
     """Speed in arcseconds a minute, and position angle in degrees."""
     if not np.isfinite(attributable["rate_cov_rad2_day2"][0]):
@@ -88,7 +82,7 @@ def _tracklet_lines(number: int, tracklet: TrackletRecord, attributable: Attribu
     (time,) = dates(np.array([tracklet["mjd_utc"]]), "m")
     facts = (
         f"{printable(tracklet['station']):4} {time.replace('T', ' ')} {tracklet['observations']:3} "
-        f"{_sexagesimal(ra / 15.0, 2, 24)} {'-' if dec < 0 else '+'}{_sexagesimal(abs(dec), 1, 360)} "
+        f"{sky_position(ra, dec)} "
         f"{figure(speed, 5, 3)} {figure(position_angle, 4, 0)} {figure(attributable['magnitude'], 4, 1)}"
     )
     name = printable(tracklet["name"])

@@ -131,3 +131,22 @@ class LinkRecord(TypedDict):
     same_object_as: list[str]
     residuals: NotRequired[list[ResidualRecord]]
     name: NotRequired[str]
+
+
+class EphemerisRecord(TypedDict):
+    """One orbit at one time. The position is astrometric, ICRF; the ellipse is 1σ."""
+
+    name: str
+    station: str
+    mjd_utc: float
+    ra_deg: float | None
+    dec_deg: float | None
+    rate_east_deg_day: float | None
+    rate_north_deg_day: float | None
+    magnitude_v: float | None
+    range_au: float | None
+    sun_distance_au: float | None
+    elongation_deg: float | None
+    sigma_major_arcsec: float | None
+    sigma_minor_arcsec: float | None
+    sigma_angle_deg: float | None

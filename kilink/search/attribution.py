@@ -9,7 +9,7 @@ from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
-from kilink.fitting.arcs import Arc, Fitter, Orbit, count_dropped, holds
+from kilink.fitting.arcs import Arc, Orbit, count_dropped, holds
 from kilink.fitting.least_squares import eliminate
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
 from kilink.orbits.attributable import have_rates
@@ -50,6 +50,7 @@ _SCRATCH = np.dtype(
         ("innovation", "f8", (5, 5)),
         ("found", "i8", MOST_TREE_HITS),
         ("matched", "i8"),
+        ("overflowed", "i8"),
     ]
 )
 
@@ -85,8 +86,13 @@ def new_cross_match(attributables: np.ndarray) -> CrossMatch:
     )
 
 
+@inlined
+def clear_matches(cross_match: CrossMatch) -> None:
+    cross_match.scratch[0].matched = cross_match.scratch[0].overflowed = 0
+
+
 @kernel
-def _keep(fitter: Fitter, cross_match: CrossMatch, row: int, gain: float, sharp: bool, source: int) -> None:
+def _keep(cross_match: CrossMatch, row: int, gain: float, sharp: bool, source: int) -> None:
     work, matches = cross_match.scratch[0], cross_match.matches
     slot = 0
     while slot < work.matched and matches[slot].row != row:
@@ -94,7 +100,7 @@ def _keep(fitter: Fitter, cross_match: CrossMatch, row: int, gain: float, sharp:
     if slot == work.matched and slot < MOST_MATCHES:
         work.matched += 1
     else:
-        count_dropped(fitter, Cap.MATCHES, slot == MOST_MATCHES)
+        work.overflowed |= slot == MOST_MATCHES
         slot = min(slot, MOST_MATCHES - 1)
         if matches[slot].gain >= gain:
             return
@@ -164,7 +170,7 @@ def _weigh_match(
         gain = query.log_weight + match_log_odds(evidence, orbit, row, chi2, widening + log_noise, magnitude)
         sharp = gain > SHARP_LOG_ODDS and (chi2 < SHARP_CHI2 or widening < TIGHT_WIDENING)
         if gain > query.least_gain:
-            _keep(evidence.fitter, cross_match, row, gain, sharp, query.source)
+            _keep(cross_match, row, gain, sharp, query.source)
 
 
 @kernel

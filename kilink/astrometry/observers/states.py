@@ -1,12 +1,18 @@
 """Where observers are, from the table of the Earth's days."""
 
 import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from kilink.astrometry.detections import EARTH_FIXED
-from kilink.astrometry.observers.earth import EarthDay
+from kilink.astrometry.observers.earth import EarthDay, earth_days
+from kilink.astrometry.observers.stations import Station, parallax_to_au
 from kilink.compiling.kernels import inlined
 from kilink.constants import TWO_PI
+from kilink.errors import KilinkError
 from kilink.orbits.vectors import Vector, vector_at
+from kilink.text import quoted
 
 _SPIN_RAD_DAY = TWO_PI * 1.002_737_811_911_354_48
 
@@ -31,3 +37,25 @@ def observer_state(
     cos, sin = math.cos(angle), math.sin(angle)
     x, y = cos * place.x - sin * place.y, sin * place.x + cos * place.y
     return earth + _to_icrf(day, x, y, place.z), earth_velocity + _SPIN_RAD_DAY * _to_icrf(day, -y, x, 0.0)
+
+
+def station_states(
+    code: str, stations: Mapping[str, Station], mjd_utc: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times in TDB, and a fixed station's heliocentric state at each."""
+    if code not in stations:
+        raise KilinkError(
+            f"unknown station {quoted(code)} (run `kilink stations --update`, or give --obscodes FILE)"
+        )
+    _, _, longitude_deg, rho_cos_phi, rho_sin_phi = stations[code]
+    if longitude_deg is None or rho_cos_phi is None or rho_sin_phi is None:
+        raise KilinkError(f"station {code} has no fixed place on the Earth; 500 is the geocentre")
+    place = Vector(*parallax_to_au(longitude_deg, rho_cos_phi, rho_sin_phi) or (math.nan,) * 3)
+    whole, which = np.unique(np.floor(mjd_utc), return_inverse=True)
+    days = earth_days(whole)[which]
+    mjd_tdb = mjd_utc + days["tdb_minus_utc_day"]
+    states = [
+        observer_state(day, utc, tdb, EARTH_FIXED, place)
+        for day, utc, tdb in zip(days, mjd_utc, mjd_tdb, strict=True)
+    ]
+    return mjd_tdb, np.reshape(states, (-1, 6))

@@ -42,9 +42,10 @@ from kilink.parameters.links import (
     MOST_LEADS,
     MOST_MATCHES,
     MOST_PIECES,
+    NEAR_EARTH_AU,
     PIECE_SIGMA_RAD,
 )
-from kilink.search.attribution import MATCH, CrossMatch, Query, find_matches, new_cross_match
+from kilink.search.attribution import MATCH, CrossMatch, Query, clear_matches, find_matches, new_cross_match
 from kilink.search.pieces import GRID, PieceGrid, cut_piece, orient_grid, space_grid
 
 _SCRATCH = np.dtype(
@@ -91,9 +92,9 @@ def _search_pieces(
     seed, piece = work.seed, work.arc
     first, last = time_of(evidence.fitter, seed, 0), time_of(evidence.fitter, seed, seed.size - 1)
     copy_arc(seed, piece, 0, seed.size)
-    piece.orbit.perturbed = pieces == 1
+    piece.orbit.perturbed = pieces == 1 or seed.orbit.nearest_au < NEAR_EARTH_AU
     typical, widest = mean_population(seed.orbit), 4.0 * PIECE_SIGMA_RAD
-    recovery.cross_match.scratch[0].matched = 0
+    clear_matches(recovery.cross_match)
     for number in range(pieces):
         log_share = cut_piece(work.grid, seed.orbit, number, piece.orbit)
         log_share += math.log(
@@ -139,6 +140,7 @@ def _follow_leads(evidence: Evidence, recovery: Recovery, count: int, found: Col
             work.arc.orbit.state[j] = work.states[best, j]
         if follow_up(evidence, recovery, work.arc, found):
             return True
+    count_dropped(evidence.fitter, Cap.MATCHES, recovery.cross_match.scratch[0].overflowed)
     for k in range(count):
         count_dropped(evidence.fitter, Cap.LEADS, work.leads[k].gain >= LEAD_LOG_ODDS)
     return False

@@ -10,6 +10,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.linking.run import UNIT_SECONDS, LinkRun, arc_units, budget_seconds, equal_parts, report_left_out
 from kilink.linking.settings import Settings
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
+from kilink.linking.years.distant import link_distant_pairs
 from kilink.linking.years.joining import join_arcs
 from kilink.linking.years.recovery import pieces_needed, recovery_task
 from kilink.orbits.attributable import have_rates
@@ -110,4 +111,6 @@ def link_across_years(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Sett
         run = replace(run, table=run.table.thinned_to(pool))
         again = arcs.within(pool)
         links = _recover(run, links, again, _pool(run, links, True), gap_days, "bridges-again")
+    if not have_rates(run.table.attributables).all():
+        links = link_distant_pairs(run, links, settings)
     return links if settings.chains == "never" else _chain(run, links, settings)
