@@ -10,7 +10,7 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import TWO_PI
-from kilink.evidence.background import Background, brightness_odds
+from kilink.evidence.background import brightness_odds
 from kilink.evidence.population import attributable_density, phase_space_density, visibility
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle, needs_planets
@@ -48,14 +48,29 @@ def heavy_tailed(chi2: float, dimensions: float) -> float:
 
 
 @inlined
-def _note_brightness(orbit: Orbit, magnitude: float, background: Background) -> float:
-    """Keep the running mean of H. Gives the ln odds that this one adds."""
-    if math.isnan(magnitude):
-        return 0.0
-    surprise, earlier = magnitude - orbit.absolute_magnitude, orbit.magnitudes
-    orbit.magnitudes += 1
-    orbit.absolute_magnitude += surprise / orbit.magnitudes
-    return math.log(brightness_odds(surprise, earlier, background)) if earlier else 0.0
+def _starts_apparition(fitter: Fitter, arc: Arc, position: int) -> bool:
+    return (
+        position > 0 and time_of(fitter, arc, position) - time_of(fitter, arc, position - 1) > APPARITION_DAYS
+    )
+
+
+@kernel
+def _brightness_log_odds(evidence: Evidence, arc: Arc) -> float:
+    """Each H against those before it. An apparition's aspect and activity count once. Also sets the mean."""
+    total, mean, count, overall, magnitudes, new = 0.0, 0.0, 0, 0.0, 0, False
+    for position in range(arc.size):
+        magnitude = evidence.fitter.scratch[0].misfits[position].absolute_magnitude
+        new |= _starts_apparition(evidence.fitter, arc, position)
+        if math.isnan(magnitude):
+            continue
+        if count > 0:
+            total += math.log(
+                brightness_odds(magnitude - mean, count, evidence.background[arc.rows[position]])
+            )
+        count, new = 1 if new else count + 1, False
+        mean, overall, magnitudes = mean + (magnitude - mean) / count, overall + magnitude, magnitudes + 1
+    arc.orbit.absolute_magnitude, arc.orbit.magnitudes = overall / max(1, magnitudes), magnitudes
+    return total
 
 
 @inlined
@@ -93,11 +108,7 @@ def _overcharge(fitter: Fitter, arc: Arc) -> float:
     for position in range(arc.size):
         cov = fitter.attributables[arc.rows[position]].position_cov_rad2
         charge = math.log1p(2.0 * fitter.scratch[0].misfits[position].slack_rad ** 2 / (cov[0] + cov[2]))
-        if (
-            position > 0
-            and time_of(fitter, arc, position) - time_of(fitter, arc, position - 1) > APPARITION_DAYS
-        ):
-            largest = 0.0
+        largest = 0.0 if _starts_apparition(fitter, arc, position) else largest
         total, largest = total + min(charge, largest), max(charge, largest)
     return total
 
@@ -107,14 +118,13 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     """From the latest fit: the likelihood, summed over the orbits that fit, over that of coincidence."""
     work, orbit = evidence.fitter.scratch[0], arc.orbit
     orbit.support = 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
-    orbit.absolute_magnitude, orbit.magnitudes = 0.0, 0
+    orbit.support += _brightness_log_odds(evidence, arc)
     orbit.overcharge = _overcharge(evidence.fitter, arc)
     for position in range(arc.size - 1, -1, -1):
         misfit = work.misfits[position]
         background = evidence.background[misfit.row]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
         orbit.support += math.log(REDETECTION / background.density) - misfit.log_noise
-        orbit.support += _note_brightness(orbit, misfit.absolute_magnitude, background)
         if has_rate(evidence.fitter.attributables[misfit.row]):
             orbit.first_visibility = visibility(vector_at(misfit.r_au), misfit.rho_au)
 

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from kilink.evidence.arc_odds import are_sure
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
 from kilink.linking.confirmation import fit_to_observations
@@ -17,13 +16,14 @@ from kilink.parameters.links import (
     INTRICATE_ECCENTRICITY,
     INTRICATE_PERIHELION_AU,
     INTRICATE_TRACKLETS,
+    SURE_LOG_ODDS,
 )
 
 
 def _are_intricate(links: ArcSet) -> np.ndarray:
     elements = elements_with_partials(links.orbits["epoch_mjd_tdb"], links.orbits["state"])[0]
     unusual = (elements[:, 6] < INTRICATE_PERIHELION_AU) | (elements[:, 1] > INTRICATE_ECCENTRICITY)
-    return (unusual | (links.sizes >= INTRICATE_TRACKLETS)) & are_sure(links.orbits)
+    return (unusual | (links.sizes >= INTRICATE_TRACKLETS)) & (links.log_odds > SURE_LOG_ODDS)
 
 
 def _unions(
