@@ -21,7 +21,7 @@ def _join(file: Path, max_gap_days: float, clock: StageClock) -> str:
     tracklets, _ = kilink.read(file, kilink.ReadOptions(keep_records=False))
     runner, settings = Runner(), kilink.Settings(max_gap_days=max_gap_days)
     run = link_run_of(search_table_of(tracklets, runner, clock), settings, runner, clock, Tally())
-    links, pairs = link_within_apparitions(run, 30.0, True, math.inf)
+    links, pairs = link_within_apparitions(run, 30.0, True, False, math.inf)
     first, last = (
         run.table.attributables["mjd_tdb"][rows] for rows in join_arcs(run, links, pairs, max_gap_days).ends
     )

@@ -59,7 +59,9 @@ def compile_sample() -> str:
     seldom = simulate_survey(
         3, nights=(59070, 59540, 60010, 60480), mix={"mba": 1}, exposures=3, planets=True, seed=1
     )
-    return HEADER + often.text() + seldom.text()
+    # One name for all of an object's tracklets gives `fit` its work.
+    named = [f"     body{k // 2 % 3:<3}{line[12:]}" for k, line in enumerate(often.text().splitlines(True))]
+    return HEADER + "".join(named) + seldom.text()
 
 
 def write_examples(folder: Path) -> None:

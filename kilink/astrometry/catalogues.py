@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from kilink.astrometry.designations import BASE_62, designation
-from kilink.astrometry.formats.sources import Source, byte_blocks, line_blocks, name_of, utf8_blocks
+from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.errors import KilinkError
@@ -20,6 +20,7 @@ from kilink.text import quoted
 
 _PACKED_DATE = re.compile(r"[I-L]\d\d[1-9A-C][1-9A-V]")
 _PERIHELION_DATE = re.compile(r"\d{4} \d\d [ \d]\d\.")
+_LONGEST_RECORD_BYTES = 1 << 25
 _BAD_ORBIT = Cause("not an orbit: JSON Lines from `link` or `fit`, MPCORB columns or a comet's")
 
 
@@ -99,9 +100,21 @@ def is_readable_date(mjd: float) -> bool:
     return _mjd(FIRST_YEAR, 1, 1.0) <= mjd < _mjd(LAST_YEAR + 1, 1, 1.0)
 
 
+def _whole_lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
+    """The record of a long link is over the usual limit of a line, and comes in parts."""
+    held = b""
+    for first_line, text in text_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
+        text, end = held + text, (held + text).rfind(b"\n") + 1
+        if len(held := text[end:]) > _LONGEST_RECORD_BYTES:
+            raise log.error(
+                f"the line is longer than the limit of {_LONGEST_RECORD_BYTES:,} bytes", first_line
+            )
+        yield first_line, text[:end]
+
+
 def _numbered_lines(source: Source, log: FileLog) -> Iterator[tuple[int, str]]:
     """Without MPCORB.DAT's header, which ends in a rule."""
-    for first_line, text in line_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
+    for first_line, text in _whole_lines(source, log):
         lines = text.decode().split("\n")[:-1]
         rules = (
             [k for k, line in enumerate(lines[:100]) if line.startswith(50 * "-")] if first_line == 1 else []

@@ -1,7 +1,10 @@
 """`kilink compile`."""
 
+import json
 import warnings
 from importlib.resources import as_file, files
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import click
 
@@ -38,4 +41,9 @@ def _try_everything(sample: str) -> None:
     chi2_map(first, second, np.ones(1), np.ones(1), ORDINARY)
     list(kilink.batch(tracklets))
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
-    list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
+    links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
+    list(kilink.link(tracklets))
+    list(kilink.fit(tracklets))
+    with TemporaryDirectory() as folder:
+        (orbits := Path(folder, "orbits.jsonl")).write_text(json.dumps(links[0]))
+        list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))

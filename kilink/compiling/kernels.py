@@ -21,9 +21,9 @@ _small_jobs = 0  # under way; far below zero while they are to be compiled too
 class Kernel:
     """Python calls its machine code, without the GIL. Another kernel takes it into its own."""
 
-    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], shared: bool = False, **options: bool) -> None:
         update_wrapper(self, function)
-        self.py_func, self._options = function, options
+        self.py_func, self._shared, self._options = function, shared, options
 
     def __call__(self, *arguments: object) -> Any:
         if _ALWAYS_INTERPRET or (_small_jobs > 0 and not machine_code.is_ready(self._entry, arguments)):
@@ -36,7 +36,7 @@ class Kernel:
 
     @cached_property
     def _numba_type_(self) -> numba.types.Type:
-        return machine_code.callee_type(self.py_func, self._options)
+        return machine_code.callee_type(self.py_func, self._options, self._shared)
 
 
 @contextmanager
@@ -66,6 +66,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small kernel that is always merged into its caller, so that a loop around it can be vectorised."""
     return cast(Function, Kernel(function, _nrt=False, forceinline=True))
+
+
+def shared_kernel(function: Function) -> Function:
+    """A large kernel with many callers. It is translated once, where others are merged into each caller."""
+    return cast(Function, Kernel(function, shared=True, _nrt=False))
 
 
 def allocating_kernel(function: Function) -> Function:

@@ -1,7 +1,8 @@
 """Compiles kernels and keeps the machine code on disk. Every private hook into numba is here.
 
 numba would optimise, wrap for Python and translate each kernel, and then all of it again inside each caller.
-Here a callee stays intermediate code, and only the kernel that Python calls is finished and stored.
+Here a callee stays intermediate code. Only the kernels that Python calls are finished and stored, each with
+the shared kernels that it needs.
 """
 
 import gc
@@ -30,6 +31,7 @@ _OWN_IMPORT = re.compile(rb"^from (kilink[\w.]*) import \(?\s*([\w\s,]*?)\)?$", 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
 _FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
 _RELEASES_KEPT = 8
+_shared_in_memory: dict[str, object] = {}  # by symbol
 
 
 def cache_folders() -> list[Path]:
@@ -80,15 +82,20 @@ class _DiskCache:
         for path in self.files(signature):
             with suppress(OSError, EOFError, pickle.UnpicklingError):
                 rtsys.initialize(context)
-                return compiler.CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
+                shared, own = pickle.loads(path.read_bytes())
+                for library in shared:
+                    if library[0] not in _shared_in_memory:
+                        _shared_in_memory[library[0]] = context.codegen().unserialize_library(library)
+                return compiler.CompileResult._rebuild(context, *own)
         return None
 
     def save_overload(self, signature: object, result: Any) -> None:
         if (folder := writable_cache()) and not result.library.has_dynamic_globals:
             name = self._file_name(signature)
             draft = folder / f"{name}.{os.urandom(4).hex()}"
+            shared = [library.serialize_using_object_code() for library in result.library.shared]
             with suppress(OSError):  # a full disk costs only the time to compile again
-                draft.write_bytes(serialize.dumps(result._reduce()))
+                draft.write_bytes(serialize.dumps((shared, result._reduce())))
                 draft.replace(folder / name)
                 releases = sorted(folder.glob(name.rpartition("-")[0] + "-*"), key=os.path.getmtime)
                 for old in releases[:-_RELEASES_KEPT]:
@@ -105,15 +112,26 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
 
-class _EntryLibrary(_CalleeLibrary):
+class _FinishedLibrary(_CalleeLibrary):
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self.enable_object_caching()
+        self.shared: list[_FinishedLibrary] = []  # that it calls by name, each after those that it needs
+
     def finalize(self) -> None:
         """Callers are linked before their callees, since the linker drops what nothing yet refers to."""
         graph, waiting = {}, [self]
         while waiting:
             if (library := waiting.pop()) not in graph:
-                graph[library] = library._linking_libraries if isinstance(library, _CalleeLibrary) else []
+                unlinked = library is self or type(library) is _CalleeLibrary
+                graph[library] = library._linking_libraries if unlinked else []
                 waiting += graph[library]
-        self._linking_libraries = list(TopologicalSorter(graph).static_order())[-2::-1]
+        *callees, _ = TopologicalSorter(graph).static_order()
+        shared = [library for library in callees if isinstance(library, _FinishedLibrary)]
+        self.shared = list(
+            dict.fromkeys(needed for library in shared for needed in (*library.shared, library))
+        )
+        self._linking_libraries = [library for library in reversed(callees) if library not in shared]
         codegen.JITCodeLibrary.finalize(self)
 
     def _optimize_final_module(self) -> None:
@@ -123,8 +141,7 @@ class _EntryLibrary(_CalleeLibrary):
 
 class _EntryCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> object:
-        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__name__)
-        self.state.library.enable_object_caching()
+        self.state.library = _FinishedLibrary(self.state.targetctx.codegen(), function.__name__)
         collecting = gc.isenabled()
         gc.disable()  # the compiler's many objects live on, and searching them takes a tenth of the time
         try:
@@ -147,7 +164,7 @@ def is_ready(entry: Any, arguments: tuple[object, ...]) -> bool:
     return kinds in entry.overloads or bool(entry._cache.files(kinds))
 
 
-def callee_type(function: Callable[..., Any], options: dict[str, bool]) -> numba.types.Type:
+def callee_type(function: Callable[..., Any], options: dict[str, bool], shared: bool) -> numba.types.Type:
     """What other kernels call. Literals and defaults count as their types, and so are compiled only once."""
     typing, target, parameters = (
         cpu_target.typing_context,
@@ -159,11 +176,12 @@ def callee_type(function: Callable[..., Any], options: dict[str, bool]) -> numba
 
     @cache
     def compiled(kinds: tuple[numba.types.Type, ...]) -> object:
-        library = _CalleeLibrary(target.codegen(), function.__name__)
+        library = (_FinishedLibrary if shared else _CalleeLibrary)(target.codegen(), function.__name__)
         try:
             result = compiler.compile_extra(typing, target, function, kinds, None, flags.copy(), {}, library)
         except errors.TypingError as error:  # numba would repeat it, with every field's type, in each caller
             raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
+        library._name = result.fndesc.llvm_func_name
         library.finalize()
         target.insert_user_function((function, kinds), result.fndesc, [library])
         return result.signature.replace(pysig=parameters)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
 from kilink.evidence.population import attributable_density, phase_space_density, visibility
@@ -137,7 +137,7 @@ def _fit_under_its_prior(evidence: Evidence, arc: Arc) -> bool:
     return True
 
 
-@kernel
+@shared_kernel
 def fit_and_weigh(evidence: Evidence, arc: Arc, may_perturb: bool = True) -> bool:
     """Refit from the arc's state, with the planets where its length or nearness calls for them.
 
@@ -183,7 +183,7 @@ def fits_two_body(evidence: Evidence, arc: Arc) -> bool:
     return fit_and_weigh(evidence, arc, False)
 
 
-@kernel
+@shared_kernel
 def set_anchor(evidence: Evidence, arc: Arc) -> None:
     """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway."""
     arc.orbit.anchor = -math.inf
@@ -272,7 +272,7 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
     return weakest, margin, weakest_boundary, weakest_last
 
 
-@kernel
+@shared_kernel
 def trim_ends(evidence: Evidence, arc: Arc) -> bool:
     """Trim a fitted arc and complete its odds. False if fewer than three nights remain."""
     while count_nights(evidence.fitter, arc) >= 3:

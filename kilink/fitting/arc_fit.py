@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arcs import Arc, Fitter, Orbit, span_days, time_of
@@ -56,7 +56,7 @@ def _set_column(
     rows[2, column], rows[3, column] = dot(motion.first, d_rate), dot(motion.second, d_rate)
 
 
-@kernel
+@shared_kernel
 def compare(
     path: OrbitPath, attributable: Attributable, slack_rad: float, slack_rad_day: float, rows: np.ndarray
 ) -> tuple[Appearance, float]:

@@ -31,6 +31,7 @@ from kilink.parameters.links import (
     RECOIL_TRACKLETS,
     RUN_VARIANCE_SHARE,
     THERMAL_RECOIL_AU_DAY2,
+    WATER_ICE_AU,
 )
 
 RESIDUAL = np.dtype(
@@ -44,7 +45,9 @@ SOLUTION = np.dtype(
     + [("state", "f8", 9), ("covariance", "f8", (9, 9))]
 )
 Solution: TypeAlias = Record
-_RECOIL_SIGMAS_AU_DAY2 = np.array([[0.0] * 3, [0.0, THERMAL_RECOIL_AU_DAY2, 0.0], [COMET_RECOIL_AU_DAY2] * 3])
+_RECOIL_SIGMAS_AU_DAY2 = np.array(
+    [[0.0] * 3, [0.0, THERMAL_RECOIL_AU_DAY2, 0.0], *[[COMET_RECOIL_AU_DAY2] * 3] * 2]
+)
 _JUPITER_AU = 5.2
 _SCRATCH = np.dtype(
     [
@@ -242,10 +245,10 @@ def _likely_law(orbit: np.void) -> RecoilLaw:
     r, v = orbit["state"].reshape(2, 3)
     momentum, inverse_a = np.cross(r, v) / math.sqrt(GM), 2.0 / np.linalg.norm(r) - v @ v / GM
     tisserand = _JUPITER_AU * inverse_a + 2.0 * (momentum @ np.array(ECLIPTIC_POLE)) / math.sqrt(_JUPITER_AU)
-    is_cometary = (
-        1.0 - (momentum @ momentum) * inverse_a > INTRICATE_ECCENTRICITY**2 and tisserand < COMET_TISSERAND
-    )
-    return RecoilLaw.COMET if orbit["active"] or is_cometary else RecoilLaw.THERMAL
+    e = math.sqrt(max(0.0, 1.0 - (momentum @ momentum) * inverse_a))
+    if not (orbit["active"] or (e > INTRICATE_ECCENTRICITY and tisserand < COMET_TISSERAND)):
+        return RecoilLaw.THERMAL
+    return RecoilLaw.COMET if momentum @ momentum / (1.0 + e) < WATER_ICE_AU else RecoilLaw.DISTANT_COMET
 
 
 def _demands_recoil(solution: np.void) -> bool:
@@ -271,7 +274,7 @@ def fit_observations(fitter: Fitter, arcs: ArcSet, seen: Observed) -> tuple[np.n
     return solutions, residuals
 
 
-def are_consistent(solutions: np.ndarray) -> np.ndarray:
+def are_consistent(solutions: np.ndarray | np.void) -> np.ndarray:
     """Whether the residuals could be errors of observation."""
     dof = np.maximum(solutions["dof"], 0)
     variance = np.where(dof > 2 * MANY_OBSERVATIONS, CONFIRMED_VARIANCE_OF_MANY, CONFIRMED_VARIANCE)

@@ -80,7 +80,8 @@ def fitted_orbits(solutions: np.ndarray, perturbed: np.ndarray) -> Iterator[Fitt
             yield FittedOrbit(
                 float(solution["epoch_mjd_tdb"]),
                 Elements(*elements[:6]),
-                *elements[6:],
+                q_au=elements[6],
+                perihelion_mjd_tdb=elements[7],
                 covariance=covariances[k],
                 perturbed=bool(perturbed[start + k]),
                 state=solution["state"][:size],
@@ -139,7 +140,8 @@ def _reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
 
 def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[Link]:
     """In order of their first tracklet. `twins` are positions of arcs that are probably one object."""
-    origins, offered, batches, firsts = arcs.owners(len(run.table.rows)), arcs.sizes, [], []
+    origins, offered, firsts = arcs.owners(len(run.table.rows)), arcs.sizes, []
+    batches: list[Iterator[Link]] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
         fitted = fit_to_observations(run, arcs)
         left, sound = (

@@ -7,7 +7,7 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
-from kilink.fitting.arcs import ARC, Arc, ArcSet, count_nights
+from kilink.fitting.arcs import ARC, ORBIT, Arc, ArcSet, count_nights
 from kilink.parameters.links import LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACKLETS
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
@@ -97,14 +97,15 @@ class _Assignment:
 
 def resolve(evidence: Evidence, arcs: ArcSet) -> ArcSet:
     """Arcs with no tracklet in common, in order of their first tracklet."""
-    assignment, (orbits, starts, rows) = _Assignment(evidence), arcs.columns
-    for orbit, start, stop in zip(orbits.copy(), starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+    contested = arcs.only(np.bincount(arcs.rows)[arcs.rows] > 1).sizes > 0
+    assignment, (orbits, starts, rows) = _Assignment(evidence), arcs.select(contested).columns
+    for orbit, start, stop in zip(orbits, starts[:-1].tolist(), starts[1:].tolist(), strict=True):
         assignment.enqueue((orbit, rows[start:stop]))
     while assignment.queue:
         assignment.consider(heapq.heappop(assignment.queue)[2])
-    winners = sorted((winner for winner in assignment.winners if winner), key=lambda winner: winner[1][0])
-    kept = np.empty(len(winners), orbits.dtype)
+    winners = [winner for winner in assignment.winners if winner]
+    kept, sizes = np.empty(len(winners), ORBIT), np.array([len(winner[1]) for winner in winners], np.int64)
     for number, winner in enumerate(winners):
         kept[number] = winner[0]
-    sizes = np.array([len(winner[1]) for winner in winners], np.int64)
-    return ArcSet(kept, sizes, np.concatenate([rows[:0], *(winner[1] for winner in winners)]))
+    won = ArcSet(kept, sizes, np.concatenate([rows[:0], *(winner[1] for winner in winners)]))
+    return ArcSet.joined([arcs.select(~contested), won]).in_order()

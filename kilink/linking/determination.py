@@ -222,6 +222,7 @@ def fit_objects(
         arcs.select(found & doubtful),
         "fitted badly, and perhaps not one body (see --residuals)",
     )
-    for k in np.flatnonzero(found) if epoch_mjd_tdb is not None else ():
-        _move_to_epoch(fitted.solutions[k], epoch_mjd_tdb, perturbers)
+    if epoch_mjd_tdb is not None:
+        for k in np.flatnonzero(found):
+            _move_to_epoch(fitted.solutions[k], epoch_mjd_tdb, perturbers)
     yield from fitted.links(np.flatnonzero(found))

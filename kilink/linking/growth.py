@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from kilink.caps import Cap
-from kilink.compiling.kernels import kernel
+from kilink.compiling.kernels import kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, gain_needed, trim_ends
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import (
@@ -66,7 +66,7 @@ def _add_best(evidence: Evidence, cross_match: CrossMatch, arc: Arc) -> bool:
     return False
 
 
-@kernel
+@shared_kernel
 def grow(evidence: Evidence, cross_match: CrossMatch, arc: Arc, gap_days: float) -> None:
     """Attribute tracklets up to `gap_days` beyond either end of a fitted arc, the nearest in time first."""
     horizon_days = min(gap_days, FIRST_HORIZON_DAYS)

@@ -71,7 +71,8 @@ def find_links(
         return
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
     links = _search(run, settings)
-    links, twins = links.select(links.log_odds > LINK_LOG_ODDS), []
+    links = links.select(links.log_odds > LINK_LOG_ODDS)
+    twins: list[tuple[int, int]] = []
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
         run = replace(run, perturbers=tabulate_perturbers(mjd[0], mjd[-1], settings.ephemeris))
         links, twins = refine_links(run, links, float(settings.max_gap_days))

@@ -10,6 +10,7 @@ import numpy as np
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fit_and_weigh, is_sure, set_anchor, trim_ends
 from kilink.execution.units import Arrays
+from kilink.fitting.admissible import APPROACHING, RECEDING, zone_bits
 from kilink.fitting.arcs import ARC, Arc, ArcSet, Collector, collect, copy_arc, is_full, new_collector
 from kilink.fitting.minima import Minima, branch_of
 from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
@@ -21,6 +22,7 @@ from kilink.orbits.kepler import propagate
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.links import (
     ALWAYS_SEEDED_DAYS,
+    HEAD_ON_SEED_DAYS,
     LEAST_PAIR_LOG_ODDS,
     ROUND_ENDS_DAYS,
     SCREENING_SECONDS,
@@ -33,12 +35,15 @@ from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
 _WORK_A_UNIT = 300_000  # a few seconds, to repay sending the halo to a cluster
 
 
+_HEAD_ON = 1 << APPROACHING | 1 << RECEDING
+
+
 class Round(NamedTuple):
     shortest_days: float  # of the pairs that seed
     longest_days: float
     reach_days: float  # of growth beyond an arc's ends
     keep_pairs: bool  # also collect the likelier pairs that did not grow
-    unbound: bool  # also seed from hyperbolic pairs
+    zones: int  # of the admissible region, a bit for each kind
 
 
 @kernel
@@ -136,7 +141,9 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
         (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
         unit["unexplained"].copy(),
     )
-    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, plan.unbound, True)
+    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, False)._replace(
+        zones=plan.zones
+    )
     groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []
     while len(rows):
@@ -153,9 +160,8 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
     unexplained, owners = run.unexplained(links) & rated, links.owners(len(table.rows))
 
     def unit(core: np.ndarray) -> Arrays:
-        members = with_halo(
-            table.attributables, core, plan.reach_days, plan.longest_days + plan.reach_days, True
-        )
+        later_days = plan.longest_days + plan.reach_days
+        members = with_halo(table.attributables, core, plan.reach_days, later_days, plan.zones == _HEAD_ON)
         members = members[rated[members]]
         return {**run.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
 
@@ -164,7 +170,7 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
     run.progress.begin(
         f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
     )
-    found, stage = [], f"seeds-{math.ceil(plan.longest_days)}"
+    found, stage = [], f"seeds-{math.ceil(plan.longest_days)}" + "-head-on" * (plan.zones == _HEAD_ON)
     for result in run.gather(stage, partial(seeding_task, plan), (partial(unit, core) for core in cores)):
         _, screened, fitted, accepted = result["counts"].tolist()
         run.tally.pairs_screened += screened
@@ -188,8 +194,11 @@ def link_within_apparitions(
                 report_left_out(run.progress, what, seconds)
                 break
         before = run.tally.pairs_screened
-        found = _seed_round(run, links, Round(shortest_days, longest_days, gap_days, keep_pairs, unbound))
+        plan = Round(shortest_days, longest_days, gap_days, keep_pairs, zone_bits(unbound, head_on=False))
+        found = _seed_round(run, links, plan)
         screened = run.tally.pairs_screened - before
         links = run.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
-    return links, ArcSet.joined(pairs)
+    # Head-on bodies are rare and costly to seek, so they come last, among what is left.
+    plan = Round(0.0, min(gap_days, HEAD_ON_SEED_DAYS), gap_days, False, _HEAD_ON)
+    return run.resolve(links, _seed_round(run, links, plan)), ArcSet.joined(pairs)

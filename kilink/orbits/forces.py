@@ -56,6 +56,7 @@ class RecoilLaw(IntEnum):
     NONE = 0
     THERMAL = 1  # the Yarkovsky effect: transverse, as 1/r²
     COMET = 2  # sublimating water ice
+    DISTANT_COMET = 3  # more volatile ices, as 1/r²
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
 from kilink.orbits.attributable import State
 from kilink.orbits.forces import Perturbers, RecoilLaw, perturbation, recoil_axes
 from kilink.orbits.kepler import carry_offset, kepler_arc
@@ -65,7 +65,7 @@ def offset_count(path: OrbitPath) -> int:
     return 9 if path.law else 6
 
 
-@kernel
+@shared_kernel
 def drift(path: OrbitPath, t: float) -> None:
     """Two-body motion to MJD `t`."""
     arc = kepler_arc(state_at(path.t, path.state), t)
@@ -95,7 +95,7 @@ def _kick(path: OrbitPath, days: float, perturbers: Perturbers) -> float:
     return max(_SHORTEST_STEP_DAYS[model], min(_LONGEST_STEP_DAYS[model], allowed))
 
 
-@kernel
+@shared_kernel
 def integrate(path: OrbitPath, t: float, perturbers: Perturbers) -> None:
     """Motion under all forces to MJD `t`."""
     allowed_days, reached, steps = _kick(path, 0.0, perturbers), path.t, 0

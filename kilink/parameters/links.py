@@ -21,6 +21,7 @@ INTRICATE_PERIHELION_AU, INTRICATE_ECCENTRICITY, INTRICATE_TRACKLETS = 1.3, 0.5,
 # Seeds and growth.
 APPARITION_DAYS = LONGEST_SCREENED_DAYS  # after a longer pause, the methods across years take over
 ROUND_ENDS_DAYS = (4.5, 12.5, 30.0, 60.0)  # chance pairs grow steeply with the gap, so short gaps go first
+HEAD_ON_SEED_DAYS = 4.5  # a body that comes straight at us is soon gone
 SEED_CHI2 = 18.4  # 99.99 %: looser than a pair's verdict, since a third night will judge
 FIRST_HORIZON_DAYS = 40.0  # the next lunation, before a poorer prediction to later ones
 WIDEST_RAD = math.radians(1.0)  # the 1σ error to which a linear prediction is trusted
@@ -54,6 +55,7 @@ RUN_VARIANCE_SHARE = 0.5  # the error that a run shares, over that common to one
 RECOIL_TRACKLETS = 20  # fewer cannot tell a recoil from bad astrometry
 RECOIL_CHI2 = 25.0  # 5σ for A2, since errors of old catalogues mimic it
 THERMAL_RECOIL_AU_DAY2, COMET_RECOIL_AU_DAY2 = 1e-11, 1e-6  # priors, wider than any that is known
+WATER_ICE_AU = 2.8  # beyond, other ices drive a comet
 COMET_TISSERAND = 3.05  # with respect to Jupiter: eccentric orbits below it are cometary
 
 # Starts for tracklets that the user has grouped.

@@ -93,7 +93,7 @@ class LinkOrbit(OrbitRecord):
     sigma: ElementSigmas
     covariance: list[list[float | None]]
     perturbed: bool
-    recoil: Literal["thermal", "comet"] | None
+    recoil: Literal["thermal", "comet", "distant_comet"] | None
     state: list[float]
     state_covariance: list[list[float]]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kilink.caps import Cap
-from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import Arc, Orbit, count_dropped, holds
@@ -225,7 +225,7 @@ def _first_night_after(nights: np.ndarray, mjd: float) -> int:
     return low
 
 
-@kernel
+@shared_kernel
 def find_matches(evidence: Evidence, cross_match: CrossMatch, arc: Arc, query: Query) -> None:
     """Add to the matches, working outward in time from the orbit's epoch."""
     work, nights, orbit = cross_match.scratch[0], cross_match.sky.nights, arc.orbit

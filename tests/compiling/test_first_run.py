@@ -39,7 +39,8 @@ def test_after_compile_no_command_compiles():
     for arguments in (
         ("batch", ITF, "--format", "jsonl"),
         ("batch", ITF, "--format", "csv", "--gcd-method", "roots"),
-        ("link", ITF, "--max-gap", "5"),
+        ("link", ITF, "--max-gap", "5", "--unbound"),
+        ("fit", EXAMPLES.parent / "kilink/cli/sample.obs", "--epoch", "60000"),
         ("link", EXAMPLES / "years.txt", "--max-gap", "2200"),
     ):
         result = kilink_process(*arguments)

@@ -12,7 +12,8 @@ from kilink.compiling import machine_code
 from kilink.compiling.kernels import inlined, kernel
 
 MODULES = {
-    "kilink/leaf.py": "from kilink.compiling.kernels import kernel\n@kernel\ndef leaf(x): return x + 1\n",
+    "kilink/leaf.py": "from kilink.compiling.kernels import shared_kernel\n"
+    "@shared_kernel\ndef leaf(x): return x + 1\n",
     "kilink/stem.py": "from kilink.compiling.kernels import kernel\nfrom kilink.leaf import leaf\n\n"
     "@kernel\ndef stem(x):\n    return 2 * leaf(x)\n",
 }

@@ -21,6 +21,9 @@ MONTH = (60560, 60563, 60567, 60574, 60585, 60589)
 YEARS = kilink.Settings(max_gap_days=2500.0)
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:dropped")
+
+
 class Notes(Progress):
     def __init__(self):
         self.messages = []

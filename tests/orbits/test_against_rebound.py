@@ -8,21 +8,21 @@ from kilink.constants import ARCSEC_RAD
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_planets
-from kilink.orbits.forces import SUN_TO_PLANET, TABLE_STEP_DAYS, Perturbers
 from kilink.orbits.integrator import PATH, drift, integrate, launch
 
 EPOCH = 58000.0
 STEPS = 915  # twenty years
+TABLE = tabulate_planets(EPOCH, EPOCH)
+TABLE_STEP_DAYS = TABLE.step_days
 
 
 def solar_system(body=None):
     """The planets as astropy places them at the epoch; Mercury's mass is in the Sun."""
-    table = tabulate_planets(EPOCH, EPOCH)
     simulation = rebound.Simulation()
     simulation.G = GM
     simulation.add(m=1.0 + 1.0 / 6_023_600.0)
-    now = table.states[round((EPOCH - table.first_mjd_tdb) / TABLE_STEP_DAYS)]
-    masses = [1.0 / ratio for ratio in SUN_TO_PLANET.values()]
+    now = TABLE.states[round((EPOCH - TABLE.first_mjd_tdb) / TABLE_STEP_DAYS)]
+    masses = TABLE.gms / GM
     for mass, state in [*zip(masses, now, strict=True), *([] if body is None else [(0.0, body)])]:
         simulation.add(m=mass, **dict(zip(("x", "y", "z", "vx", "vy", "vz"), state, strict=True)))
     return simulation
@@ -39,7 +39,10 @@ def heliocentric(simulation, days):
 def planets():
     """REBOUND's own planets, so that only the integrators differ."""
     simulation = solar_system()
-    return Perturbers(EPOCH, np.array([heliocentric(simulation, k * TABLE_STEP_DAYS) for k in range(STEPS + 1)]))
+    return TABLE._replace(
+        first_mjd_tdb=EPOCH,
+        states=np.array([heliocentric(simulation, k * TABLE_STEP_DAYS) for k in range(STEPS + 1)]),
+    )
 
 
 def launched(state):

@@ -10,7 +10,14 @@ from hypothesis import strategies as st
 from benchmarks.simulation.twobody import states_of
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.attributable import State
-from kilink.orbits.elements import Elements, elements_of, state_of
+from kilink.orbits.elements import (
+    Elements,
+    elements_of,
+    elements_with_partials,
+    perihelion_of,
+    state_of,
+    state_past_perihelion,
+)
 from kilink.orbits.kepler import carry_offset, kepler_arc, propagate
 from kilink.orbits.lambert import SHORT_WAY, Branch, lambert
 from kilink.orbits.vectors import Vector, cross, dot, east_of, norm
@@ -101,3 +108,12 @@ def test_too_many_revolutions_have_no_solution():
 def test_east_is_a_unit_tangent_even_at_the_poles(direction):
     east = east_of(Vector(*direction))
     assert (norm(east), dot(east, Vector(*direction))) == pytest.approx((1.0, 0.0))
+
+
+@pytest.mark.parametrize("e", [0.01, 0.6, 1.0 - 1e-9, 1.0, 1.0 + 1e-9, 1.2, 6.0])
+@pytest.mark.parametrize("days", [-100.0, 0.5, 80.0])
+def test_the_perihelion_is_recovered_on_every_conic(e, days):
+    state = state_past_perihelion(0.8, Elements(np.nan, e, 120.0, 25.0, 240.0, np.nan), days, 60_000.0)
+    assert perihelion_of(state) == pytest.approx((0.8, 60_000.0 - days), abs=1e-8)
+    _, (partials,) = elements_with_partials(np.array([60_000.0]), np.ravel(state[1:])[None])
+    assert np.isfinite(partials[[1, 2, 3, 4, 6, 7]]).all()

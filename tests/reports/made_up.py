@@ -7,9 +7,12 @@ import numpy as np
 import kilink
 from benchmarks.simulation import simulate_survey
 from kilink.fitting.observation_fit import RESIDUAL
-from kilink.linking.results import Link
-from kilink.orbits.elements import Elements
+from kilink.linking.results import FittedOrbit, Link
+from kilink.orbits.elements import Elements, elements_with_partials, state_of
+from kilink.orbits.forces import RecoilLaw
 from kilink.reports.link_records import FoundLink, link_record
+
+EPOCH, ORDINARY = 55200.0, Elements(2.5, 0.1, 5.0, 80.0, 70.0, 350.0)
 
 
 def track(folder, days, exposures=None, name=lambda k: f"     trk{k:<4}"):
@@ -25,6 +28,16 @@ def track(folder, days, exposures=None, name=lambda k: f"     trk{k:<4}"):
     return kilink.read(folder / "track.obs")[0]
 
 
+def orbit_of(elements, covariance):
+    """`covariance` is that of the elements."""
+    state = np.ravel(state_of(elements, EPOCH)[1:])
+    (values,), (partials,) = elements_with_partials(np.array([EPOCH]), state[None])
+    to_state = np.linalg.inv(partials[:6])
+    of_state = to_state @ covariance @ to_state.T
+    of_all = partials @ of_state @ partials.T
+    return FittedOrbit(EPOCH, elements, *values[6:].tolist(), of_all, False, state, of_state, RecoilLaw.NONE)
+
+
 def link_of(tracklets, **changes):
     """A good link of the whole table."""
     residuals = np.zeros(len(tracklets.observations), RESIDUAL)
@@ -36,13 +49,10 @@ def link_of(tracklets, **changes):
         rms_arcsec=0.1,
         chi2=10.0,
         dof=12,
-        epoch_mjd_tdb=55200.0,
-        elements=Elements(2.5, 0.1, 5.0, 80.0, 70.0, 350.0),
-        covariance=1e-6 * np.eye(6),
-        absolute_magnitude=None,
+        orbit=orbit_of(changes.pop("elements", ORDINARY), changes.pop("covariance", 1e-6 * np.eye(6))),
+        absolute_magnitude=np.nan,
         chance=0.0,
         close_rival=False,
-        perturbed=False,
         residuals=residuals,
     )
     link = dataclasses.replace(link, **changes)

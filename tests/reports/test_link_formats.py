@@ -16,7 +16,7 @@ HYPERBOLA = Elements(-1.3, 1.2, 122.0, 24.0, 241.0, 51.0)
 
 
 def submitted(tracklets, only_acceptable=True):
-    layout = identifications(tracklets, Submitter("A", "a@example.org"), only_acceptable)
+    layout = identifications(Submitter("A", "a@example.org"), only_acceptable)
     return json.loads(layout.head + layout.body(link_of(tracklets)) + layout.tail)["links"]
 
 
@@ -35,13 +35,14 @@ def test_links_with_nothing_to_submit_are_left_out(tmp_path):
 
 def test_mpcorb_keeps_its_columns_at_the_extremes(tmp_path):
     tracklets = track(tmp_path, [0, 2, 4, 400, 402])
-    layout = mpcorb_lines(tracklets)
-    far = Elements(12345.678, 0.99999999, 179.999999, 359.999999, 0.0, 0.0)
-    line = layout.body(link_of(tracklets, elements=far, rms_arcsec=12.3, epoch_mjd_tdb=52204.0)).decode()
+    layout = mpcorb_lines()
+    far = Elements(998.765, 0.99999999, 179.999999, 359.999999, 0.0, 0.0)
+    line = layout.body(link_of(tracklets, elements=far, rms_arcsec=12.3)).decode()
     assert len(line) == 203 and line[8:19].isspace()
-    assert (line[20:25], line[70:79], line[92:103]) == ("K01AM", "0.9999999", "12345.67800")
+    assert (line[20:25], line[70:79], line[92:103]) == ("K1014", "0.9999999", "998.7650000")
     assert line[123:141] == "  2 2010-2011 12.3"
-    assert layout.body(link_of(tracklets, elements=HYPERBOLA)) == b""
+    for comet in (HYPERBOLA, far._replace(a_au=12345.678, e=0.9999)):
+        assert layout.body(link_of(tracklets, elements=comet)).startswith(b"    AL000001  20")
 
 
 def test_unknown_numbers_are_never_nan(tmp_path):
@@ -66,7 +67,7 @@ def test_ids_keep_seven_characters():
 @pytest.mark.parametrize("elements", [Elements(2.5, 0.6, 150.0, 80.0, 70.0, 350.0), HYPERBOLA])
 def test_plotted_positions_lie_on_the_plotted_orbit(elements, tmp_path):
     tracklets = track(tmp_path, [0, 2, 40, 400])
-    above = link_figure(tracklets, link_of(tracklets, elements=elements)).axes[2]
+    above = link_figure(link_of(tracklets, elements=elements)).axes[2]
     curve, positions = (line.get_xydata() for line in above.lines[-4:-2])
     assert len(positions) == 4
     assert all(

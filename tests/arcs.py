@@ -1,0 +1,37 @@
+"""Arcs made from a simulation's truth, to call the kernels on."""
+
+import numpy as np
+
+from kilink.evidence.arc_odds import Evidence
+from kilink.evidence.background import background_of
+from kilink.fitting.arcs import ARC, new_fitter
+from kilink.orbits.ephemeris import tabulate_planets
+
+
+def truth_by_row(simulation, tracklets):
+    return simulation.tracklets[
+        np.searchsorted(
+            simulation.tracklets["name"], tracklets.names.astype(simulation.tracklets["name"].dtype)
+        )
+    ]
+
+
+def evidence_of(tracklets):
+    attributables = tracklets.attributables
+    planets = tabulate_planets(*attributables["mjd_tdb"][[0, -1]])
+    return Evidence(new_fitter(attributables, planets), background_of(attributables), np.log(10.0))
+
+
+def true_arc(truth, rows):
+    """Not fitted: its state is the truth at the middle one of its rows."""
+    arc, middle = np.zeros(1, ARC)[0], truth[rows[len(rows) // 2]]
+    arc["size"], arc["rows"][: len(rows)] = len(rows), rows
+    orbit = arc["orbit"]
+    orbit["epoch_mjd_tdb"], orbit["state"], orbit["nearest_au"] = middle[
+        ["epoch_mjd_tdb", "state", "range_au"]
+    ]
+    return arc
+
+
+def rows_by_object(truth):
+    return [np.flatnonzero(truth["object"] == name) for name in np.unique(truth["object"]) if name]
