@@ -135,6 +135,10 @@ class _FinishedLibrary(_CalleeLibrary):
         codegen.JITCodeLibrary.finalize(self)
 
     def _optimize_final_module(self) -> None:
+        # Each copy of a callee rounds in its own way. Shared by name, results would depend on which came first.
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and not function.is_declaration:
+                function.linkage = "internal"
         passes, builder = self._codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
@@ -179,7 +183,10 @@ def callee_type(function: Callable[..., Any], options: dict[str, bool], shared: 
         library = (_FinishedLibrary if shared else _CalleeLibrary)(target.codegen(), function.__name__)
         try:
             result = compiler.compile_extra(typing, target, function, kinds, None, flags.copy(), {}, library)
-        except errors.TypingError as error:  # numba would repeat it, with every field's type, in each caller
+        except (
+            errors.TypingError,
+            KeyError,
+        ) as error:  # numba would repeat it, with every field's type, in each caller
             raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
         library._name = result.fndesc.llvm_func_name
         library.finalize()

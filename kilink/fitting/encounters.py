@@ -7,7 +7,7 @@ from kilink.fitting.descent import PROBE, bound_step, cost_of, shape_between
 from kilink.fitting.minima import Minima, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, trial_at, trial_of
 from kilink.orbits.attributable import Attributable, Sighting, State
-from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Planets
+from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Perturbers
 from kilink.orbits.integrator import OrbitPath, integrate, put_state, state_at
 from kilink.orbits.lambert import Branch
 from kilink.orbits.rate_weights import rate_seen
@@ -62,7 +62,7 @@ def any_could_be_mended(problem: PairProblem, minima: Minima) -> bool:
 
 
 @kernel
-def _fly(start: State, t: float, planets: Planets, path: OrbitPath) -> State:
+def _fly(start: State, t: float, planets: Perturbers, path: OrbitPath) -> State:
     """The first three offsets carry changes of the velocity."""
     path.t = start.t
     put_state(start.r, start.v, path.state)
@@ -86,7 +86,13 @@ def _aim(path: OrbitPath, miss: Vector) -> tuple[Vector, Vector]:
 
 @kernel
 def _shoot(
-    problem: PairProblem, branch: Branch, u: float, s: float, near: Trial, planets: Planets, path: OrbitPath
+    problem: PairProblem,
+    branch: Branch,
+    u: float,
+    s: float,
+    near: Trial,
+    planets: Perturbers,
+    path: OrbitPath,
 ) -> Trial:
     """The perturbed trial at ln ρ1 = u and ln(ρ2/ρ1) = s, aimed at first as `near` was. NaN if it misses."""
     plain, ranges = trial_at(problem, branch, u, s), (math.exp(u), math.exp(u + s))
@@ -105,7 +111,7 @@ def _shoot(
 
 @kernel
 def descend_with_planets(
-    problem: PairProblem, branch: Branch, start: Trial, planets: Planets, path: OrbitPath
+    problem: PairProblem, branch: Branch, start: Trial, planets: Perturbers, path: OrbitPath
 ) -> Trial:
     """From a two-body minimum. Each trial is costly and the valley is short, so steps only go downhill."""
     best, fraction = _shoot(problem, branch, start.log_rho, start.log_ratio, start, planets, path), 1.0

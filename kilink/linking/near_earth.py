@@ -15,7 +15,7 @@ from kilink.fitting.encounters import (
 from kilink.fitting.minima import Minima, branch_of, keep, trial_of_minimum
 from kilink.fitting.pair_model import chi2_of, in_zone, is_bound, pair_problem
 from kilink.orbits.attributable import Attributable
-from kilink.orbits.forces import Planets
+from kilink.orbits.forces import Perturbers
 from kilink.orbits.integrator import PATH, OrbitPath
 from kilink.orbits.vectors import dot, vector_at
 from kilink.parameters.pairs import CHI2_LIMIT, PLANETS_SEEN_FROM_AU
@@ -41,7 +41,7 @@ def is_pulled(a: Attributable, b: Attributable, minima: Minima, pair: JudgedPair
 
 @kernel
 def _refit(
-    ends: np.ndarray, minima: Minima, zones: int, planets: Planets, path: OrbitPath, pair: JudgedPair
+    ends: np.ndarray, minima: Minima, zones: int, planets: Perturbers, path: OrbitPath, pair: JudgedPair
 ) -> float:
     """Judge again with the planets, changing the two attributables in `ends`. NaN if no orbit then fits."""
     a, b = ends[0], ends[1]

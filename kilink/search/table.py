@@ -50,7 +50,7 @@ class SearchTable:
     def report_omissions(self, progress: Progress) -> None:
         if omitted := len(self.vague_rows):
             progress.note(
-                f"not searched, for want of a usable place or rate: {omitted:,} of {len(self.tracklets):,} tracklets"
+                f"not searched, too vague in place or rate: {omitted:,} of {len(self.tracklets):,} tracklets"
             )
 
     def thinned_to(self, pool: np.ndarray) -> "SearchTable":

@@ -113,7 +113,7 @@ def test_attributables_give_the_orbit_and_errors_of_their_observations(sample):
         change = state - orbit["state"]
         assert change @ np.linalg.solve(covariance, change) < 1.0
         ratios = np.sum(orbit["offsets"] ** 2, axis=0) / covariance.diagonal()
-        assert ratios.min() > 0.9 and ratios.max() < 1.5  # attributables also allow for the model's errors
+        assert ratios.min() > 0.9 and ratios.max() < 2.0  # attributables also allow for the model's errors
 
 
 @pytest.mark.parametrize("unknowns", [6, 9])

@@ -51,7 +51,7 @@ def test_a_search_counts_the_crowd_and_finds_the_rest(command, tmp_path):
     assert "5,000 of 5,000 tracklets, such as c" in error_of(*command, tmp_path / "pile.obs")
     mixed = run(*command, ITF, tmp_path / "pile.obs", "--format", "jsonl")
     assert mixed.stdout == run(*command, ITF, "--format", "jsonl").stdout != ""
-    assert "RA 100.000, Dec +60.000" in mixed.stderr and "usable rate" not in mixed.stderr
+    assert "RA 100.000, Dec +60.000" in mixed.stderr and "too vague" not in mixed.stderr
 
 
 @pytest.mark.parametrize(
