@@ -135,7 +135,7 @@ class _FinishedLibrary(_CalleeLibrary):
         codegen.JITCodeLibrary.finalize(self)
 
     def _optimize_final_module(self) -> None:
-        # Each copy of a callee rounds in its own way. Shared by name, results would depend on which came first.
+        # Each copy of a callee rounds in its own way, so none may stand in for another by name.
         for function in self._final_module.functions:
             if function.linkage.name == "linkonce_odr" and not function.is_declaration:
                 function.linkage = "internal"

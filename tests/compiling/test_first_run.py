@@ -31,7 +31,8 @@ def test_a_first_pair_compiles_nothing_and_agrees_with_compiled_code(second, tmp
     interpreted = json.loads(first_run.stdout)
     (tmp_path / "pairs.csv").write_text(f"a,b\n{interpreted['a']['name']},{interpreted['b']['name']}\n")
     (compiled,) = records("batch", A, second, "--pairs", tmp_path / "pairs.csv")
-    assert leaves(interpreted) == pytest.approx(leaves(compiled), rel=1e-4, abs=1e-9)
+    for a, b in zip(leaves(interpreted), leaves(compiled), strict=True):
+        assert a == (pytest.approx(b, rel=1e-4, abs=1e-9) if isinstance(b, float) else b)
 
 
 def test_after_compile_no_command_compiles():
