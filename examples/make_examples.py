@@ -61,7 +61,11 @@ def compile_sample() -> str:
     )
     # One name for all of an object's tracklets gives `fit` its work.
     named = [f"     body{k // 2 % 3:<3}{line[12:]}" for k, line in enumerate(often.text().splitlines(True))]
-    return HEADER + "".join(named) + seldom.text()
+    # Two objects under one name on one night, which must be told apart.
+    mixed = (
+        simulate_survey(2, nights=(60700,), radius_deg=0.2, mix={"mba": 1}, seed=2).text().splitlines(True)
+    )
+    return HEADER + "".join([*named, *(f"     mixed  {line[12:]}" for line in mixed)]) + seldom.text()
 
 
 def write_examples(folder: Path) -> None:

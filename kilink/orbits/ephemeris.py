@@ -74,7 +74,9 @@ def _tabulate(
 ) -> Perturbers:
     states = barycentric_states(("sun", *bodies), mjd_tdb, kernel_path)
     gms = np.array([GM / SUN_TO_BODY[body] for body in bodies])
-    return Perturbers(mjd_tdb[0], mjd_tdb[1] - mjd_tdb[0], precise, gms, states[:, 1:] - states[:, :1])
+    return Perturbers(
+        mjd_tdb[0], mjd_tdb[1] - mjd_tdb[0], precise, gms, (states[:, 1:] - states[:, :1]).copy()
+    )
 
 
 def tabulate_planets(first_mjd_tdb: float, last_mjd_tdb: float, kernel_path: str | None = None) -> Perturbers:
