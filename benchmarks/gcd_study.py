@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
-import numba
 import numpy as np
 
 from benchmarks.gcd_variants import DEFLATIONS, SCALINGS, roots_of, sylvester_gcds
 from benchmarks.pair_sets import PairSet, bound_ranges, data_argument, pair_sets
+from kilink.compiling.kernels import allocating_kernel
 from kilink.integrals.conic import pair_of_records
 from kilink.integrals.pipeline import is_degenerate, polynomials_of
 from kilink.integrals.published_gcd import gcd_rho1
@@ -35,7 +35,7 @@ class Variant(NamedTuple):
 PUBLISHED = Variant("none", "unit norm", 1.0, "gap", "Euclid", 1e-4)
 
 
-@numba.njit
+@allocating_kernel
 def _blank_unless_bound(ends: np.ndarray, roots: np.ndarray, solution: Any) -> None:
     for k in range(len(ends)):
         pair = pair_of_records(ends[k, 0], ends[k, 1])

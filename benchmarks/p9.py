@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 
 import click
-import numba
 import numpy as np
 from numpy import convolve, cross
 
 from benchmarks.pair_sets import simulated_pairs
+from kilink.compiling.kernels import kernel
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.orbits.attributable import sighting_of
 
@@ -59,7 +59,7 @@ def numpy_roots(first: np.void, second: np.void) -> np.ndarray:
     return roots.real[(roots.imag == 0.0) & (roots.real > 0.0)]
 
 
-@numba.njit(_nrt=False)
+@kernel
 def kernel_ranges(ends: np.ndarray, work: np.ndarray, ranges: np.ndarray) -> None:
     for k in range(len(ends)):
         p9_ranges(sighting_of(ends[k, 0]), sighting_of(ends[k, 1]), work, ranges[k])
@@ -78,7 +78,7 @@ def main(repeats: int) -> None:
     ends, work = pairs.tracklets.attributables[pairs.rows], p9_workspace()
     ranges = np.full((len(ends), 9, 4), np.nan)
     polynomials = [numpy_p9(*both)[::-1] for both in ends]
-    runs = {
+    runs: dict[str, Callable[[], object]] = {
         "NumPy, with numpy.roots": lambda: [numpy_roots(*both) for both in ends],
         "kernel, with ρ1, ρ̇1 and ρ̇2 too": lambda: kernel_ranges(ends, work, ranges),
         "numpy.roots alone": lambda: [np.roots(polynomial) for polynomial in polynomials],
