@@ -63,7 +63,9 @@ def weighed_pairs(
     attributables, rows = unit["attributables"], unit["core"]
     everyone = np.ones(len(attributables), bool)
     index = index_nights(attributables)
-    search = new_search(attributables, index, everyone, (0.0, gap_days), CHI2_LIMIT, unbound, near)
+    search = new_search(
+        attributables, index, everyone, (0.0, gap_days), CHI2_LIMIT, zone_bits(unbound, near), near
+    )
     found, weights = [], []
     while len(rows):
         room = _PAIRS_A_BUFFER + len(attributables)

@@ -141,9 +141,7 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
         (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
         unit["unexplained"].copy(),
     )
-    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, False)._replace(
-        zones=plan.zones
-    )
+    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, plan.zones)
     groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []
     while len(rows):

@@ -17,8 +17,8 @@ class ElementSigmas(TypedDict):
     node_deg: float | None
     peri_deg: float | None
     mean_anomaly_deg: float | None
-    q_au: NotRequired[float | None]
-    perihelion_mjd_tdb: NotRequired[float | None]
+    q_au: float | None
+    perihelion_mjd_tdb: float | None
 
 
 class OrbitRecord(TypedDict):
@@ -31,8 +31,8 @@ class OrbitRecord(TypedDict):
     node_deg: float
     peri_deg: float
     mean_anomaly_deg: float
-    q_au: NotRequired[float]
-    perihelion_mjd_tdb: NotRequired[float]
+    q_au: float
+    perihelion_mjd_tdb: float
 
 
 class PairOrbit(OrbitRecord):

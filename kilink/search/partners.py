@@ -7,7 +7,7 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.pair_chance import band_of
-from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_bits, zone_of
+from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_of
 from kilink.fitting.encounters import any_could_be_mended
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit
 from kilink.fitting.pair_model import in_zone, pair_problem
@@ -60,10 +60,10 @@ def new_search(
     eligible: np.ndarray,
     days: tuple[float, float],
     limit: float,
-    unbound: bool,
+    zones: int,
     near: bool = False,
 ) -> Search:
-    """`unbound` adds the hyperbolic zone. `near` adds the head-on zones, and room for the Earth's pull."""
+    """`zones` has a bit for each kind to search. `near` leaves room for the Earth's pull."""
     count = len(attributables)
     return Search(
         attributables,
@@ -72,7 +72,7 @@ def new_search(
         float(days[0]),
         float(days[1]),
         limit,
-        zone_bits(unbound, near),
+        zones,
         near,
         np.zeros(1, _SCRATCH),
         np.empty(2 * count, np.int64),

@@ -51,6 +51,10 @@ def test_boxes_keep_every_match_and_its_gain_is_that_of_a_refit(singles, tmp_pat
     every.sky.trees.low[:], every.sky.trees.high[:] = -np.inf, np.inf
     found, errors = 0, []
     for rows in rows_by_object(truth):
+        astray = fitted(evidence, truth, rows[:3])
+        astray["orbit"]["state"] += 3.5 * astray["orbit"]["offsets"][5]  # the least certain direction
+        likely = {row for row, gain in matches(evidence, every, astray).items() if gain > 2.3}
+        assert likely & set(rows) <= matches(evidence, indexed, astray).keys()
         arc = fitted(evidence, truth, rows[:4])
         gains = matches(evidence, indexed, arc)
         assert {row for row, gain in matches(evidence, every, arc).items() if gain > 2.3} <= gains.keys()
