@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kilink.api import batch, ephem, fit, link, pair, read
+    from kilink.api import batch, ephem, fit, link, pair, read, report
     from kilink.astrometry.options import ReadOptions
     from kilink.astrometry.table import Tracklets
     from kilink.errors import KilinkError
@@ -27,6 +27,7 @@ __all__ = [
     "link",
     "pair",
     "read",
+    "report",
 ]
 
 

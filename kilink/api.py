@@ -141,6 +141,24 @@ def ephem(
     return (record for orbit, seen in found for record in ephemeris_records(orbit.name, station, times, seen))
 
 
+def report(
+    links: Path,
+    source: Input,
+    settings: Settings | None = None,
+    *,
+    ids: Iterable[str] | None = None,
+    residuals: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[LinkRecord]:
+    """Stream the links saved in a file from a search of `source`, as `kilink report` does."""
+    settings, progress = _checked(settings), progress or _Warnings()
+    tracklets = _table_of(source, ReadOptions(), progress)
+    return (
+        found.record
+        for found in restored_links(links, tracklets, settings, ids, progress, Tally(), residuals)
+    )
+
+
 # The rest is not public. The commands enter here, with their own runner, to format whole blocks at once.
 
 
@@ -207,6 +225,25 @@ def fitted_links(
         record = link_record(tracklets, found, number, residuals)
         record["name"] = record["tracklets"][0]["name"]
         yield FoundLink(tracklets, number, found, record)
+
+
+def restored_links(
+    links: Path,
+    tracklets: Tracklets,
+    settings: Settings,
+    ids: Iterable[str] | None,
+    progress: Progress,
+    tally: Tally,
+    residuals: bool,
+    strict: bool = False,
+) -> Iterator[FoundLink]:
+    from kilink.reports.saved_links import links_with_ids, saved_links
+
+    saved = saved_links(links, tracklets, progress, residuals, strict, settings.ephemeris)
+    for found in saved if ids is None else links_with_ids(saved, ids):
+        tally.links += 1
+        if not found.link.chance > settings.max_chance:
+            yield found
 
 
 class _Warnings(Progress):

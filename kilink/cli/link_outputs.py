@@ -1,13 +1,17 @@
-"""The places and formats to which one run of `kilink link` writes."""
+"""The places and formats to which one run of `kilink link` or `kilink report` writes."""
 
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any, TextIO
 
 import click
 
 from kilink.cli.output import open_output, require_writable_folder
+from kilink.cli.plotting import save_figure
 from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import Sink, SplitSink, screen_of
+from kilink.errors import KilinkError
 from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundLink
 from kilink.reports.link_rows import link_layout
@@ -22,10 +26,18 @@ class LinkOutputs:
 
     def __init__(self, choices: dict[str, Any]) -> None:
         self._choices = choices
-        targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
-        self.formats, self.paths = zip(*targets, strict=True)
+        self._targets = targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
+        self.formats, self.paths = (
+            [name for name, _ in targets],
+            [path for _, path in targets] + [choices["plot"]],
+        )
         self.need_records = "obs80" in self.formats
         self._streams: list[TextIO | None] = []  # None where the output is split
+        self._sinks: Sinks = []
+        self._drawn: FoundLink | None = None
+        self.marks: Counter[str] = Counter()  # as `link_summary` takes them
+        if choices["plot_link"] is not None and choices["plot"] is None:
+            raise click.UsageError("--plot-link needs --plot FILE.")
         if self.paths.count("-") > 1:
             raise click.UsageError("only one format can go to standard output.")
         if "identifications" in self.formats:
@@ -37,25 +49,58 @@ class LinkOutputs:
         elif choices["split"]:
             raise click.UsageError("--split applies only to the identifications format.")
 
-    def open(self, stack: ExitStack) -> None:
-        for format_name, path in zip(self.formats, self.paths, strict=True):
+    def open(self, stack: ExitStack, progress: NotesOnly) -> NotesOnly:
+        """Gives the progress to use for the run."""
+        self._progress = progress
+        for format_name, path in self._targets:
             if format_name == "identifications" and self._choices["split"]:
                 require_writable_folder(path)
                 self._streams.append(None)
             else:
                 self._streams.append(stack.enter_context(open_output(path)))
+        return self._progress
 
-    def sinks(self, progress: NotesOnly) -> Sinks:
+    def write(self, links: Iterable[FoundLink]) -> None:
+        for found in links:
+            record = found.record
+            self._sinks = self._sinks or self._new_sinks(named="name" in record)
+            for _, sink in self._sinks:
+                sink.add(found)
+            self.marks.update(links=1, tracklets=len(record["tracklets"]))
+            self.marks.update(met=record["mpc_rules"]["met"], rival=record["close_rival"])
+            if self._drawn is None and self._choices["plot_link"] in (None, record["id"]):
+                self._drawn = found
+
+    def finish(self, summary: list[str]) -> list[str]:
+        """Gives the closing summary, with what the formats left out."""
+        sinks = self._sinks or self._new_sinks(named=False)
+        summary = [*summary, *self._remarks(sinks)]
+        for _, sink in sinks:
+            sink.finish()
+        return summary
+
+    def draw(self) -> None:
+        plot, wanted = self._choices["plot"], self._choices["plot_link"]
+        if plot is not None and self._drawn is not None:
+            from kilink.reports.link_plot import link_figure
+
+            save_figure(link_figure(self._drawn), plot)
+        elif wanted is not None:
+            raise KilinkError(f"{plot} was not written: there is no link {wanted}")
+        elif plot is not None:
+            click.echo(f"{click.format_filename(plot)} was not written: there is no link to draw.", err=True)
+
+    def _new_sinks(self, named: bool) -> Sinks:
         sinks: Sinks = []
-        for name, path, stream in zip(self.formats, self.paths, self._streams, strict=True):
+        for (name, path), stream in zip(self._targets, self._streams, strict=True):
+            layout = self._layout(name, Screen() if stream is None else screen_of(stream), named)
             if stream is None:
-                sinks.append((name, SplitSink(self._layout(name, Screen()), path, self._choices["split"])))
+                sinks.append((name, SplitSink(layout, path, self._choices["split"])))
             else:
-                sinks.append((name, Sink(self._layout(name, screen_of(stream)), stream, progress)))
+                sinks.append((name, Sink(layout, stream, self._progress)))
         return sinks
 
-    def remarks(self, sinks: Sinks) -> list[str]:
-        """What the closing summary should add."""
+    def _remarks(self, sinks: Sinks) -> list[str]:
         lines = []
         for name, sink in sinks:
             if sink.left_out:
@@ -68,10 +113,10 @@ class LinkOutputs:
                 lines.append(f"{name}: the MPC advises smaller files; add --split {ADVISED_LINKS_A_FILE}")
         return lines
 
-    def _layout(self, format_name: str, screen: Screen) -> Layout[FoundLink]:
+    def _layout(self, format_name: str, screen: Screen, named: bool) -> Layout[FoundLink]:
         match format_name:
             case "identifications":
                 return identifications(self._submitter, not self._choices["all_links"])
             case "obs80":
                 return renamed_records()
-        return link_layout(format_name, screen, self._choices["residuals"])
+        return link_layout(format_name, screen, self._choices["residuals"], named)

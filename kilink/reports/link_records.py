@@ -1,6 +1,7 @@
 """Links as records."""
 
 import math
+import re
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -26,6 +27,13 @@ def link_id(number: int) -> str:
     """L000001, L000002, ... M000000: seven characters that serve as a temporary designation."""
     millions, rest = divmod(number, 1_000_000)
     return f"{chr(ord('L') + millions)}{rest:06}"
+
+
+def link_number(text: str) -> int:
+    """The inverse of `link_id`. Raises ValueError for any other text."""
+    if not re.fullmatch(r"[L-Z][0-9]{6}", text):
+        raise ValueError(text)
+    return 1_000_000 * (ord(text[0]) - ord("L")) + int(text[1:])
 
 
 def link_record(tracklets: Tracklets, link: Link, number: int, residuals: bool = False) -> LinkRecord:

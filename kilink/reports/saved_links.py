@@ -1,0 +1,231 @@
+"""Reads the JSON Lines of `link` or `fit`, and joins each record to its tracklets again."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from kilink.astrometry.catalogues import KnownOrbit, is_readable_date
+from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
+from kilink.astrometry.report import Cause, FileLog, ReadReport
+from kilink.astrometry.table import Tracklets
+from kilink.errors import KilinkError
+from kilink.linking.replay import SUN_ALONE, Forces, residuals_from
+from kilink.linking.results import FittedOrbit, Link
+from kilink.orbits.elements import Elements, elements_with_partials, state_of
+from kilink.orbits.forces import Perturbers, RecoilLaw
+from kilink.progress import Progress
+from kilink.reports.columns import observations_of
+from kilink.reports.link_records import FoundLink, link_number, link_record
+from kilink.text import counted, quoted
+
+_SAME_TIME_DAYS = 1e-4  # ADES and 80 columns round the same time differently
+_SAME_RMS_ARCSEC, _SAME_RMS_SHARE = 0.05, 0.2
+_RECOIL_UNKNOWNS = {RecoilLaw.NONE: 0, RecoilLaw.THERMAL: 1, RecoilLaw.COMET: 3, RecoilLaw.DISTANT_COMET: 3}
+_PERIHELION = ("q_au", "perihelion_mjd_tdb")
+_NOT_A_LINK = Cause("not a link as `link --format jsonl` or `fit` writes it")
+_NOT_IN_INPUT = Cause("a tracklet of the link is not in the input; give the files and options of its search")
+_REPEATED_ID = Cause("an earlier link has the same id; ids hold only within one run")
+
+
+class _Unusable(Exception):
+    """Its arguments are a Cause, and the text at fault."""
+
+
+def saved_links(
+    source: Source,
+    tracklets: Tracklets,
+    progress: Progress,
+    residuals: bool = False,
+    strict: bool = False,
+    ephemeris: str | None = None,
+) -> Iterator[FoundLink]:
+    """In the file's order. Unusable lines are noted at the end; KilinkError if there is no other."""
+    log = FileLog(ReadReport(), name_of(source), strict)
+    restorer, numbers = _Restorer(tracklets, ephemeris, residuals), set()
+    progress.begin("reading links", None, "links")
+    for line_number, line in _lines(source, log):
+        try:
+            found = restorer.restored(orjson.loads(line))
+            if found.number in numbers:
+                raise _Unusable(_REPEATED_ID, found.record["id"])
+        except _Unusable as trouble:
+            log.skip(trouble.args[0], line_number, trouble.args[1])
+        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+            log.skip(_NOT_A_LINK, line_number, line.decode())
+        else:
+            numbers.add(found.number)
+            progress.advance(1)
+            yield found
+    if log.report.skipped and not numbers:
+        raise log.error("\n".join(["holds no usable link", *log.report.warnings()]))
+    for warning in log.report.warnings():
+        progress.note(f"warning: {warning}")
+    if restorer.misfits:
+        progress.note(
+            f"warning: in {counted(len(restorer.misfits), 'link')} the saved orbit does not give the saved "
+            f"rms, so the input or the ephemeris may have changed: {_some(restorer.misfits)}"
+        )
+
+
+def links_with_ids(links: Iterable[FoundLink], ids: Iterable[str]) -> Iterator[FoundLink]:
+    """Raises KilinkError at the end if an id was not among them."""
+    missing = dict.fromkeys(ids)
+    for found in links:
+        if found.record["id"] in missing:
+            del missing[found.record["id"]]
+            yield found
+    if missing:
+        raise KilinkError(f"the saved links do not include {_some(list(missing))}")
+
+
+def read_ids(source: Source) -> list[str]:
+    """The first word of each line, so that lines of a table will do."""
+    log, ids = FileLog(ReadReport(), name_of(source), strict=True), []
+    for line_number, line in _lines(source, log):
+        word = line.split()[0].decode()
+        try:
+            link_number(word)
+        except ValueError:
+            raise log.error(f"{quoted(word)} is not a link's id, such as L000012", line_number) from None
+        ids.append(word)
+    return ids
+
+
+def _some(ids: list[str]) -> str:
+    return ", ".join(map(quoted, ids[:5])) + ", ..." * (len(ids) > 5)
+
+
+def _lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
+    """Without blanks and comments. The record of a long link comes in several blocks."""
+    parts: list[bytes] = []
+    for first_line, text in text_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
+        parts.append(text)
+        if text.endswith(b"\n"):
+            lines, parts = b"".join(parts).split(b"\n"), []
+            yield from ((k, line) for k, line in enumerate(lines, first_line) if line.strip()[:1] not in b"#")
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _orbit(saved: dict[str, Any]) -> FittedOrbit:
+    epoch, elements = float(saved["epoch_mjd_tdb"]), Elements(*(_number(saved[k]) for k in Elements._fields))
+    law, covariance = RecoilLaw[(saved.get("recoil") or "none").upper()], np.zeros((8, 8))
+    covariance[:6, :6] = np.array(saved["covariance"], float).reshape(6, 6)
+    if "state" in saved:
+        state, state_covariance = np.array(saved["state"], float), np.array(saved["state_covariance"], float)
+        perihelion = [float(saved[key]) for key in _PERIHELION]
+        covariance[[6, 7], [6, 7]] = [_number(saved["sigma"][key]) ** 2 for key in _PERIHELION]
+    else:  # release 0.1 saved the elements alone
+        state = np.ravel(state_of(elements, epoch)[1:])
+        (values,), (partials,) = elements_with_partials(np.array([epoch]), state[None])
+        to_state = np.linalg.inv(partials[:6])
+        state_covariance, perihelion = to_state @ covariance[:6, :6] @ to_state.T, values[6:].tolist()
+        covariance[6:, 6:] = partials[6:] @ state_covariance @ partials[6:].T
+    is_whole = state.shape == (9 if law else 6,) and state_covariance.shape == 2 * state.shape
+    if not (is_whole and np.isfinite([*state, *elements[1:5]]).all() and is_readable_date(epoch)):
+        raise ValueError
+    q_au, perihelion_mjd = perihelion
+    perturbed = bool(saved["perturbed"])
+    return FittedOrbit(
+        epoch, elements, q_au, perihelion_mjd, covariance, perturbed, state, state_covariance, law
+    )
+
+
+class _Restorer:
+    def __init__(self, tracklets: Tracklets, ephemeris: str | None, residuals: bool) -> None:
+        self.misfits: list[str] = []
+        self._tracklets, self._residuals = tracklets, residuals
+        self._forces = Forces(tracklets.observations["mjd_tdb"], ephemeris)
+        self._rows_named: dict[bytes, list[int]] = defaultdict(list)
+        for row, name in enumerate(tracklets.names.tolist()):
+            self._rows_named[name].append(row)
+
+    def restored(self, saved: dict[str, Any]) -> FoundLink:
+        number, orbit, members = link_number(saved["id"]), _orbit(saved["orbit"]), saved["tracklets"]
+        known = KnownOrbit(saved["id"], orbit.epoch_mjd_tdb, orbit.state, law=orbit.law)
+        choices = [self._rows_like(member) for member in members]
+        perturbers = self._perturbers(saved, orbit)
+        rows = np.array([self._nearest(known, rows, perturbers) for rows in choices])
+        link = Link(
+            tracklets=rows,
+            nights=int(saved["nights"]),
+            arc_days=float(saved["arc_days"]),
+            rms_arcsec=float(saved["rms_arcsec"]),
+            chi2=_number(saved["chi2"]),
+            dof=int(saved["dof"]),
+            orbit=orbit,
+            absolute_magnitude=_number(saved["absolute_magnitude"]),
+            chance=_number(saved["chance"]),
+            close_rival=bool(saved["close_rival"]),
+            residuals=self._residuals_of(saved, known, rows, perturbers),
+            same_object_as=tuple(map(link_number, saved.get("same_object_as", ()))),
+        )
+        record = link_record(self._tracklets, link, number, self._residuals)
+        # The search may have seen near duplicates in files that are not given now.
+        missed = list(dict.fromkeys([*record["mpc_rules"]["missed"], *saved["mpc_rules"]["missed"]]))
+        if not all(re.fullmatch(r"\w+", code) for code in missed):
+            raise ValueError
+        record["mpc_rules"] = {"met": not missed, "missed": missed}
+        if "name" in saved:
+            record["name"] = str(saved["name"])
+        return FoundLink(self._tracklets, number, link, record)
+
+    def _rows_like(self, member: dict[str, Any]) -> list[int]:
+        table, name, station, mjd_utc = self._tracklets, member["name"], member["station"], member["mjd_utc"]
+        rows = [
+            row
+            for row in self._rows_named.get(name.encode(), ())
+            if abs(table.mjd_utc[row] - mjd_utc) < _SAME_TIME_DAYS
+            and table.stations[row] == station.encode()
+            and table.offsets[row + 1] - table.offsets[row] == member["observations"]
+        ]
+        if not rows:
+            count = counted(member["observations"], "observation")
+            raise _Unusable(_NOT_IN_INPUT, f"{name}, {count} from {station} at MJD {mjd_utc:.5f}")
+        return rows
+
+    def _perturbers(self, saved: dict[str, Any], orbit: FittedOrbit) -> Perturbers:
+        """Those of the fit. Release 0.1 had only the planets, and `fit --epoch` moves with every force."""
+        first, last = (saved["tracklets"][end]["mjd_utc"] for end in (0, -1))
+        if orbit.perturbed or not first - 1.0 <= orbit.epoch_mjd_tdb <= last + 1.0:
+            return self._forces.reaching(orbit.epoch_mjd_tdb, precise="state" in saved["orbit"])
+        return SUN_ALONE
+
+    def _nearest(self, orbit: KnownOrbit, rows: list[int], perturbers: Perturbers) -> int:
+        """Tracks that were split from one tracklet can share their name, station and times."""
+
+        def chi2(row: int) -> float:
+            observations, _ = observations_of(self._tracklets, np.array([row]))
+            return residuals_from(orbit, observations, perturbers)["chi2"].sum()
+
+        return rows[0] if len(rows) == 1 else min(rows, key=chi2)
+
+    def _residuals_of(
+        self, saved: dict[str, Any], orbit: KnownOrbit, rows: np.ndarray, perturbers: Perturbers
+    ) -> np.ndarray:
+        observations, _ = observations_of(self._tracklets, rows)
+        used = (int(saved["dof"]) + 6 + _RECOIL_UNKNOWNS[orbit.law]) // 2
+        if not 0 < used <= len(observations):
+            raise ValueError
+        residuals = residuals_from(orbit, observations, perturbers, len(observations) - used)
+        rms = math.sqrt(
+            sum((residuals[f"{axis}_arcsec"][residuals["used"]] ** 2).sum() for axis in ("east", "north"))
+            / (2 * used)
+        )
+        if not math.isclose(rms, saved["rms_arcsec"], rel_tol=_SAME_RMS_SHARE, abs_tol=_SAME_RMS_ARCSEC):
+            self.misfits.append(saved["id"])
+        if "residuals" in saved:
+            for key in ("east_arcsec", "north_arcsec", "used"):
+                residuals[key] = np.array([row[key] for row in saved["residuals"]], float).reshape(
+                    len(residuals)
+                )
+            if not residuals["used"].any():
+                raise ValueError
+        return residuals
