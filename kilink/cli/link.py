@@ -35,6 +35,7 @@ def link(files: tuple[str, ...], reading: ReadOptions, **choices: Any) -> None:
 
     "-" is standard input. Formats beyond table, jsonl and csv: `identifications` is the MPC's submission
     JSON, `mpcorb` one orbit a line, and `obs80` each link's records under one temporary designation.
+    `html` is a page in which to review the links.
     """
     from kilink.api import found_links
     from kilink.cli.link_outputs import LinkOutputs

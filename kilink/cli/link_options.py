@@ -7,7 +7,7 @@ import click
 from kilink.cli import options
 from kilink.cli.plotting import plot_option
 
-_MPC_FORMATS = ("identifications", "mpcorb", "obs80")
+_LINK_FORMATS = ("identifications", "mpcorb", "obs80", "html")
 
 
 def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> str | None:
@@ -17,11 +17,11 @@ def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> 
 
 
 _OPTIONS = (
-    options.format_option(*_MPC_FORMATS),
+    options.format_option(*_LINK_FORMATS),
     options.output_option,
     click.option(
         "--also",
-        type=(click.Choice([*options.FORMATS, *_MPC_FORMATS]), options.WRITTEN_FILE),
+        type=(click.Choice([*options.FORMATS, *_LINK_FORMATS]), options.WRITTEN_FILE),
         multiple=True,
         metavar="FORMAT FILE",
         help="Write the same links in a further format. May be repeated.",

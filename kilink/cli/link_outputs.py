@@ -10,7 +10,7 @@ import click
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.plotting import save_figure
 from kilink.cli.progress import NotesOnly
-from kilink.cli.sinks import Sink, SplitSink, screen_of
+from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 from kilink.errors import KilinkError
 from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundLink
@@ -31,7 +31,7 @@ class LinkOutputs:
             [name for name, _ in targets],
             [path for _, path in targets] + [choices["plot"]],
         )
-        self.need_records = "obs80" in self.formats
+        self.need_records = not {"obs80", "html"}.isdisjoint(self.formats)
         self._streams: list[TextIO | None] = []  # None where the output is split
         self._sinks: Sinks = []
         self._drawn: FoundLink | None = None
@@ -51,7 +51,7 @@ class LinkOutputs:
 
     def open(self, stack: ExitStack, progress: NotesOnly) -> NotesOnly:
         """Gives the progress to use for the run."""
-        self._progress = progress
+        self._progress = KeptNotes(progress)
         for format_name, path in self._targets:
             if format_name == "identifications" and self._choices["split"]:
                 require_writable_folder(path)
@@ -76,7 +76,10 @@ class LinkOutputs:
         sinks = self._sinks or self._new_sinks(named=False)
         summary = [*summary, *self._remarks(sinks)]
         for _, sink in sinks:
-            sink.finish()
+            if isinstance(sink, SplitSink):
+                sink.finish()
+            else:
+                sink.finish(summary, self._progress.notes)
         return summary
 
     def draw(self) -> None:
@@ -117,6 +120,10 @@ class LinkOutputs:
         match format_name:
             case "identifications":
                 return identifications(self._submitter, not self._choices["all_links"])
+            case "html":
+                from kilink.reports.review.links import link_page
+
+                return link_page(self._choices)
             case "obs80":
                 return renamed_records()
         return link_layout(format_name, screen, self._choices["residuals"], named)

@@ -2,7 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Generic, TextIO
 
@@ -31,6 +32,29 @@ def refuse_overwriting(inputs: Iterable[str | None], outputs: Iterable[str | Non
         taken[real] = "another output"
 
 
+class KeptNotes(NotesOnly):
+    """Passes everything on, and keeps the notes for a layout's `closing`."""
+
+    def __init__(self, progress: NotesOnly) -> None:
+        self.notes: list[str] = []
+        self._progress = progress
+
+    def begin(self, stage: str, total: int | None, unit: str) -> None:
+        self._progress.begin(stage, total, unit)
+
+    def advance(self, amount: int) -> None:
+        self._progress.advance(amount)
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+        self._progress.note(message)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._progress.paused():
+            yield
+
+
 class Sink(Generic[Item]):
     """Writes each item as it comes."""
 
@@ -45,11 +69,13 @@ class Sink(Generic[Item]):
         else:
             self.left_out += 1
 
-    def finish(self) -> None:
+    def finish(self, summary: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
         if self.written:
             self.write(self.layout.tail)
         elif not self.layout.head_needs_body:
             self.write(self.layout.head + self.layout.tail)
+        for text in self.layout.closing(list(summary), list(notes)):
+            self.write(text)
 
     def write(self, text: bytes) -> None:
         if self._stream.isatty():

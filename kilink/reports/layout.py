@@ -1,6 +1,6 @@
 """What every output format has in common, so that all of them stream."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -21,6 +21,8 @@ class Layout(Generic[Item]):
     tail: bytes = b""
     head_needs_body: bool = False  # a table with no rows needs no heading
     leaves_out: str = ""  # which items get an empty body, if the user should be told
+    # What follows the tail, given the run's closing summary and its notes.
+    closing: Callable[[list[str], list[str]], Iterable[bytes]] = lambda _summary, _notes: ()
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,12 @@
 """The picture of a link: its track on the sky, its residuals, and its orbit from above."""
 
 import math
-import warnings
 
 import erfa
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from kilink.constants import DAYS_PER_YEAR, OBLIQUITY_J2000_RAD
 from kilink.linking.results import Link
 from kilink.orbits.attributable import State
 from kilink.orbits.elements import Elements
@@ -16,11 +14,8 @@ from kilink.orbits.kepler import propagate
 from kilink.orbits.vectors import Vector
 from kilink.reports.columns import dates, observations_of, sky_degrees
 from kilink.reports.link_records import FoundLink
+from kilink.reports.planets import TO_ECLIPTIC, earth_au, planet_paths_au
 
-_MJD_ZERO_JD = 2_400_000.5
-_TO_ECLIPTIC = erfa.rx(OBLIQUITY_J2000_RAD, np.eye(3))
-# ERFA's number and the period in years
-_PLANETS = {"Earth": (3, 1.0), "Mars": (4, 1.881), "Jupiter": (5, 11.87), "Neptune": (8, 164.8)}
 _BLUE, _ORANGE, _GREY = "#2171b5", "#d55e00", "#999999"
 
 
@@ -29,10 +24,8 @@ def link_figure(found: FoundLink) -> Figure:
     observations, _ = observations_of(tracklets, link.tracklets)
     figure = Figure(figsize=(11.0, 4.0), layout="constrained")
     sky, residuals, above = figure.subplots(1, 3)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", erfa.ErfaWarning)  # dates beyond its best span still draw well
-        _draw_track(sky, link, observations)
-        _draw_orbit(above, link, tracklets.attributables["mjd_tdb"][link.tracklets])
+    _draw_track(sky, link, observations)
+    _draw_orbit(above, link, tracklets.attributables["mjd_tdb"][link.tracklets])
     _draw_residuals(residuals, link, observations["mjd_utc"])
     orbit = link.orbit.elements
     figure.suptitle(
@@ -52,7 +45,7 @@ def _draw_track(axes: Axes, link: Link, observations: np.ndarray) -> None:
     first, last = observations["mjd_tdb"].min(), observations["mjd_tdb"].max()
     margin = min(0.1 * (last - first), 10.0)
     mjd = np.linspace(first - margin, last + margin, max(200, round(link.arc_days / 2)))
-    path_ra, path_dec = sky_degrees(_positions_au(link, mjd) - erfa.epv00(_MJD_ZERO_JD, mjd)[0]["p"])
+    path_ra, path_dec = sky_degrees(_positions_au(link, mjd) - earth_au(mjd) @ TO_ECLIPTIC)
     ra, dec = sky_degrees(observations["direction"])
     centre = 180.0 if np.ptp(np.unwrap(path_ra, period=360.0)) > 180.0 else ra[0]
     path_ra, ra = ((angle - centre + 180.0) % 360.0 + centre - 180.0 for angle in (path_ra, ra))
@@ -90,25 +83,20 @@ def _conic_au(orbit: Elements, q_au: float) -> np.ndarray:
     return radius[:, None] * (np.outer(np.cos(anomaly), axes[0]) + np.outer(np.sin(anomaly), axes[1]))
 
 
-def _planet_au(number: int, mjd_tdb: np.ndarray) -> np.ndarray:
-    return erfa.plan94(_MJD_ZERO_JD, mjd_tdb, number)["p"] @ _TO_ECLIPTIC.T
-
-
 def _draw_orbit(axes: Axes, link: Link, mjd_tdb: np.ndarray) -> None:
     curve, seen = (
         _conic_au(link.orbit.elements, link.orbit.q_au),
-        _positions_au(link, mjd_tdb) @ _TO_ECLIPTIC.T,
+        _positions_au(link, mjd_tdb) @ TO_ECLIPTIC.T,
     )
     reach = 1.15 * min(max(np.abs(curve[:, :2]).max(), 1.0), 4.0 * np.linalg.norm(seen, axis=1).max())
-    for name, (number, years) in _PLANETS.items():
-        path = _planet_au(number, link.orbit.epoch_mjd_tdb + np.linspace(0.0, years * DAYS_PER_YEAR, 200))
+    for name, path in planet_paths_au(link.orbit.epoch_mjd_tdb).items():
         lowest = path[path[:, 1].argmin()]
         axes.plot(path[:, 0], path[:, 1], color=_GREY, linewidth=0.6)
         if 0.1 * reach < -lowest[1] < 0.9 * reach:
             axes.text(lowest[0], lowest[1], name, color="#666666", fontsize="x-small", ha="center", va="top")
     axes.plot(curve[:, 0], curve[:, 1], color=_BLUE, linewidth=1.2)
     axes.plot(seen[:, 0], seen[:, 1], "o", color=_BLUE, markersize=4)
-    axes.plot(*_planet_au(_PLANETS["Earth"][0], mjd_tdb).T[:2], "o", color="#009e73", markersize=2.5)
+    axes.plot(*earth_au(mjd_tdb).T[:2], "o", color="#009e73", markersize=2.5)
     axes.plot(0.0, 0.0, "o", color="orange", markersize=4)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x (au)", ylabel="y (au)")
     axes.set_title("From the ecliptic's north pole")

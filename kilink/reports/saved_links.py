@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 
 from kilink.astrometry.catalogues import KnownOrbit, is_readable_date
+from kilink.astrometry.designations import designation
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.astrometry.table import Tracklets
@@ -68,7 +69,7 @@ def saved_links(
     if restorer.misfits:
         progress.note(
             f"warning: in {counted(len(restorer.misfits), 'link')} the saved orbit does not give the saved "
-            f"rms, so the input or the ephemeris may have changed: {_some(restorer.misfits)}"
+            f"rms, so the input, the ephemeris or the release may have changed: {_some(restorer.misfits)}"
         )
 
 
@@ -181,7 +182,7 @@ class _Restorer:
         table, name, station, mjd_utc = self._tracklets, member["name"], member["station"], member["mjd_utc"]
         rows = [
             row
-            for row in self._rows_named.get(name.encode(), ())
+            for row in self._rows_named.get(name.encode()) or self._rows_packed(name)
             if abs(table.mjd_utc[row] - mjd_utc) < _SAME_TIME_DAYS
             and table.stations[row] == station.encode()
             and table.offsets[row + 1] - table.offsets[row] == member["observations"]
@@ -190,6 +191,11 @@ class _Restorer:
             count = counted(member["observations"], "observation")
             raise _Unusable(_NOT_IN_INPUT, f"{name}, {count} from {station} at MJD {mjd_utc:.5f}")
         return rows
+
+    def _rows_packed(self, name: str) -> list[int]:
+        """What the search took for a designation may now be read as a trkSub."""
+        forms = designation(name)
+        return self._rows_named.get(forms[1].encode(), []) if forms else []
 
     def _perturbers(self, saved: dict[str, Any], orbit: FittedOrbit) -> Perturbers:
         """Those of the fit. Release 0.1 had only the planets, and `fit --epoch` moves with every force."""

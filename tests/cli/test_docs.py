@@ -48,6 +48,7 @@ def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {
         "itf.work",
         "links.txt",
+        "links.html",
         "links.obs",
         "submit-001.json",
     }

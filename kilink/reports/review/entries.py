@@ -1,0 +1,70 @@
+"""What the page shows of tracklets and of an orbit, whichever command found them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kilink.astrometry.table import Tracklets
+from kilink.orbits.elements import Elements
+from kilink.reports.columns import observations_of, sky_degrees, tracklet_fields
+from kilink.reports.review.page import Entry, mark_key
+from kilink.text import printable
+
+ELEMENT_KEYS = (*Elements._fields, "q_au", "perihelion_mjd_tdb")
+
+
+def orbit_class(q_au: float, e: float) -> str:
+    if e >= 1.0:
+        return "unbound"
+    if q_au < 1.3:
+        return "NEO"
+    a_au = q_au / (1.0 - e)
+    if a_au < 4.6:
+        return "Mars-crosser" if q_au < 1.666 else "main belt"
+    if a_au < 5.5:
+        return "Trojan" if e < 0.3 else "other"
+    return "Centaur" if a_au < 30.1 else "TNO"
+
+
+def brief(value: float | None, figures: int = 6) -> float | None:
+    """Digits that are never shown would double the page's size."""
+    return None if value is None else float(f"{value:.{figures}g}")
+
+
+def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], owner: str = "") -> Entry:
+    """`owner` is the known object to which the tracklets are said to belong."""
+    members = [
+        (printable(name), printable(station), round(mjd_utc, 4), count)
+        for name, station, mjd_utc, count in tracklet_fields(tracklets, rows)
+    ]
+    observations, _ = observations_of(tracklets, rows)
+    ra_deg, dec_deg = sky_degrees(observations["direction"])
+    row = {
+        "key": mark_key([owner, *members, round(float(ra_deg[0]), 3), round(float(dec_deg[0]), 3)]),
+        "names": ", ".join(member[0] for member in members),
+        "stations": " ".join(dict.fromkeys(member[1] for member in members)),
+        "first_mjd": members[0][2],
+        "ra_deg": brief(ra_deg[0]),
+        "dec_deg": brief(dec_deg[0]),
+        "class": orbit_class(orbit["q_au"], orbit["e"]),
+        **{element: brief(orbit[element]) for element in ("a_au", "e", "i_deg")},
+    }
+    seen = {
+        "mjd_utc": observations["mjd_utc"].round(4),
+        "ra_deg": ra_deg.round(5),
+        "dec_deg": dec_deg.round(5),
+        "magnitude": observations["magnitude"].round(2),
+    }
+    shown = {key: orbit[key] and round(orbit[key], 10) for key in ("epoch_mjd_tdb", *ELEMENT_KEYS)}
+    shown["sigma"] = orbit["sigma"] and {key: brief(sigma, 2) for key, sigma in orbit["sigma"].items()}
+    shown["recoil_au_day2"] = orbit["state"][6:]
+    return Entry(row, {"tracklets": members, "observations": seen, "orbit": shown}, seen["mjd_utc"])
+
+
+def add_residuals(entry: Entry, residuals: np.ndarray) -> None:
+    entry.detail["observations"].update(
+        east_arcsec=residuals["east_arcsec"].round(3),
+        north_arcsec=residuals["north_arcsec"].round(3),
+        used=residuals["used"].tolist(),
+    )
