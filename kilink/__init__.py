@@ -4,16 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kilink.api import batch, ephem, fit, link, pair, read, report
+    from kilink.api import batch, ephem, fit, identify, link, pair, read, report
     from kilink.astrometry.options import ReadOptions
     from kilink.astrometry.table import Tracklets
     from kilink.errors import KilinkError
     from kilink.linking.settings import Settings
     from kilink.progress import Progress
-    from kilink.reports.schema import EphemerisRecord, LinkRecord, PairRecord
+    from kilink.reports.schema import EphemerisRecord, IdentificationRecord, LinkRecord, PairRecord
 
 __all__ = [
     "EphemerisRecord",
+    "IdentificationRecord",
     "KilinkError",
     "LinkRecord",
     "PairRecord",
@@ -24,6 +25,7 @@ __all__ = [
     "batch",
     "ephem",
     "fit",
+    "identify",
     "link",
     "pair",
     "read",

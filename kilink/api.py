@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,7 +26,17 @@ from kilink.linking.settings import Settings
 from kilink.progress import Progress
 from kilink.reports.link_records import FoundLink, link_record
 from kilink.reports.pair_records import pair_records
-from kilink.reports.schema import EphemerisRecord, LinkRecord, PairRecord, TrackletRecord
+from kilink.reports.schema import (
+    EphemerisRecord,
+    IdentificationRecord,
+    LinkRecord,
+    PairRecord,
+    TrackletRecord,
+)
+
+if TYPE_CHECKING:
+    from kilink.astrometry.catalogues import Catalogue
+    from kilink.linking.identified import Identified
 
 Path = str | os.PathLike[str]
 Input = Tracklets | Path | Iterable[Path]
@@ -64,10 +75,14 @@ def batch(
     pairs: Iterable[tuple[str | TrackletRecord, str | TrackletRecord]] | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    orbits: Path | Iterable[Path] | None = None,
 ) -> Iterator[PairRecord]:
     """Stream the pairs that fit one orbit, as `kilink batch` does, or judge just those in `pairs`."""
     settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
     tracklets, rows = _table_of(source, ReadOptions(jobs=jobs), progress), None
+    if orbits:
+        catalogue = catalogue_from(orbits, ReadOptions(), progress)
+        tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
     if pairs is not None:
         rows = rows_of_pairs(tracklets, [(_wanted(k, a), _wanted(k, b)) for k, (a, b) in enumerate(pairs)])
     blocks = pair_blocks(tracklets, rows, settings, runner, progress, Tally())
@@ -81,10 +96,14 @@ def link(
     residuals: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    orbits: Path | Iterable[Path] | None = None,
 ) -> Iterator[LinkRecord]:
     """Stream the objects seen on three nights or more, as `kilink link` does."""
     settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
     tracklets = _table_of(source, ReadOptions(jobs=jobs), progress)
+    if orbits:
+        catalogue = catalogue_from(orbits, ReadOptions(), progress)
+        tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
 
     def records(tally: Tally) -> Iterator[LinkRecord]:
         yield from (
@@ -94,6 +113,31 @@ def link(
             progress.note(note)
 
     return records(Tally())
+
+
+def identify(
+    source: Input,
+    settings: Settings | None = None,
+    *,
+    orbits: Path | Iterable[Path] | None = None,
+    known: Input | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Iterator[IdentificationRecord]:
+    """Stream the tracklets that are known objects, as `kilink identify` does."""
+    from kilink.reports.identification_rows import identification_records
+
+    settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
+    reading = ReadOptions(jobs=jobs)
+    if known is None and orbits:
+        objects: Catalogue | Tracklets = catalogue_from(orbits, reading, progress)
+    elif known is not None and orbits is None:
+        objects = _table_of(known, reading, progress)
+    else:
+        raise KilinkError("give either `orbits` or `known`")
+    return identification_records(
+        identified(_table_of(source, reading, progress), objects, settings, runner, progress)
+    )
 
 
 def fit(
@@ -125,14 +169,14 @@ def ephem(
     progress: Progress | None = None,
 ) -> Iterator[EphemerisRecord]:
     """Stream where each orbit in a file puts its body at these times, as `kilink ephem` does."""
-    from kilink.astrometry.catalogues import is_readable_date, orbits_named, read_orbits
+    from kilink.astrometry.catalogues import is_readable_date, orbits_named, read_catalogue
     from kilink.linking.prediction import ephemerides
     from kilink.reports.ephemeris_rows import ephemeris_records
 
     reading, times = reading or ReadOptions(), np.sort(np.fromiter(mjd_utc, float))
     if not (len(times) and all(map(is_readable_date, times[[0, -1]]))):
         raise KilinkError(f"give one time or more, all between {FIRST_YEAR} and {LAST_YEAR}")
-    known, report = read_orbits(orbits, reading.strict)
+    known, report = read_catalogue(orbits, reading.strict)
     for message in report.warnings():
         (progress or _Warnings()).note(message)
     found = ephemerides(
@@ -202,6 +246,51 @@ def found_links(
     for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
         if not found.chance > settings.max_chance:  # after numbering, so that the filter changes no id
             yield FoundLink(tracklets, number, found, link_record(tracklets, found, number, residuals))
+
+
+def catalogue_from(paths: Path | Iterable[Path], reading: ReadOptions, progress: Progress) -> "Catalogue":
+    from kilink.astrometry.catalogues import read_catalogue
+
+    catalogue, report = read_catalogue(paths, reading.strict, progress, reading.digest)
+    for warning in report.warnings():
+        progress.note(f"warning: {warning}")
+    return catalogue
+
+
+def identified(
+    tracklets: Tracklets,
+    objects: "Catalogue | Tracklets",
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+) -> "Identified":
+    if isinstance(objects, Tracklets):
+        from kilink.linking.identify_known import identify_by_observations
+
+        found = identify_by_observations(tracklets, objects, settings, runner, progress)
+    else:
+        from kilink.linking.identify import identify_in_catalogue
+
+        found = identify_in_catalogue(tracklets, objects, settings.ephemeris, runner, progress)
+    return replace(found, matches=found.matches[found.matches["chance"] <= settings.max_chance])
+
+
+def unidentified(
+    tracklets: Tracklets,
+    catalogue: "Catalogue | None",
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+) -> Tracklets:
+    """Without the catalogue's objects, of which the user is told."""
+    if catalogue is None:
+        return tracklets
+    from kilink.astrometry.subsets import without
+    from kilink.reports.identification_rows import identification_summary
+
+    found = identified(tracklets, catalogue, replace(settings, max_chance=1.0), runner, progress)
+    progress.note(f"set aside: {identification_summary(found)}")
+    return without(tracklets, found.matches["row"])
 
 
 def fitted_links(

@@ -1,27 +1,48 @@
-"""Reads orbits: kilink's own JSON Lines, and the MPC's lines for minor planets and for comets."""
+"""Reads catalogues of orbits: the MPC's lines and extended JSON, and kilink's own JSON Lines."""
 
+import hashlib
 import math
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
-from kilink.astrometry.designations import BASE_62, designation
-from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
-from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
+from kilink.astrometry.designations import BASE_62, designation, pack, unpack
+from kilink.astrometry.formats.sources import (
+    Block,
+    Source,
+    byte_blocks,
+    name_of,
+    size_of,
+    text_blocks,
+    utf8_blocks,
+)
+from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR, NAME_BYTES
+from kilink.astrometry.orbit_lines import ENTRY, minor_planets_in
 from kilink.astrometry.report import Cause, FileLog, ReadReport
+from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.orbits.elements import Elements, elements_with_partials, state_of, state_past_perihelion
 from kilink.orbits.forces import RecoilLaw
+from kilink.parameters.identify import MPC_APPARITION_DAYS
+from kilink.progress import Progress
 from kilink.text import quoted
 
-_PACKED_DATE = re.compile(r"[I-L]\d\d[1-9A-C][1-9A-V]")
 _PERIHELION_DATE = re.compile(r"\d{4} \d\d [ \d]\d\.")
-_LONGEST_RECORD_BYTES = 1 << 25
+_FLAT_OBJECT = re.compile(rb"\{[^{}]*\}")
+_LONGEST_RECORD_BYTES, _FEW_BYTES = 1 << 25, 20_000
+_MJD_ZERO, _MJD_ZERO_JD = date(1858, 11, 17), 2_400_000.5
 _BAD_ORBIT = Cause("not an orbit: JSON Lines from `link` or `fit`, MPCORB columns or a comet's")
+_BAD_OBJECT = Cause(
+    "not an orbit of the MPC's extended JSON: a designation, Epoch, M, Peri, Node, i, e and a"
+)
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
 class KnownOrbit(NamedTuple):
@@ -34,15 +55,68 @@ class KnownOrbit(NamedTuple):
     comet_slope: float | None = None  # n, where the brightness goes as 1/rⁿ and has no phase term
 
 
+@dataclass(frozen=True)
+class Catalogue:
+    """One row an orbit."""
+
+    entries: np.ndarray  # ENTRY
+    names: np.ndarray  # UTF-8 bytes, as shown to the user
+    packed: np.ndarray  # likewise: the packed designation, else the name or the link's id
+    covariances: np.ndarray = field(default_factory=lambda: np.empty((0, 9, 9)))  # of the states with a `fit`
+    source_digest: str = ""
+
+    def __len__(self) -> int:
+        return len(self.entries)
+
+    def orbit(self, row: int) -> KnownOrbit:
+        entry, size = self.entries[row], 9 if self.entries["law"][row] else 6
+        return KnownOrbit(
+            self.names[row].decode(),
+            float(entry["epoch_mjd_tdb"]),
+            entry["state"][:size],
+            self.covariances[entry["fit"], :size, :size] if entry["fit"] >= 0 else None,
+            RecoilLaw(entry["law"]),
+            float(entry["absolute_magnitude"]),
+            float(entry["comet_slope"]) if entry["comet"] else None,
+        )
+
+    def select(self, rows: np.ndarray) -> "Catalogue":
+        return replace(self, entries=self.entries[rows], names=self.names[rows], packed=self.packed[rows])
+
+    @staticmethod
+    def joined(parts: list["Catalogue"]) -> "Catalogue":
+        columns = ("entries", "names", "packed", "covariances")
+        entries, names, packed, covariances = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in columns
+        )
+        entries["fit"][entries["fit"] >= 0] = np.arange(len(covariances))
+        return Catalogue(entries, names, packed, covariances)
+
+
 def _mjd(year: int, month: int, day: float) -> float:
-    return (date(year, month, 1) - date(1858, 11, 17)).days + day - 1.0
+    return (date(year, month, 1) - _MJD_ZERO).days + day - 1.0
+
+
+def is_readable_date(mjd: float) -> bool:
+    return _mjd(FIRST_YEAR, 1, 1.0) <= mjd < _mjd(LAST_YEAR + 1, 1, 1.0)
 
 
 def _optional(text: str) -> float:
     return float(text) if text.strip() else math.nan
 
 
-def _from_record(record: dict[str, Any]) -> KnownOrbit:
+def _one_orbit(name: str, packed: str, epoch_mjd_tdb: float, state: np.ndarray, **fields: float) -> Catalogue:
+    if not (np.isfinite(state).all() and is_readable_date(epoch_mjd_tdb) and len(name) <= NAME_BYTES):
+        raise ValueError
+    entries = np.zeros(1, ENTRY)
+    unstated = dict.fromkeys(("comet_slope", "uncertainty", "first_mjd", "last_mjd", "apparitions"), math.nan)
+    for key, value in {**unstated, "fit": -1, "epoch_mjd_tdb": epoch_mjd_tdb, **fields}.items():
+        entries[key] = value
+    entries["state"][0, : len(state)] = state
+    return Catalogue(entries, np.array([name.encode()]), np.array([packed.encode()]))
+
+
+def _from_record(record: dict[str, Any]) -> Catalogue:
     orbit, magnitude = record["orbit"], record.get("absolute_magnitude")
     name, epoch = str(record.get("name") or record["id"]), float(orbit["epoch_mjd_tdb"])
     if "state" in orbit:
@@ -54,99 +128,187 @@ def _from_record(record: dict[str, Any]) -> KnownOrbit:
     law = RecoilLaw[(orbit.get("recoil") or "none").upper()]
     if state.shape != (9 if law else 6,) or covariance.shape != 2 * state.shape:
         raise ValueError
-    return KnownOrbit(
-        name, epoch, state, covariance, law, math.nan if magnitude is None else float(magnitude)
+    elements = elements_with_partials(np.array([epoch]), state[None, :6])[0][0]
+    times = sorted(float(tracklet["mjd_utc"]) for tracklet in record.get("tracklets", ())) or [math.nan]
+    found = _one_orbit(
+        name,
+        (designation(name) or (name, name))[1],
+        epoch,
+        state,
+        q_au=elements[6],
+        e=elements[1],
+        absolute_magnitude=math.nan if magnitude is None else float(magnitude),
+        first_mjd=times[0],
+        last_mjd=times[-1],
+        apparitions=1 + int(np.count_nonzero(np.diff(times) > MPC_APPARITION_DAYS)),
+        fit=0,
+        law=law,
     )
+    return replace(found, covariances=np.pad(covariance, (0, 9 - len(state)))[None])
 
 
-def _from_minor_planet(line: str) -> KnownOrbit:
-    century, month, day = (BASE_62.index(line[k]) for k in (20, 23, 24))
-    epoch = _mjd(100 * century + int(line[21:23]), month, day)
-    anomaly, peri, node, tilt, e = (float(line[start : start + 9]) for start in (26, 37, 48, 59, 70))
-    state = state_of(Elements(float(line[92:103]), e, tilt, node, peri, anomaly), epoch)
-    name = line[166:194].strip() or line[:7].strip()
-    return KnownOrbit(name, epoch, np.ravel(state[1:]), absolute_magnitude=_optional(line[8:13]))
-
-
-def _from_comet(line: str) -> KnownOrbit:
+def _from_comet(line: str) -> Catalogue:
     perihelion = _mjd(int(line[14:18]), int(line[19:21]), float(line[22:29]))
     epoch = _mjd(int(line[81:85]), int(line[85:87]), int(line[87:89])) if line[81:89].strip() else perihelion
     e, peri, node, tilt = (float(line[start : start + 8]) for start in (41, 51, 61, 71))
-    shape = Elements(math.nan, e, tilt, node, peri, math.nan)
-    state = state_past_perihelion(float(line[30:39]), shape, epoch - perihelion, epoch)
-    name, slope = (
+    shape, q_au = Elements(math.nan, e, tilt, node, peri, math.nan), float(line[30:39])
+    return _one_orbit(
         line[102:158].strip() or line[:12].strip(),
-        None if line[4] == "A" else _optional(line[96:100]),
+        (unpack(line[:12]) or ("", line[5:12].strip()))[1],
+        epoch,
+        np.ravel(state_past_perihelion(q_au, shape, epoch - perihelion, epoch)[1:]),
+        q_au=q_au,
+        e=e,
+        absolute_magnitude=_optional(line[91:95]),
+        comet_slope=_optional(line[96:100]),
+        comet=line[4] != "A",
+        coarse=True,
     )
-    return KnownOrbit(name, epoch, np.ravel(state[1:]), None, RecoilLaw.NONE, _optional(line[91:95]), slope)
 
 
-def _orbit_in(line: str) -> KnownOrbit | None:
+def _other_orbit_in(line: str) -> Catalogue | None:
     try:
         if line.lstrip().startswith("{"):
-            orbit = _from_record(orjson.loads(line))
-        elif _PACKED_DATE.match(line, 20) and len(line) >= 103:
-            orbit = _from_minor_planet(line)
-        elif _PERIHELION_DATE.match(line, 14) and len(line) >= 79:
-            orbit = _from_comet(line)
-        else:
-            return None
-    except (ValueError, LookupError, TypeError, AttributeError):
+            return _from_record(orjson.loads(line))
+        return _from_comet(line) if _PERIHELION_DATE.match(line, 14) and len(line) >= 79 else None
+    except _MALFORMED:
         return None
-    return orbit if np.isfinite(orbit.state).all() and is_readable_date(orbit.epoch_mjd_tdb) else None
 
 
-def is_readable_date(mjd: float) -> bool:
-    return _mjd(FIRST_YEAR, 1, 1.0) <= mjd < _mjd(LAST_YEAR + 1, 1, 1.0)
+def _minor_planets(text: bytes) -> tuple[Catalogue, np.ndarray]:
+    """And the places of the lines that are none."""
+    with small_job(len(text) < _FEW_BYTES):
+        lines = Catalogue(*minor_planets_in(text))
+    unread = np.isnan(lines.entries["epoch_mjd_tdb"])
+    return lines.select(~unread) if unread.any() else lines, np.flatnonzero(unread)
 
 
-def _whole_lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
+def _whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
     """The record of a long link is over the usual limit of a line, and comes in parts."""
     held = b""
-    for first_line, text in text_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
+    for first_line, text in blocks:
         text, end = held + text, (held + text).rfind(b"\n") + 1
         if len(held := text[end:]) > _LONGEST_RECORD_BYTES:
             raise log.error(
                 f"the line is longer than the limit of {_LONGEST_RECORD_BYTES:,} bytes", first_line
             )
-        yield first_line, text[:end]
+        if end:
+            yield first_line, text[:end]
 
 
-def _numbered_lines(source: Source, log: FileLog) -> Iterator[tuple[int, str]]:
-    """Without MPCORB.DAT's header, which ends in a rule."""
-    for first_line, text in _whole_lines(source, log):
-        lines = text.decode().split("\n")[:-1]
-        rules = (
-            [k for k, line in enumerate(lines[:100]) if line.startswith(50 * "-")] if first_line == 1 else []
+def _from_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Catalogue]:
+    """In the order of the file. MPCORB.DAT's header ends in a rule, and holds no orbit."""
+    for first_line, text in _whole_lines(blocks, log):
+        planets, unread = _minor_planets(text)
+        lines = text.decode().split("\n") if len(unread) else []
+        others, taken = {k: _other_orbit_in(lines[k]) for k in unread.tolist()}, 0
+        rule = next((k for k in unread[:100] if lines[k].startswith(50 * "-")), -1) if first_line == 1 else -1
+        header_end = rule if all(others.get(k, True) is None for k in range(rule)) else -1
+        for count, (k, other) in enumerate(others.items()):
+            if other:
+                if taken < k - count:
+                    yield planets.select(np.arange(taken, taken := k - count))
+                yield other
+            elif k > header_end and lines[k].strip() and not lines[k].startswith("#"):
+                log.skip(_BAD_ORBIT, first_line + k, lines[k])
+        yield planets.select(np.arange(taken, len(planets))) if taken else planets
+
+
+def _as_line(text: bytes) -> str:
+    """An object of the extended JSON in MPCORB's columns, from which it was made. Empty if it is none."""
+    try:
+        body = orjson.loads(text)
+        number, epoch_mjd = body.get("Number"), body["Epoch"] - _MJD_ZERO_JD
+        name = " ".join(filter(None, [number, body.get("Name") or body.get("Principal_desig")]))
+        day = date.fromordinal(_MJD_ZERO.toordinal() + round(epoch_mjd))
+        magnitude = "" if body.get("H") is None else f"{body['H']:5.2f}"
+        arc = body.get("Arc_years") or (f"{body['Arc_length']:4.0f} days" if "Arc_length" in body else "")
+        line = (
+            f"{(pack(number or body['Principal_desig']) or '').strip():7} {magnitude:12}"
+            f"{BASE_62[day.year // 100]}{day.year % 100:02}{BASE_62[day.month]}{BASE_62[day.day]} "
+            f"{body['M']:9.5f}  {body['Peri']:9.5f}  {body['Node']:9.5f}  {body['i']:9.5f}  {body['e']:9.7f}"
+            f"{'':13}{body['a']:11.7f}"[:103]
+            + f"  {body.get('U', '')!s:18}{body.get('Num_opps', ''):3} {arc:39}{name[:28]:28}"
+            + body.get("Last_obs", "").replace("-", "")
         )
-        start = rules[0] + 1 if rules and not any(map(_orbit_in, lines[: rules[0]])) else 0
-        yield from enumerate(lines[start:], first_line + start)
+    except _MALFORMED:
+        return ""
+    return line if epoch_mjd % 1.0 == 0.0 and line.isprintable() else ""
 
 
-def read_orbits(source: Source, strict: bool = False) -> tuple[list[KnownOrbit], ReadReport]:
-    """Raises KilinkError if there is none."""
-    log, orbits = FileLog(ReadReport(files=[name_of(source)]), name_of(source), strict), []
-    for number, line in _numbered_lines(source, log):
-        if orbit := _orbit_in(line):
-            orbits.append(orbit)
-        elif line.strip() and not line.startswith("#"):
-            log.skip(_BAD_ORBIT, number, line)
-    if not orbits:
+def _from_json_array(blocks: Iterable[Block], log: FileLog) -> Iterator[Catalogue]:
+    held, number = b"", 1
+    for _, block in blocks:
+        text, end, found = held + block, 0, []
+        for match in _FLAT_OBJECT.finditer(text):
+            if stray := text[end : match.start()].strip(b"[], \t\n"):
+                log.skip(_BAD_OBJECT, number + text.count(b"\n", end, text.find(stray, end)), _brief(stray))
+            number += text.count(b"\n", end, match.start())
+            found.append((number, match[0]))
+            number, end = number + match[0].count(b"\n"), match.end()
+        if len(held := text[end:]) > _LONGEST_RECORD_BYTES:
+            break
+        if found:
+            planets, unread = _minor_planets("".join(f"{_as_line(body)}\n" for _, body in found).encode())
+            for k in unread:
+                log.skip(_BAD_OBJECT, found[k][0], _brief(found[k][1]))
+            yield planets
+    if held.strip(b"[, \t\n") != b"]":
+        raise log.error("the JSON array is cut short or damaged", number)
+
+
+def _brief(text: bytes) -> str:
+    return " ".join(text[:400].decode(errors="replace").split())
+
+
+def _read_file(content: Iterator[bytes], log: FileLog) -> list[Catalogue]:
+    blocks = text_blocks(utf8_blocks(content, log), log)
+    first = next(blocks, (1, b"\n"))
+    reader = _from_json_array if re.match(rb"\s*\[\s*[]{]", first[1]) else _from_lines
+    if not any(parts := list(reader(chain([first], blocks), log))):
         raise log.error("\n".join(["holds no orbit", *log.report.warnings()]))
-    return orbits, log.report
+    return parts
 
 
-def orbits_named(orbits: list[KnownOrbit], names: list[str]) -> list[KnownOrbit]:
+def read_catalogue(
+    paths: Source | Iterable[Source],
+    strict: bool = False,
+    progress: Progress | None = None,
+    digest: bool = False,
+) -> tuple[Catalogue, ReadReport]:
+    """Raises KilinkError if a file holds no orbit."""
+    sources, progress = (
+        [paths] if isinstance(paths, str | os.PathLike) else list(paths),
+        progress or Progress(),
+    )
+    report, hashed, parts = ReadReport(files=list(map(name_of, sources))), hashlib.sha256(), []
+
+    def content(source: Source, log: FileLog) -> Iterator[bytes]:
+        for block in byte_blocks(source, log, progress.advance):
+            hashed.update(block if digest else b"")
+            yield block
+
+    progress.begin("reading orbits", size_of(sources), "bytes")
+    for source, name in zip(sources, report.files, strict=True):
+        log = FileLog(report, name, strict)
+        parts += _read_file(content(source, log), log)
+    return replace(Catalogue.joined(parts), source_digest=hashed.hexdigest() * digest), report
+
+
+def orbits_named(catalogue: Catalogue, names: list[str]) -> list[KnownOrbit]:
     """All, if no name is given. "(433) Eros" also goes by its number, packed or not, and by "Eros"."""
     chosen = []
     for name in names:
         forms = {name, (designation(name) or (name,))[0]}
+        holding = np.any(
+            [np.strings.find(catalogue.names, form.encode(errors="replace")) >= 0 for form in forms], axis=0
+        )
         found = [
             orbit
-            for orbit in orbits
+            for orbit in map(catalogue.orbit, np.flatnonzero(holding).tolist())
             if forms & {orbit.name, *re.split(r"(?<=\)) | (?=\()|(?<=\dP)/", orbit.name)}
         ]
         if not found:
             raise KilinkError(f"no orbit is named {quoted(name)}")
         chosen += found
-    return chosen or orbits
+    return chosen or list(map(catalogue.orbit, range(len(catalogue))))

@@ -4,21 +4,25 @@ import json
 import math
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import requests
+import urllib3
 from astroquery.mpc import MPCClass
 
 from kilink.astrometry.designations import designation
 from kilink.astrometry.observers.stations import Station, parallax_to_au
 from kilink.errors import KilinkError
+from kilink.progress import Progress
 from kilink.text import printable, quoted
 
 OBSERVATIONS_URL = "https://data.minorplanetcenter.net/api/get-obs"
-_WIDTH = 80
+CATALOGUE_URL = "https://minorplanetcenter.net/iau/MPCORB/MPCORB.DAT.gz"
+_WIDTH, _BLOCK_BYTES = 80, 1 << 16
 _NOT_UNDERSTOOD = (400, 404, 422)
 
 
@@ -109,3 +113,27 @@ def fetch_stations(timeout_s: float) -> list[Station]:
             elif code.strip():
                 raise ValueError
     return stations
+
+
+def fetch_catalogue(timeout_s: float, progress: Progress, compressed: bool) -> Iterator[bytes]:
+    """MPCORB.DAT in blocks, as gzip or as text. Raises KilinkError unless all of it arrives intact."""
+    inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
+    with _asking(timeout_s), requests.get(CATALOGUE_URL, stream=True, timeout=timeout_s) as reply:
+        if not reply.ok:
+            raise KilinkError(
+                f"the Minor Planet Center answered with HTTP {reply.status_code}; try again later"
+            )
+        length = reply.headers.get("Content-Length", "")
+        progress.begin("downloading MPCORB", int(length) if length.isdecimal() else None, "bytes")
+        try:
+            # Raw, because a server may call a .gz file's compression its own.
+            for block in reply.raw.stream(_BLOCK_BYTES, decode_content=False):
+                text = inflater.decompress(block)
+                progress.advance(len(block))
+                yield block if compressed else text
+        except (zlib.error, urllib3.exceptions.HTTPError) as error:
+            raise KilinkError(
+                f"the download of MPCORB failed ({_root_cause(error)}); try again later"
+            ) from None
+    if not inflater.eof:
+        raise KilinkError("the download of MPCORB was cut short; try again later")

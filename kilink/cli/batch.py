@@ -32,6 +32,7 @@ from kilink.linking.settings import Settings
 @click.option("--exhaustive", is_flag=True, help="Fit every pair, with no index. Slow; for checking.")
 @options.unbound_option
 @options.verdict_options
+@options.orbits_option("Set aside the tracklets of these known objects first.")
 @reading_options
 @options.long_run_options
 def batch(
@@ -39,11 +40,12 @@ def batch(
     format_name: str,
     output: str | None,
     pair_list: str | None,
+    orbits: tuple[str, ...],
     reading: ReadOptions,
     **choices: Any,
 ) -> None:
     """Find the pairs of tracklets in FILE... that fit one orbit. "-" is standard input."""
-    from kilink.api import pair_blocks
+    from kilink.api import catalogue_from, pair_blocks, unidentified
     from kilink.astrometry.selection import rows_of_pairs
     from kilink.cli.pair_list import read_pair_list
     from kilink.cli.running import runner_for
@@ -54,15 +56,19 @@ def batch(
     settings, tally = options.settings_from(choices), Tally()
     if pair_list is not None:
         _check_listing(files, pair_list, settings)
-    refuse_overwriting([*files, pair_list], [output])
+        if orbits:
+            raise click.UsageError("--orbits needs a search; listed pairs (--pairs) are all judged.")
+    refuse_overwriting([*files, *orbits, pair_list], [output])
     listed = None if pair_list is None else read_pair_list(pair_list)
     reasons: Counter[int] = Counter()
     with open_output(output) as stream, open_progress() as progress:
         tracklets, report = read_inputs(files, replace(reading, keep_records=False), progress)
         rows = None if listed is None else rows_of_pairs(tracklets, listed)
-        layout = pair_layout(format_name, tracklets, screen_of(stream), settings, searched=rows is None)
-        sink = Sink(layout, stream, progress)
-        with runner_for(tracklets, settings, progress, rows) as runner:
+        catalogue = catalogue_from(orbits, reading, progress) if orbits else None
+        with runner_for(tracklets, settings, progress, rows, catalogue) as runner:
+            tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
+            layout = pair_layout(format_name, tracklets, screen_of(stream), settings, searched=rows is None)
+            sink = Sink(layout, stream, progress)
             blocks = pair_blocks(tracklets, rows, settings, runner, progress, tally)
             for block in blocks:
                 sink.add(block)

@@ -47,3 +47,4 @@ def _try_everything(sample: str) -> None:
     with TemporaryDirectory() as folder:
         (orbits := Path(folder, "orbits.jsonl")).write_text(json.dumps(links[0]))
         list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))
+        list(kilink.identify(tracklets, orbits=orbits))

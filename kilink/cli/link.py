@@ -28,28 +28,31 @@ from kilink.linking.settings import Settings
     help="Look for objects with one tracklet an apparition. `auto` does where it is cheap.",
 )
 @options.ephemeris_option
+@options.orbits_option("Set aside the tracklets of these known objects first.")
 @reading_options
 @options.long_run_options
-def link(files: tuple[str, ...], reading: ReadOptions, **choices: Any) -> None:
+def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, **choices: Any) -> None:
     """Find the objects in FILE...: tracklets of three nights or more that fit one orbit.
 
     "-" is standard input. Formats beyond table, jsonl and csv: `identifications` is the MPC's submission
     JSON, `mpcorb` one orbit a line, and `obs80` each link's records under one temporary designation.
     `html` is a page in which to review the links.
     """
-    from kilink.api import found_links
+    from kilink.api import catalogue_from, found_links, unidentified
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.cli.running import runner_for
     from kilink.linking.results import Tally
     from kilink.reports.summary import link_summary
 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
-    refuse_overwriting([*files, settings.ephemeris], outputs.paths)
+    refuse_overwriting([*files, *orbits, settings.ephemeris], outputs.paths)
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)
+        catalogue = catalogue_from(orbits, reading, progress) if orbits else None
         # --max-chance only filters the results, so a work directory serves any value of it.
-        with runner_for(tracklets, replace(settings, max_chance=1.0), progress) as runner:
+        with runner_for(tracklets, replace(settings, max_chance=1.0), progress, known=catalogue) as runner:
+            tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
             outputs.write(found_links(tracklets, settings, runner, progress, tally, choices["residuals"]))
         summary = outputs.finish([report.summary(), *link_summary(tracklets, settings, tally, outputs.marks)])
     click.echo("\n".join(summary), err=True)

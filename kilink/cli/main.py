@@ -21,8 +21,30 @@ EXIT_ERROR = 2
 COMPILING = "kilink: compiling numerical code, which can take a minute."
 
 # Each is the click command of the same name in kilink.cli.NAME, imported only when it is asked for.
-COMMANDS = ("pair", "batch", "link", "report", "fit", "ephem", "tracklets", "stations", "fetch", "compile")
-_COMMANDS_WITH_KERNELS = {"pair", "batch", "link", "report", "fit", "ephem", "tracklets", "compile"}
+COMMANDS = (
+    "pair",
+    "batch",
+    "link",
+    "identify",
+    "report",
+    "fit",
+    "ephem",
+    "tracklets",
+    "stations",
+    "fetch",
+    "compile",
+)
+_COMMANDS_WITH_KERNELS = {
+    "pair",
+    "batch",
+    "link",
+    "identify",
+    "report",
+    "fit",
+    "ephem",
+    "tracklets",
+    "compile",
+}
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

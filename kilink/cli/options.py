@@ -86,6 +86,13 @@ def format_option(*extra_formats: str) -> Callable[[Command], Command]:
     )
 
 
+def orbits_option(help_text: str) -> Callable[[Command], Command]:
+    path = click.Path(allow_dash=True, readable=False)
+    return click.option(
+        "--orbits", type=path, multiple=True, metavar="CATALOGUE", help=f"{help_text} May be repeated."
+    )
+
+
 output_option = click.option(
     "-o", "--output", type=WRITTEN_FILE, help="Write the results here. The file appears whole or not at all."
 )

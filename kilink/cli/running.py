@@ -3,7 +3,7 @@
 import hashlib
 from contextlib import AbstractContextManager
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 import numpy as np
@@ -16,11 +16,21 @@ from kilink.execution.runner import Runner
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
 
+if TYPE_CHECKING:
+    from kilink.astrometry.catalogues import Catalogue
+
 
 def runner_for(
-    tracklets: Tracklets, settings: Settings, progress: Progress, listed_rows: np.ndarray | None = None
+    tracklets: Tracklets,
+    settings: Settings,
+    progress: Progress,
+    listed_rows: np.ndarray | None = None,
+    known: "Catalogue | Tracklets | None" = None,
 ) -> AbstractContextManager[Runner]:
-    """The runner that the current command's --jobs, --work-dir and --scheduler ask for."""
+    """The runner that the current command's --jobs, --work-dir and --scheduler ask for.
+
+    `known` is what --orbits or --known gave.
+    """
     context = click.get_current_context()
     jobs, work_dir, scheduler = (context.params[name] for name in ("jobs", "work_dir", "scheduler"))
     if work_dir is None:
@@ -34,6 +44,7 @@ def runner_for(
         if context.get_parameter_source(option.name or "") is ParameterSource.DEFAULT
     }
     identity = _identity(context, tracklets, settings, listed_rows)
+    identity |= {} if known is None else {"the known objects": known.source_digest}
     return open_runner(jobs, work_dir, scheduler, identity, progress, derived, defaults)
 
 

@@ -185,14 +185,8 @@ def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -
         progress.note(f"{counted(len(arcs), 'object')} {what}: {names}{', ...' * (len(arcs) > 5)}")
 
 
-def fit_objects(
-    tracklets: Tracklets,
-    epoch_mjd_tdb: float | None,
-    ephemeris: str | None,
-    runner: Runner,
-    progress: Progress,
-) -> Iterator[Link]:
-    """A link for each name that an orbit fits. The others are reported."""
+def fittable_objects(tracklets: Tracklets, progress: Progress) -> ArcSet:
+    """The names with too few tracklets, or too many, are reported."""
     arcs = objects_by_name(tracklets)
     few = (arcs.sizes < 2) | (
         np.add.reduceat(np.diff(tracklets.offsets)[arcs.rows], arcs.columns.starts[:-1]) < 3
@@ -206,11 +200,11 @@ def fit_objects(
         arcs.select(arcs.sizes > MOST_TRACKLETS),
         f"not fitted, with over {MOST_TRACKLETS:,} tracklets",
     )
-    if not len(arcs := arcs.select(~few & (arcs.sizes <= MOST_TRACKLETS))):
-        return
-    times = np.append(tracklets.attributables["mjd_tdb"], [] if epoch_mjd_tdb is None else epoch_mjd_tdb)
-    perturbers = tabulate_perturbers(times.min(), times.max(), ephemeris)
-    fitted = determine_orbits(tracklets, arcs, perturbers, runner, progress)
+    return arcs.select(~few & (arcs.sizes <= MOST_TRACKLETS))
+
+
+def report_poor_fits(fitted: FittedArcs, progress: Progress) -> None:
+    tracklets, arcs = fitted.tracklets, fitted.arcs
     found = fitted.solutions["converged"] > 0
     doubtful = ~are_consistent(fitted.solutions) | (
         arcs.only(fitted.standing).sizes < MERGED_SHARE * arcs.sizes
@@ -222,6 +216,23 @@ def fit_objects(
         arcs.select(found & doubtful),
         "fitted badly, and perhaps not one body (see --residuals)",
     )
+
+
+def fit_objects(
+    tracklets: Tracklets,
+    epoch_mjd_tdb: float | None,
+    ephemeris: str | None,
+    runner: Runner,
+    progress: Progress,
+) -> Iterator[Link]:
+    """A link for each name that an orbit fits. The others are reported."""
+    if not len(arcs := fittable_objects(tracklets, progress)):
+        return
+    times = np.append(tracklets.attributables["mjd_tdb"], [] if epoch_mjd_tdb is None else epoch_mjd_tdb)
+    perturbers = tabulate_perturbers(times.min(), times.max(), ephemeris)
+    fitted = determine_orbits(tracklets, arcs, perturbers, runner, progress)
+    report_poor_fits(fitted, progress)
+    found = fitted.solutions["converged"] > 0
     if epoch_mjd_tdb is not None:
         for k in np.flatnonzero(found):
             _move_to_epoch(fitted.solutions[k], epoch_mjd_tdb, perturbers)

@@ -1,15 +1,22 @@
-"""The Minor Planet Center's rules for accepting a link among tracklets of the ITF.
+"""The Minor Planet Center's rules for accepting a link among tracklets, or to a designated object.
 
 They are those of identifications/acceptance-criteria.md in the MPC's documentation (Smithsonian/mpc-public).
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.fitting.arcs import nights_among
+from kilink.linking.identified import Identified
 from kilink.linking.results import Link
-
-APPARITION_GAP_DAYS = 237.0
+from kilink.parameters.identify import (
+    DISTANT_PERIHELION_AU,
+    MPC_APPARITION_DAYS,
+    MPC_NIGHT_DAYS,
+    NEO_PERIHELION_AU,
+)
 
 
 def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
@@ -31,7 +38,7 @@ def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
 
 
 def split_apparitions(mjd: np.ndarray) -> list[np.ndarray]:
-    return np.split(mjd, np.flatnonzero(np.diff(mjd) > APPARITION_GAP_DAYS) + 1)
+    return np.split(mjd, np.flatnonzero(np.diff(mjd) > MPC_APPARITION_DAYS) + 1)
 
 
 def _is_short(link: Link) -> bool:
@@ -51,3 +58,38 @@ def _has_enough_nights(apparitions: list[np.ndarray]) -> bool:
     if len(apparitions) == 2:
         return bool(most >= 3 and next_most >= 2)
     return bool(most >= 3 or (len(apparitions) >= 5 and next_most >= 2))
+
+
+def _are_lone_recoveries(found: Identified, sure: np.ndarray) -> np.ndarray:
+    """True for the matches that alone would give an object, other than a NEO, its second apparition."""
+    numbers, rows = found.matches["entry"], found.matches["row"]
+    entries, mjd, lone = found.catalogue.entries, found.tracklets.mjd_utc[rows], np.zeros(len(rows), bool)
+    young = (entries["apparitions"] == 1) & (entries["q_au"] >= NEO_PERIHELION_AU)
+    order = np.flatnonzero(young[numbers] & sure)
+    order = order[np.argsort(numbers[order], kind="stable")]
+    for own in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else ():
+        first, last = entries[["first_mjd", "last_mjd"]][numbers[own[0]]].tolist()
+        times = np.sort(np.append(mjd[own], np.linspace(first, last, 12)))  # the known arc has no gap
+        new = [part for part in split_apparitions(times) if part[0] > last or part[-1] < first]
+        if len(new) == 1 and np.ptp(new[0]) < MPC_NIGHT_DAYS:
+            lone[own[np.isin(mjd[own], new[0])]] = True
+    return lone
+
+
+def missed_identification_rules(found: Identified) -> Iterator[list[str]]:
+    """For each match, the codes of the rules for which it should not be submitted."""
+    tracklets, rows, numbers = found.tracklets, found.matches["row"], found.matches["entry"]
+    entries, has_second = found.catalogue.entries, found.matches["second"] >= 0
+    other_object = tracklets.designated[rows] & (
+        tracklets.submitted_names[rows] != found.catalogue.packed[numbers]
+    )
+    distant = (entries["apparitions"][numbers] == 1) & (entries["q_au"][numbers] > DISTANT_PERIHELION_AU)
+    is_missed = {
+        "near_duplicates": tracklets.near_duplicated[rows],
+        "split_tracklet": tracklets.fits["split"][rows],
+        "close_second": has_second,
+        "distant_one_apparition": other_object & distant,
+    }
+    is_missed["lone_recovery"] = _are_lone_recoveries(found, ~np.any(list(is_missed.values()), axis=0))
+    for marks in zip(*(column.tolist() for column in is_missed.values()), strict=True):
+        yield [rule for rule, missed in zip(is_missed, marks, strict=True) if missed]

@@ -133,6 +133,27 @@ class LinkRecord(TypedDict):
     name: NotRequired[str]
 
 
+class ObjectRecord(TypedDict):
+    designation: str
+    packed: str
+
+
+class SecondObject(ObjectRecord):
+    chance: float
+
+
+class IdentificationRecord(TypedDict):
+    """A tracklet, and the known object that it is."""
+
+    tracklet: TrackletRecord
+    object: ObjectRecord
+    separation_arcsec: float
+    chi2: float
+    chance: float
+    second: SecondObject | None
+    mpc_rules: MpcRulesRecord
+
+
 class EphemerisRecord(TypedDict):
     """One orbit at one time. The position is astrometric, ICRF; the ellipse is 1σ."""
 

@@ -2,18 +2,22 @@
 
 import re
 from bisect import bisect
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
+from kilink.astrometry.designations import designation
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
+from kilink.linking.identified import Identified
 from kilink.linking.results import Link
 from kilink.reports.columns import dates, decoded
-from kilink.reports.layout import Layout, lines_of
+from kilink.reports.layout import Item, Layout, lines_of
 from kilink.reports.link_records import FoundLink
+from kilink.reports.mpc_rules import missed_identification_rules
 
 ADVISED_LINKS_A_FILE = 100
 _LONGEST_TRKSUB = 8
@@ -55,15 +59,57 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
         entry = orjson.dumps({**members, "orbit": _cometary_elements(found.link)})
         return b'\n  "link_%d": %s' % (found.number, entry)
 
+    return _document(submitter, body, "short of the MPC's rules (see --all), " * only_acceptable)
+
+
+def _document(submitter: Submitter, body: Callable[[Item], bytes], leaves_out: str) -> Layout[Item]:
     header = orjson.dumps({field: text for field, text in asdict(submitter).items() if text})
     return Layout(
         body,
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out="short of the MPC's rules (see --all), " * only_acceptable
+        leaves_out=leaves_out
         + f"designated already, or with a tracklet that has no trkSub of up to {_LONGEST_TRKSUB} characters",
     )
+
+
+class ExtendedObject(NamedTuple):
+    """A known object, and the tracklets to submit as its."""
+
+    tracklets: Tracklets
+    number: int  # from 1, in the order of the catalogue
+    packed: str
+    rows: np.ndarray
+
+
+def extended_objects(found: Identified, only_acceptable: bool) -> Iterator[ExtendedObject]:
+    """Every object with a match, even if none of its tracklets is left."""
+    kept = np.array([not (missed and only_acceptable) for missed in missed_identification_rules(found)], bool)
+    order = np.argsort(found.matches["entry"], kind="stable")
+    entries, starts = np.unique(found.matches["entry"][order], return_index=True)
+    for number, (entry, own) in enumerate(zip(entries, np.split(order, starts[1:]), strict=False), 1):
+        rows = found.matches["row"][own[kept[own]]]
+        yield ExtendedObject(found.tracklets, number, found.catalogue.packed[entry].decode(), rows)
+
+
+def extensions(submitter: Submitter, only_acceptable: bool) -> Layout[ExtendedObject]:
+    """One line an object. It gives no orbit, since the MPC has its own."""
+
+    def body(found: ExtendedObject) -> bytes:
+        if not designation(found.packed) or not _can_be_named(found.tracklets, found.rows):
+            return b""
+        members = _members(found.tracklets, found.rows)
+        others = [name for name in members.pop("designations", ()) if name != found.packed]
+        if not (members or others):
+            return b""
+        return b'\n  "link_%d": %s' % (
+            found.number,
+            orjson.dumps({"designations": [found.packed, *others], **members}),
+        )
+
+    short = "with no match within the MPC's rules (see --all), " * only_acceptable
+    return _document(submitter, body, f"{short}with no designation, with only tracklets that are ")
 
 
 def renamed_records() -> Layout[FoundLink]:

@@ -75,7 +75,7 @@ def _gaps_between_nights(mjd: np.ndarray) -> np.ndarray:
 def _why_no_pair(tracklets: Tracklets, settings: Settings, tally: Tally) -> str:
     mjd = _times_with_motion(tracklets)
     if len(tracklets) < 2:
-        return "the input holds only one tracklet"
+        return "the input holds only one tracklet" if len(tracklets) else "no tracklet is left"
     if len(mjd) < 2:
         return "fewer than two tracklets have observations at two times, so their motion is unknown"
     if not len(gaps := _gaps_between_nights(mjd)):

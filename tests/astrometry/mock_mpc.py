@@ -14,7 +14,7 @@ class MockMpc(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.status, self.body = 200, ""  # a body of None: never answer
-        self.queries, self.over = [], threading.Event()
+        self.headers, self.queries, self.over = {}, [], threading.Event()
 
     def stop(self):
         self.over.set()
@@ -32,8 +32,11 @@ class _Handler(BaseHTTPRequestHandler):
             return
         self.send_response(self.server.status)
         self.send_header("Content-Type", "text/html; charset=utf-8")
+        for header in self.server.headers.items():
+            self.send_header(*header)
         self.end_headers()
-        self.wfile.write(self.server.body.encode())
+        body = self.server.body
+        self.wfile.write(body if isinstance(body, bytes) else body.encode())
 
     def log_message(self, *_):
         pass
@@ -45,6 +48,7 @@ def mpc(monkeypatch, tmp_path):
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     address = f"http://127.0.0.1:{server.server_port}"
     monkeypatch.setattr(mpc_service, "OBSERVATIONS_URL", f"{address}/api/get-obs")
+    monkeypatch.setattr(mpc_service, "CATALOGUE_URL", f"{address}/iau/MPCORB/MPCORB.DAT.gz")
     monkeypatch.setattr(MPCClass, "OBSERVATORY_CODES_URL", f"{address}/iau/lists/ObsCodes.html")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))

@@ -18,7 +18,7 @@ def page(name):
     return (DOCS / name).read_text("utf-8")
 
 
-@pytest.mark.parametrize("command", ["pair", "batch", "link", "report", "fit", "ephem"])
+@pytest.mark.parametrize("command", ["pair", "batch", "link", "identify", "report", "fit", "ephem"])
 def test_every_option_is_described(command):
     flags = {
         flag for option in cli.get_command(None, command).params for flag in option.opts if flag[0] == "-"

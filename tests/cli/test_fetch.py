@@ -1,8 +1,11 @@
+import gzip
 import json
+from unittest.mock import Mock
 
 import pytest
 from click.testing import CliRunner
 
+from kilink.astrometry.mpc_service import fetch_catalogue
 from kilink.cli.main import cli
 from tests.astrometry import mock_mpc
 from tests.astrometry.samples import SATELLITE, SATELLITE_PLACE, TRACKLET, xml
@@ -81,3 +84,44 @@ def test_no_connection(mpc):
 def test_an_empty_name_is_refused_without_asking(mpc):
     result = fetch(" ")
     assert result.exit_code == 2 and "is not a name" in result.stderr and not mpc.queries
+
+
+CATALOGUE = b"".join(b"line %d of a catalogue\n" % number for number in range(50_000))
+
+
+@pytest.mark.parametrize("headers", [{}, {"Content-Encoding": "gzip"}])
+def test_the_catalogue_is_saved_as_gzip_or_as_text(mpc, tmp_path, headers):
+    mpc.body, mpc.headers = gzip.compress(CATALOGUE), headers
+    assert fetch("--catalogue", "-o", str(tmp_path / "orbits.gz")).exit_code == 0
+    assert (tmp_path / "orbits.gz").read_bytes() == mpc.body
+    assert fetch("--catalogue").stdout_bytes == CATALOGUE
+
+
+def test_the_download_shows_its_progress(mpc):
+    mpc.body, progress = gzip.compress(CATALOGUE), Mock()
+    mpc.headers = {"Content-Length": str(len(mpc.body))}
+    list(fetch_catalogue(30.0, progress, True))
+    assert progress.begin.call_args.args[1] == len(mpc.body)
+    assert sum(call.args[0] for call in progress.advance.call_args_list) == len(mpc.body)
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "headers", "message"),
+    [
+        (200, gzip.compress(CATALOGUE)[:9000], {}, "cut short"),
+        (200, gzip.compress(CATALOGUE)[:9000], {"Content-Length": "99999"}, "download of MPCORB"),
+        (200, "<html>maintenance</html>", {}, "download of MPCORB failed"),
+        (503, "", {}, "HTTP 503"),
+    ],
+    ids=["short", "shorter than promised", "a page", "refused"],
+)
+def test_a_failed_download_keeps_the_old_catalogue(mpc, tmp_path, status, body, headers, message):
+    mpc.status, mpc.body, mpc.headers = status, body, headers
+    (path := tmp_path / "orbits.gz").write_text("old")
+    result = fetch("--catalogue", "-o", str(path))
+    assert (result.exit_code, path.read_text()) == (2, "old") and message in result.stderr
+
+
+@pytest.mark.parametrize("words", [(), ("433", "--catalogue"), ("--catalogue", "--ades")])
+def test_one_thing_is_fetched(mpc, words):
+    assert fetch(*words).exit_code == 2 and not mpc.queries

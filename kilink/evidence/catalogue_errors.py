@@ -1,0 +1,97 @@
+"""The errors of a catalogued orbit. A fitted one has its covariance; a line of the MPC's has U and an arc.
+
+A line's rounding is carried from its epoch, through any encounter. The error of its fit grows from its arc.
+"""
+
+import math
+
+import numpy as np
+
+from kilink.astrometry.orbit_lines import Entry
+from kilink.compiling.kernels import inlined, kernel
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.orbits.appearance import Appearance, appearance_change
+from kilink.orbits.integrator import OrbitPath, add_recoil, launch, put_state
+from kilink.orbits.kepler import solar_pull
+from kilink.orbits.vectors import Vector, cross, dot, norm, unit, vector_at
+from kilink.parameters.identify import (
+    ACROSS_SHARE,
+    COMET_ROUNDING,
+    DRIFT_ARC_DAYS,
+    MINOR_PLANET_ROUNDING,
+    RUNOFF_LOG_STEP,
+    RUNOFF_RAD_DAY,
+    UNSTATED_DRIFT,
+    WITHIN_ARC_SHARE,
+    WORST_DRIFT,
+)
+
+
+def offsets_of(covariances: np.ndarray) -> np.ndarray:
+    """Six independent 1σ changes of each state, and last a block of zeros for orbits that have none."""
+    sigmas = np.sqrt(np.abs(np.einsum("nii->ni", covariances[:, :6, :6]))) + 1e-150
+    correlations = np.nan_to_num(
+        covariances[:, :6, :6] / sigmas[:, None] / sigmas[..., None], posinf=0.0, neginf=0.0
+    )
+    variances, axes = np.linalg.eigh(correlations)
+    offsets = np.sqrt(np.abs(variances))[..., None] * axes.swapaxes(1, 2) * sigmas[:, None]
+    return np.concatenate([offsets, np.zeros((1, 6, 6))])
+
+
+@kernel
+def launch_entry(path: OrbitPath, entry: Entry, offsets: np.ndarray) -> None:
+    """A line's first offset is left for `add_fit_errors`."""
+    launch(path, entry.epoch_mjd_tdb, entry.state, offsets[entry.fit])
+    add_recoil(path, int(entry.law), vector_at(entry.state, 6))
+    if entry.fit < 0:
+        r, v, zero = vector_at(entry.state), vector_at(entry.state, 3), Vector(0.0, 0.0, 0.0)
+        share, pole = COMET_ROUNDING if entry.coarse else MINOR_PLANET_ROUNDING, unit(cross(r, v))
+        put_state(share * r, zero, path.offsets[1])
+        put_state((share * norm(r)) * pole, zero, path.offsets[2])
+        put_state(zero, share * v, path.offsets[3])
+        put_state(zero, share * cross(pole, v), path.offsets[4])
+        put_state(zero, (share * norm(v)) * pole, path.offsets[5])
+
+
+@inlined
+def _drift(entry: Entry) -> float:
+    if not math.isnan(entry.uncertainty):
+        motion = math.sqrt(GM * abs((1.0 - entry.e) / entry.q_au) ** 3)
+        return min(
+            WORST_DRIFT, RUNOFF_RAD_DAY * math.exp(RUNOFF_LOG_STEP * (entry.uncertainty - 0.5)) / motion
+        )
+    if math.isnan(entry.first_mjd):
+        return UNSTATED_DRIFT
+    return min(WORST_DRIFT, (DRIFT_ARC_DAYS / max(DRIFT_ARC_DAYS, entry.last_mjd - entry.first_mjd)) ** 2)
+
+
+@kernel
+def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[float, float]:
+    """Set a line's error along its orbit. Gives those in any direction, in au and au/day."""
+    if entry.fit >= 0:
+        return 0.0, 0.0
+    last = entry.epoch_mjd_tdb if math.isnan(entry.last_mjd) else entry.last_mjd
+    first = last if math.isnan(entry.first_mjd) else entry.first_mjd
+    days = max(0.0, first - path.t, path.t - last) + WITHIN_ARC_SHARE * (last - first) + further_days
+    r, v, drift = vector_at(path.state), vector_at(path.state, 3), _drift(entry)
+    rounding = COMET_ROUNDING if entry.coarse else MINOR_PLANET_ROUNDING
+    late_days = drift * days + 3.0 * rounding * norm(r) / norm(v)  # three rounded angles add up along it
+    put_state(late_days * v, late_days * solar_pull(r), path.offsets[0])
+    return ACROSS_SHARE * drift * min(norm(r), days * norm(v)), ACROSS_SHARE * drift * norm(v)
+
+
+@kernel
+def sky_errors(look: Appearance, path: OrbitPath) -> tuple[float, float]:
+    """The length of the path's 1σ error in direction, and in rate."""
+    place = motion = 0.0
+    for k in range(6):
+        d_e, d_rate = appearance_change(look, path.offsets[k])
+        place, motion = place + dot(d_e, d_e), motion + dot(d_rate, d_rate)
+    return math.sqrt(place), math.sqrt(motion)
+
+
+@inlined
+def errors_seen(look: Appearance, error_au: float, error_au_day: float) -> tuple[float, float]:
+    """What errors in any direction do to the place on the sky, and to the rate."""
+    turning = norm(look.e_dot) + abs(look.rho_dot) / look.rho
+    return error_au / look.rho, (error_au_day + turning * error_au) / look.rho

@@ -1,0 +1,39 @@
+"""The errors of catalogued orbits, and the choice among their matches. docs/identify.md explains them."""
+
+import math
+
+from kilink.constants import ARCSEC_RAD, DAYS_PER_YEAR, SECONDS_PER_DAY
+
+# An orbit's *drift* is the days that its body runs early or late, for each day beyond the observed arc.
+# The MPC's U is a class of the runoff in mean anomaly: under 1″ a decade for 0, and 4.4 times more a step.
+RUNOFF_RAD_DAY, RUNOFF_LOG_STEP = ARCSEC_RAD / (10.0 * DAYS_PER_YEAR), math.log(648_000.0) / 9.0
+DRIFT_ARC_DAYS = 1.0  # without U the drift is (this / arc)², since the range comes from the path's curvature
+WORST_DRIFT = 0.3  # the spread of periods within a population
+UNSTATED_DRIFT = 5e-5  # with neither U nor arc: a tenth of a day in a short-period comet's revolution
+WITHIN_ARC_SHARE = 0.1  # of its length: how far a time within an arc is taken to be from an observation
+ACROSS_SHARE = 0.3  # an error in speed moves a body three times as far along its orbit as across it
+MINOR_PLANET_ROUNDING, COMET_ROUNDING = 3e-8, 1e-6  # of position and velocity, from the columns' digits
+FRAME_RAD = 0.1 * ARCSEC_RAD  # biases of the star catalogues behind an orbit
+CLOCK_DAYS = 3.0 / SECONDS_PER_DAY  # a station's times: shutters, and rounding
+# One match in twenty has errors five times those stated: a blend, a wrong clock, an encounter, a poor fit.
+BLUNDER_SHARE, BLUNDER_SCALE = 0.05, 5.0
+
+# The sieve, whose boxes must hold all that could be a match.
+CHEAP_DRIFT = 3e-6  # of osculating elements under the searches' forces, mostly the Sun's reflex to Mercury
+LEG_RAD, LEG_PASSAGES = 0.08, 0.3  # a parabola stands for so much of an orbit, or of a pass by the Earth
+BLUNDER_RAD, BLUNDER_RAD_DAY = 15.0 * ARCSEC_RAD, 3e-4  # the latter is 2.5″ in an hour
+ROUND_ERROR_RAD = 60.0 * ARCSEC_RAD  # a smaller error is not worth projecting on the sky
+
+# The choice.
+LEAST_LOG_RATIO = 0.0  # a match less likely than coincidence is not even a rival
+CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predictions that come true
+CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
+SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
+
+# Costs on one core of about 3 GHz. They only size the units of work.
+SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 2e-7, 1e-7
+
+# The MPC's rules for links to designated objects.
+MPC_APPARITION_DAYS = 237.0  # a longer gap starts a new apparition
+MPC_NIGHT_DAYS = 0.75  # a shorter arc is one night
+NEO_PERIHELION_AU, DISTANT_PERIHELION_AU = 1.3, 5.5
