@@ -11,10 +11,10 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import Sink, SplitSink, refuse_overwriting, screen_of
+from kilink.cli.sinks import KeptNotes, Sink, SplitSink, refuse_overwriting, screen_of
 from kilink.text import counted
 
-_FORMATS = (*options.FORMATS, "identifications")
+_FORMATS = (*options.FORMATS, "identifications", "html")
 
 
 @click.command(short_help="Match tracklets to known objects.")
@@ -27,7 +27,7 @@ _FORMATS = (*options.FORMATS, "identifications")
     metavar="OBSERVATIONS",
     help="Or their own observations, which are fitted and then extended. May be repeated.",
 )
-@options.format_option("identifications")
+@options.format_option("identifications", "html")
 @options.output_option
 @click.option(
     "--also",
@@ -61,7 +61,8 @@ def identify(
 ) -> None:
     """Find which tracklets in FILE... are known objects, given by --orbits or by --known.
 
-    "-" is standard input. The format `identifications` is the MPC's submission JSON.
+    "-" is standard input. The format `identifications` is the MPC's submission JSON, and `html` a page
+    in which to review the matches.
     """
     from kilink.api import catalogue_from, identified
     from kilink.cli.running import runner_for
@@ -70,6 +71,7 @@ def identify(
         identification_records,
         identification_summary,
     )
+    from kilink.reports.review.objects import object_entries, object_page
     from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, extended_objects, extensions
 
     settings, reading = options.settings_from(choices), replace(reading, keep_records=False)
@@ -77,11 +79,14 @@ def identify(
     _check([*files, *orbits, *known], bool(orbits) + bool(known), targets, choices)
     refuse_overwriting([*files, *orbits, *known, settings.ephemeris], [path for _, path in targets])
     with ExitStack() as stack:
-        progress, sinks = stack.enter_context(open_progress()), list[tuple[str, Any]]()
+        progress, sinks = KeptNotes(stack.enter_context(open_progress())), list[tuple[str, Any]]()
         for name, path in targets:
             if name != "identifications":
                 stream = stack.enter_context(open_output(path))
-                sinks.append((name, Sink(identification_layout(name, screen_of(stream)), stream, progress)))
+                layout: Any = (
+                    object_page(choices) if name == "html" else identification_layout(name, screen_of(stream))
+                )
+                sinks.append((name, Sink(layout, stream, progress)))
                 continue
             submitter = Submitter(choices["submitter"], choices["email"], choices["comment"])
             layout = extensions(submitter, not choices["all_matches"])
@@ -90,7 +95,8 @@ def identify(
                 sinks.append((name, SplitSink(layout, path, split)))
             else:
                 sinks.append((name, Sink(layout, stack.enter_context(open_output(path)), progress)))
-        tracklets, report = read_inputs(files, reading, progress)
+        paged = any(name == "html" for name, _ in targets)
+        tracklets, report = read_inputs(files, replace(reading, keep_records=paged), progress)
         objects = (
             read_inputs(known, reading, progress)[0] if known else catalogue_from(orbits, reading, progress)
         )
@@ -103,10 +109,12 @@ def identify(
             for item in (
                 extended_objects(found, not choices["all_matches"])
                 if submits
+                else object_entries(found, settings.ephemeris)
+                if name == "html"
                 else identification_records(found)
             ):
                 sink.add(item)
-            sink.finish()
+            sink.finish(summary, progress.notes)
             if sink.left_out:
                 summary.append(
                     f"{name}: {counted(sink.left_out, 'object')} left out: {sink.layout.leaves_out}"

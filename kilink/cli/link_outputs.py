@@ -76,10 +76,7 @@ class LinkOutputs:
         sinks = self._sinks or self._new_sinks(named=False)
         summary = [*summary, *self._remarks(sinks)]
         for _, sink in sinks:
-            if isinstance(sink, SplitSink):
-                sink.finish()
-            else:
-                sink.finish(summary, self._progress.notes)
+            sink.finish(summary, self._progress.notes)
         return summary
 
     def draw(self) -> None:

@@ -105,7 +105,7 @@ class SplitSink(Generic[Item]):
         else:
             self.left_out += 1
 
-    def finish(self) -> None:
+    def finish(self, _summary: Iterable[str] = (), _notes: Iterable[str] = ()) -> None:
         for number, start in enumerate(range(0, self.written, self._items_a_file), 1):
             bodies = self.layout.separator.join(self._bodies[start : start + self._items_a_file])
             with open_output(self._path.with_stem(f"{self._path.stem}-{number:03}")) as stream:

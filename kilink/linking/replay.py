@@ -8,6 +8,7 @@ from kilink.fitting.observation_fit import RESIDUAL
 from kilink.linking.prediction import predict
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
+from kilink.orbits.integrator import path_from, paths_at
 
 SUN_ALONE = Perturbers(0.0, 1.0, True, np.zeros(0), np.zeros((2, 0, 6)))
 
@@ -27,6 +28,15 @@ class Forces:
             tabulate = tabulate_perturbers if precise else tabulate_planets
             self._tables[precise] = tabulate(self._first, self._last, self._ephemeris)
         return self._tables[precise]
+
+
+def at_epoch(orbit: KnownOrbit, epoch_mjd_tdb: float, perturbers: Perturbers) -> KnownOrbit:
+    start, size = path_from(orbit.epoch_mjd_tdb, orbit.state, orbit.law), len(orbit.state)
+    (path,), partials = paths_at(start, np.array([epoch_mjd_tdb]), perturbers), np.eye(size)
+    partials[:6] = path["offsets"][:size].T
+    covariance = None if orbit.covariance is None else partials @ orbit.covariance @ partials.T
+    state = np.append(path["state"], orbit.state[6:])
+    return orbit._replace(epoch_mjd_tdb=epoch_mjd_tdb, state=state, covariance=covariance)
 
 
 def residuals_from(

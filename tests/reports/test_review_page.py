@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from kilink.reports.review.entries import orbit_class
-from kilink.reports.review.links import RULES_IN_WORDS, link_page
+from kilink.reports.review.links import link_page
+from kilink.reports.review.rules import RULES_IN_WORDS
 from kilink.text import printable
-from tests.cli.invoking import EXAMPLES, ITF, records, run
+from tests.cli.invoking import EXAMPLES, ITF, observation_lines, records, run
 from tests.reports.made_up import link_of, track
 
 SUBMITTER = ("--submitter", 'A. "N" Name', "--email", "name@example.org", "--comment", "a </script> b")
@@ -241,19 +242,49 @@ def test_a_long_table_holds_only_what_is_in_view_and_fits_a_phone(visit, links, 
     assert page.evaluate("() => document.documentElement.scrollWidth") == 375
 
 
+def test_identifications_are_reviewed_object_by_object(visit, links, tmp_path):
+    named = [{**link, "name": f"2024 SA{k + 1}"} for k, link in enumerate(links[:3])]
+    report(tmp_path, named)
+    lines, doubled = observation_lines(ITF), links[1]["tracklets"][1]["name"]
+    twin = next(line for line in lines if doubled in line).replace(doubled, "another")
+    (source := tmp_path / "in.obs").write_text("\n".join([*lines, f"{twin[:77]}703"]))
+    command = ("identify", source, "--orbits", tmp_path / "links.jsonl", *SUBMITTER)
+    said = run(
+        *command, "--also", "html", tmp_path / "a.html", "--also", "identifications", tmp_path / "a.json"
+    )
+    page = visit(tmp_path / "a.html")
+    assert listed(page) == [link["name"] for link in named]
+    assert page.inner_text("#summary").splitlines()[1] in said.stderr
+    press(page, "k")
+    showing(page, "2024 SA2")
+    assert f"{doubled} should not be submitted. One of its" in page.inner_text("#remarks")
+    assert next(line for line in lines if doubled in line) in page.text_content("#records")
+    seen = page.evaluate("async () => (await detailOf(ROWS[0])).observations")
+    rms_arcsec = np.sqrt(np.mean(np.square([seen["east_arcsec"], seen["north_arcsec"]])))
+    assert rms_arcsec == pytest.approx(links[0]["rms_arcsec"], abs=0.02)
+    press(page, "k", "k")
+    assert saved_by(page, "#save") == (tmp_path / "a.json").read_text()
+    assert "1 object saved without the tracklets that miss a rule" in page.inner_text("#status")
+    page.click("#edit-submitter")
+    page.check("[name=all]")
+    everything = saved_by(page, "#submitter [value=save]")
+    assert (
+        doubled in everything and everything == run(*command, "--format", "identifications", "--all").stdout
+    )
+
+
 def test_a_run_without_links_gives_a_page_that_says_why(visit, tmp_path):
     run("link", ITF, "--max-gap", 1, "--format", "html", "-o", tmp_path / "none.html")
     page = visit(tmp_path / "none.html")
     press(page, "k", "ArrowDown")
     page.click("#save")
-    assert "try --max-gap" in page.inner_text("#summary") and "Keep a link first" in page.inner_text(
-        "#status"
-    )
+    assert "try --max-gap" in page.inner_text("#summary") and "Nothing is kept" in page.inner_text("#status")
 
 
 def test_every_rule_has_its_words():
     rules = (EXAMPLES.parent / "docs" / "submitting.md").read_text("utf-8").split("## The MPC's rules")[1]
-    assert set(re.findall(r"^\| `(\w+)` ", rules.split("\n## ")[0], re.MULTILINE)) == set(RULES_IN_WORDS)
+    codes = set(re.findall(r"^\| `(\w+)` ", rules.split("\n## ")[0], re.MULTILINE))
+    assert "under_3_days" in codes and codes <= set(RULES_IN_WORDS)
 
 
 def test_classes_of_orbit():

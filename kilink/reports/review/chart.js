@@ -18,17 +18,19 @@ function extent(values, least) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
-function roundTicks([from, to], most) {
+function roundTicks([from, to], most, instead = {}) {
   const [low, high] = [Math.min(from, to), Math.max(from, to)];
   const decade = 10 ** Math.floor(Math.log10((high - low) / most));
-  const step = decade * [1, 2, 5, 10].find((size) => (high - low) / (size * decade) <= most * 1.001);
+  const decimal = decade * [1, 2, 5, 10].find((size) => (high - low) / (size * decade) <= most * 1.001);
+  const step = instead[decimal] ?? decimal;
   const first = Math.ceil(low / step);
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
 const tickText = (value) => String(Number(value.toFixed(6)));
 
-// An axis has a `range` and a `label`, and may have `ticks` and their `text`. `square` widens x to y's scale.
+// An axis has a `range` and a `label`, and may have `ticks`, their `text`, and `steps` to replace decimal ones.
+// `square` widens x to y's scale.
 function chart(id, x, y, square = false) {
   const canvas = byId(id);
   const { clientWidth: width, clientHeight: height } = canvas;
@@ -50,7 +52,7 @@ function chart(id, x, y, square = false) {
     pen.fillRect(left - 3, toY(tick) - 0.5, 3, 1);
   }
   pen.textAlign = "center";
-  for (const tick of x.ticks ?? roundTicks(xRange, Math.max(3, (right - left) / 42))) {
+  for (const tick of x.ticks ?? roundTicks(xRange, Math.max(3, (right - left) / 42), x.steps)) {
     pen.fillText((x.text ?? tickText)(tick), toX(tick), bottom + 10);
     pen.fillRect(toX(tick) - 0.5, bottom, 1, 3);
   }

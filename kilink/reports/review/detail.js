@@ -12,25 +12,19 @@ const ELEMENTS = {
 };
 
 function factsOf(row, detail) {
-  const facts = has("nights")
-    ? [
-        `${counted(row.nights, "night")} over ${fixed(row.arc_days, 1)} days`,
-        `rms ${fixed(row.rms_arcsec, 2)}″`,
-        `χ² ${fixed(detail.chi2, 1)} on ${detail.dof} dof`,
-      ]
-    : [`${fixed(row.separation_arcsec, 2)}″ from its prediction`, `χ² ${fixed(row.chi2, 1)}`];
-  return [...facts, `H ${fixed(row.absolute_magnitude, 1)}`, `chance ${probability(row.chance)}`].join(" · ");
+  const fit = has("rms_arcsec")
+    ? [`rms ${fixed(row.rms_arcsec, 2)}″`, `χ² ${fixed(detail.chi2, 1)} on ${detail.dof} dof`]
+    : [`within ${fixed(row.separation_arcsec, 2)}″ of its prediction`];
+  const arc = `${counted(row.nights, "night")} over ${fixed(row.arc_days, 1)} days`;
+  return [arc, ...fit, `H ${fixed(row.absolute_magnitude, 1)}`, `chance ${probability(row.chance)}`].join(" · ");
 }
 
 function remarksOn(row, detail) {
-  const remarks = [
-    ...(row.missed ?? []).map((code) => `The MPC would refuse it. ${RUN.rules[code] ?? code}`),
-    row.rival && "Close rival: another grouping of some of these tracklets was nearly as likely.",
-    detail.same_object_as?.length && `Probably the same object as ${detail.same_object_as.join(", ")}.`,
-    !detail.identification && `It cannot go in an identification file: ${RUN.submission.leaves_out}.`,
+  const unnamed = `It cannot go in an identification file, which takes no ${RUN.noun} ${RUN.submission.leaves_out}.`;
+  return [
+    ...(row.missed.length ? [] : [element("li", "It meets the MPC's rules.", "good")]),
+    ...[...detail.remarks, ...(detail.identification ? [] : [unnamed])].map((remark) => element("li", remark)),
   ];
-  const good = row.missed?.length === 0 ? [element("li", "It meets the MPC's rules.", "good")] : [];
-  return [...good, ...remarks.filter(Boolean).map((remark) => element("li", remark))];
 }
 
 function showDetail(row, detail) {
@@ -45,9 +39,12 @@ function showDetail(row, detail) {
     ...Object.entries(ELEMENTS).map(([key, label]) => [label, ...withError(orbit[key], orbit.sigma?.[key])]),
     ...orbit.recoil_au_day2.map((a, k) => [`A${k + 1} (au/day²)`, a.toExponential(2), ""]),
   ]);
+  const matches = detail.matches?.map(([miss, chi2, chance]) => [fixed(miss, 2), fixed(chi2, 1), probability(chance)]);
   fillTable("tracklets", [
-    ["name", "stn", "UTC", "obs"],
-    ...tracklets.map(([name, station, mjd, count]) => [name, station, isoTime(mjd).slice(0, 16), count]),
+    ["name", "stn", "UTC", "obs", ...(matches ? ["miss″", "χ²", "chance"] : [])],
+    ...tracklets.map(([name, station, mjd, count], k) =>
+      [name, station, isoTime(mjd).slice(0, 16), count].concat(matches?.[k] ?? []),
+    ),
   ]);
   byId("records").textContent = detail.records || "80 columns have no room for a station code of four characters.";
   byId("copy").hidden = !detail.records;
@@ -55,7 +52,7 @@ function showDetail(row, detail) {
   const seen = detail.observations;
   const times = [...seen.mjd_utc].sort((a, b) => a - b);
   const [first, last] = [times[0], times.at(-1)];
-  const margin = Math.min(10, Math.max(0.01, 0.1 * (last - first)));
+  const margin = Math.min(10, Math.max(0.02, 0.1 * (last - first)));
   const course = spaced(first - margin, last + margin, Math.min(2000, 150 + Math.round((last - first) / 2)));
   const looks = course.map((mjd) => lookAt(orbit, mjd));
   const days = (mjd) => mjd - Math.floor(first);

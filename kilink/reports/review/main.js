@@ -123,7 +123,7 @@ function listen() {
 }
 
 function start() {
-  for (const part of document.querySelectorAll("[data-needs]")) part.hidden = !has(part.dataset.needs);
+  byId("save-ids").hidden = RUN.noun !== "link";
   byId("summary").append(
     ...RUN.summary.map((line) => element("li", line)),
     ...RUN.notes.map((note) => element("li", note, "note")),

@@ -68,8 +68,9 @@ function compactly(ras) {
 
 function skyAxes(points, least) {
   const text = (ra) => tickText(around(180)(Number(ra.toFixed(6))));
+  const steps = { 50: 60, 100: 90, 200: 180 }; // these divide a turn
   return [
-    { range: extent(points.map(([ra]) => ra), least).reverse(), label: "right ascension (°)", text },
+    { range: extent(points.map(([ra]) => ra), least).reverse(), label: "right ascension (°)", text, steps },
     { range: extent(points.map(([, dec]) => dec), least), label: "declination (°)" },
   ];
 }

@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     """One result. The scripts show the columns and parts whose fields they find."""
 
     row: dict[str, Any]  # for the table and the overview; every row has the same keys
-    detail: dict[str, Any]  # for when it is chosen or saved
+    detail: dict[str, Any]  # for when it is chosen; its "identification" is what a submission holds
     mjd_utc: np.ndarray  # of its observations
 
 
@@ -39,21 +39,21 @@ def mark_key(identity: Iterable[Any]) -> str:
     return base64.b64encode(hashlib.blake2b(orjson.dumps(list(identity)), digest_size=9).digest()).decode()
 
 
-def form_from(choices: Mapping[str, Any]) -> dict[str, Any]:
+def form_from(choices: Mapping[str, Any], despite_rules: bool) -> dict[str, Any]:
     """What a command's options fill in on the page, which checks it before saving."""
     texts = {"name": "submitter", "email": "email", "comment": "comment"}
     form = {field: printable(choices.get(option) or "") for field, option in texts.items()}
-    return {**form, "all": choices.get("all_links", False)}
+    return {**form, "all": despite_rules}
 
 
 def review_page(
-    entry_of: Callable[[Item], Entry], submission: Layout[Item], settings: dict[str, Any]
+    entry_of: Callable[[Item], Entry], submission: Layout[Any], settings: dict[str, Any]
 ) -> Layout[Item]:
     """`submission` is the identification file of BLANK_SUBMITTER, and `settings` go to the scripts."""
     before, after = re.split(r'\{"name".*?\}', submission.head.decode())
     frame = {"before": before, "after": after, "separator": submission.separator.decode()}
     frame |= {"tail": submission.tail.decode(), "leaves_out": submission.leaves_out}
-    page = _Page(entry_of, submission, {**settings, "submission": frame})
+    page = _Page(entry_of, {**settings, "submission": frame})
     return Layout(page.row, head=page.head(), separator=b",\n", closing=page.closing)
 
 
@@ -67,10 +67,8 @@ def _part(name: str) -> bytes:
 
 
 class _Page(Generic[Item]):
-    def __init__(
-        self, entry_of: Callable[[Item], Entry], submission: Layout[Item], settings: dict[str, Any]
-    ) -> None:
-        self._entry_of, self._submission, self._settings = entry_of, submission, settings
+    def __init__(self, entry_of: Callable[[Item], Entry], settings: dict[str, Any]) -> None:
+        self._entry_of, self._settings = entry_of, settings
         self._script = b'"use strict";\n' + b"\n".join(_part(f"{name}.js") for name in _SCRIPTS)
         self._fields: list[str] = []
         self._details: list[bytes] = []
@@ -89,7 +87,7 @@ class _Page(Generic[Item]):
             min(self._first_mjd, mjd_utc.min()),
             max(self._last_mjd, mjd_utc.max()),
         )
-        self._details.append(_json({**detail, "identification": self._submission.body(item).decode()}))
+        self._details.append(_json(detail))
         if len(self._details) == _DETAILS_A_BLOCK:
             self._pack()
         return _json(list(row.values()))

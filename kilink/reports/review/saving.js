@@ -16,7 +16,7 @@ function download(name, type, text) {
 
 function keptRows() {
   const kept = marked("keep");
-  if (!kept.length) say(`Keep a ${RUN.noun} first.`);
+  if (!kept.length) say("Nothing is kept yet.");
   return kept;
 }
 
@@ -32,23 +32,28 @@ async function saveIdentifications() {
   if (!kept.length) return;
   if (!submitter.checkValidity()) return byId("dialog").showModal();
   const given = HEADER_FIELDS.map((field) => [field, submitter.elements[field].value]).filter(([, text]) => text);
-  const allowed = kept.filter((row) => submitter.elements.all.checked || !row.missed?.length);
   const entries = [];
-  for (const row of allowed) {
-    const { identification } = await detailOf(row);
-    if (identification) entries.push(identification);
+  let [refused, trimmed, unnamed] = [0, 0, 0];
+  for (const row of kept) {
+    const detail = await detailOf(row);
+    const isWhole = submitter.elements.all.checked || !row.missed.length;
+    const entry = isWhole ? detail.identification : detail.acceptable_part;
+    if (entry) entries.push(entry);
+    if (!detail.identification && !entry) unnamed++;
+    else if (!entry) refused++;
+    else if (!isWhole) trimmed++;
   }
   const { before, after, separator, tail, leaves_out } = RUN.submission;
   const text = before + JSON.stringify(Object.fromEntries(given)) + after + entries.join(separator) + tail;
   if (entries.length) download("identifications.json", "application/json", text);
-  const [refused, unnamed] = [kept.length - allowed.length, allowed.length - entries.length];
   say(
     entries.length ? `Saved ${counted(entries.length)} as identifications.json.` : "Nothing was saved.",
     refused && `${counted(refused)} left out: short of the MPC's rules (see Submitter…).`,
+    trimmed && `${counted(trimmed)} saved without the tracklets that miss a rule (see Submitter…).`,
     unnamed && `${counted(unnamed)} left out: ${leaves_out}.`,
     entries.length > RUN.advised_a_file &&
       `The MPC advises at most ${RUN.advised_a_file} a file.` +
-        (has("nights") ? " Save the ids, and use kilink report --only with --split." : ""),
+        (RUN.noun === "link" ? " Save the ids, and use kilink report --only with --split." : ""),
   );
 }
 

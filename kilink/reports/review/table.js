@@ -6,14 +6,13 @@ const figures = (decimals) => (value) => fixed(value, decimals);
 // Field, heading, width in pixels, priority when space is short (0 is always shown), and cell.
 const COLUMNS = [
   ["mark", "✓", 24, 0, (mark) => ({ keep: "✓", drop: "✗" })[mark] ?? ""],
-  ["id", RUN.noun === "link" ? "link" : "object", RUN.noun === "link" ? 68 : 100, 0, String],
+  ["id", RUN.noun, RUN.noun === "link" ? 68 : 116, 0, String],
   ["class", "class", 94, 0, (_, row) => (STANDS_OUT.includes(row.class) ? classBadge(row) : row.class)],
   ["first_mjd", "first", 84, 8, (mjd) => isoTime(mjd).slice(0, 10)],
   ["nights", "nights", 52, 1, String],
   ["arc_days", "arc d", 50, 2, figures(1)],
   ["rms_arcsec", "rms″", 46, 4, figures(2)],
   ["separation_arcsec", "miss″", 58, 2, figures(2)],
-  ["chi2", "χ²", 50, 3, figures(1)],
   ["a_au", "a au", 52, 5, figures(2)],
   ["e", "e", 42, 5, figures(2)],
   ["i_deg", "i°", 50, 6, figures(1)],
@@ -21,7 +20,7 @@ const COLUMNS = [
   ["chance", "chance", 58, 0, probability],
   ["rival", "rival", 44, 3, (rival) => (rival ? doubt("yes") : "no")],
   ["missed", "rules", 52, 0, (missed) => (missed.length ? doubt("miss") : "met")],
-  ["names", "tracklets", 110, has("nights") ? 9 : 1, String],
+  ["names", "tracklets", 110, 9, String],
 ]
   .map(([field, heading, width, priority, cell]) => ({ field, heading, width, priority, cell }))
   .filter(({ field }) => field === "mark" || has(field))
