@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.simulation import Noise, Simulation, lunations, observing, simulate_survey
+from benchmarks.simulation.detections import DetectionTable, as_detections
 from benchmarks.simulation.nbody import propagate
 
 # 2005 TF181, the "known" orbit in Test 1 of Grassi and Gronchi's paper.
@@ -68,7 +69,14 @@ def compile_sample() -> str:
     return HEADER + "".join([*named, *(f"     mixed  {line[12:]}" for line in mixed)]) + seldom.text()
 
 
+def raw_detections() -> DetectionTable:
+    nights = (60570, 60572, 60575, 60579, 60583)
+    survey = simulate_survey(8, nights=nights, radius_deg=0.5, stations=("X05",), exposures=2, seed=6)
+    return as_detections(survey, detected=0.85, false=1.0, stars=2)
+
+
 def write_examples(folder: Path) -> None:
+    raw_detections().write(folder / "detections.csv")
     for name, simulation in examples().items():
         (folder / name).write_text(HEADER + simulation.text())
         if name.endswith(".txt"):

@@ -7,6 +7,7 @@ RADAR = Cause("radar record", faulty=False)
 OFFSET = Cause("offset from a planet or star", faulty=False)
 DELETED = Cause("deleted or replaced observation", faulty=False)
 DUPLICATE = Cause("duplicate of another observation", faulty=False)
+STATIONARY = Cause("source that stays in one place from night to night", faulty=False)
 COMMENTED_OUT = Cause("row is commented out", faulty=False)
 MAIL_TEXT = Cause("text of a mail", faulty=False)
 
@@ -34,14 +35,16 @@ BAD_ADES_TIME = Cause("obsTime is not a time like 2024-01-18T06:35:50.5Z between
 SPREADSHEET_TIME = Cause(
     "obsTime lacks seconds or its date is ambiguous (keep the column as text, like 2024-01-18T06:35:50.5Z)"
 )
-BAD_ADES_RA = Cause("ra is not in decimal degrees from 0 to 360")
-BAD_ADES_DEC = Cause("dec is not in decimal degrees from -90 to 90")
+BAD_DAY_NUMBER = Cause("time is not the MJD or JD that its heading promises, between 1600 and 2199")
+BAD_ADES_RA = Cause("ra is neither degrees from 0 to 360 nor a time like 23:49:22.24")
+BAD_ADES_DEC = Cause("dec is not degrees from -90 to 90, decimal or like -03:13:41.8")
 BAD_RMS = Cause("an rms or uncTime is negative or not a number, or rmsCorr is outside -1 to 1")
 UNSUPPORTED_OBSERVER = Cause(
     "observer position is not in WGS84, ITRF, ICRF_KM or ICRF_AU about the Earth (399)"
 )
 ROUNDED_NAME = Cause("a spreadsheet has rounded the name to a number (keep the column as text)")
 LONG_NAME = Cause(f"name is longer than the limit of {limits.NAME_BYTES} bytes")
+LONG_ID = Cause(f"id is longer than the limit of {limits.NAME_BYTES} bytes")
 
 
 def unknown_station(codes: list[str]) -> Cause:

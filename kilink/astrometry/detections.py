@@ -96,8 +96,10 @@ class Detections:
     def __init__(self, keep_records: bool) -> None:
         self.keep_records = keep_records
         self.logs: list[FileLog] = []
-        self.first_rows: list[int] = []  # these two: of each file
+        self.first_rows: list[int] = []  # of each file, or member of an archive
+        self.source_rows: list[int] = []  # these two: the first of each path given
         self.first_labels: list[int] = []
+        self._annotations: dict[str, list[tuple[int, np.ndarray]]] = {}
         self.second_lines: dict[int, bytes] = {}  # by row
         self._rows, self._records, self._extras = map(GrowingArray, (DETECTION, np.dtype("S80"), EXTRA))
         self._extras.append(np.zeros(1, EXTRA))
@@ -110,7 +112,24 @@ class Detections:
     def begin_file(self, log: FileLog) -> None:
         self.logs.append(log)
         self.first_rows.append(len(self))
+
+    def begin_source(self) -> None:
+        self.source_rows.append(len(self))
         self.first_labels.append(self._label_count)
+
+    def annotate(self, name: str, values: np.ndarray) -> None:
+        """Keep what only tables say, of the rows that are added next."""
+        if (values != values.dtype.type()).any():
+            self._annotations.setdefault(name, []).append((len(self), values))
+
+    def annotation(self, name: str) -> np.ndarray | None:
+        """For all rows; empty or 0 for those without. None if none has it."""
+        if name not in self._annotations:
+            return None
+        column = np.zeros(len(self), max((part.dtype for _, part in self._annotations[name]), key=_width))
+        for start, part in self._annotations[name]:
+            column[start : start + len(part)] = part
+        return column
 
     def add(self, rows: np.ndarray, labels: Labels, records: np.ndarray) -> None:
         """Append rows whose `label` counts within `labels`, and their text as a (rows, 80) byte matrix."""
@@ -144,8 +163,15 @@ class Detections:
             self._labels = [Labels(*map(np.concatenate, zip(*self._labels, strict=True)))]
         return self._labels[0]
 
-    def file_of(self, rows: np.ndarray) -> np.ndarray:
+    def file_of(self, rows: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.first_rows, rows, side="right") - 1
+
+    def source_of(self, rows: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.source_rows, rows, side="right") - 1
+
+
+def _width(dtype: np.dtype) -> int:
+    return dtype.itemsize
 
 
 def nearest_step(steps: np.ndarray) -> np.ndarray:

@@ -13,14 +13,16 @@ from kilink.astrometry.formats.obscodes import load_stations
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, size_of
 from kilink.astrometry.limits import FEW_OBSERVATIONS
 from kilink.astrometry.options import ReadOptions
+from kilink.astrometry.ordering import sort_keys
 from kilink.astrometry.report import FileLog, ReadReport
-from kilink.astrometry.table import Tracklets
+from kilink.astrometry.table import Origins, Tracklets
 from kilink.astrometry.tracklets.assembly import assemble
-from kilink.astrometry.tracklets.grouping import group, usable_rows
+from kilink.astrometry.tracklets.grouping import Groups, group, usable_rows
 from kilink.astrometry.tracklets.weights import sites_of
 from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.progress import Progress
+from kilink.text import counted
 
 __all__ = ["ReadOptions", "ReadReport", "read_tracklets"]
 
@@ -30,7 +32,7 @@ def read_tracklets(
     options: ReadOptions = ReadOptions(),  # noqa: B008
     progress: Progress = Progress(),  # noqa: B008
 ) -> tuple[Tracklets, ReadReport]:
-    """Read 80-column, ADES or CSV files ("-" is standard input). Raises KilinkError if nothing is usable."""
+    """Read 80 columns, ADES or tables ("-" is standard input). Raises KilinkError if nothing is usable."""
     sources = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if [os.fspath(source) for source in sources].count("-") > 1:
         raise KilinkError("standard input (-) can be read only once")
@@ -46,7 +48,7 @@ def read_tracklets(
         content = byte_blocks(source, log, progress.advance)
         if options.digest:
             content = _passed_through(digest.update, content)
-        read_file(content, log, detections, options.designations)
+        read_file(content, log, detections, options)
     if len(detections) == 0:
         raise _nothing_usable(report.files, report)
 
@@ -56,15 +58,59 @@ def read_tracklets(
     usable = usable_rows(detections, sites, site_of_label)
     _require_observations(np.flatnonzero(usable), detections, report, options)
     with small_job(len(detections) < FEW_OBSERVATIONS):
-        groups = group(detections, usable, sites, site_of_label, options.separate_files)
+        groups, formed = _grouped(detections, usable, sites, site_of_label, options, progress)
+        if groups is None:
+            raise _nothing_usable(report.files, report)
         _require_observations(groups.members, detections, report, options)
-        tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress)
+        tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress, formed)
     report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
+    if tracklets.origins:
+        _report_origins(tracklets, tracklets.origins, report)
     report.outliers = int(tracklets.fits["outliers"].sum())
     if options.digest:
         of_all = hashlib.sha256(b"".join(sorted(digest.digest() for digest in digests)))
         tracklets = replace(tracklets, source_digest=of_all.hexdigest())
     return tracklets, report
+
+
+def _grouped(
+    detections: Detections,
+    usable: np.ndarray,
+    sites: np.ndarray,
+    site_of_label: np.ndarray,
+    options: ReadOptions,
+    progress: Progress,
+) -> tuple[Groups | None, np.ndarray | None]:
+    """By name or, without one, by motion. The array has a FORMED for each group, if any was formed."""
+    is_nameless = ((detections.labels.names == b"") | options.ignore_names)[detections.rows["label"]]
+    is_named, nameless = usable & ~is_nameless, np.flatnonzero(usable & is_nameless)
+    named = (
+        group(detections, is_named, sites, site_of_label, options.separate_files) if is_named.any() else None
+    )
+    if len(nameless) == 0:
+        return named, None
+    from kilink.astrometry.tracklets.forming import form, with_named  # named input should not wait for it
+
+    formed = form(detections, nameless, sites, site_of_label, options, progress)
+    return with_named(detections, named, *formed) if formed else (named, None)
+
+
+def _report_origins(tracklets: Tracklets, origins: Origins, report: ReadReport) -> None:
+    """A detection counts once, however many tracklets hold it."""
+    held = np.bincount(origins.rows) > 0
+    report.observations, report.tracklets = int(held.sum()), int((~tracklets.spare).sum())
+    if tracklets.formed.any():
+        sizes = np.diff(tracklets.offsets)[tracklets.formed & ~tracklets.spare]
+        report.remarks.append(
+            f"formed {counted(int((sizes > 1).sum()), 'tracklet')}, "
+            f"leaving {counted(int((sizes == 1).sum()), 'single detection')}"
+        )
+    ids = origins.ids[: len(held)][held]
+    if len(ids := ids[ids != b""]) and (repeats := len(ids) - len(np.unique(sort_keys([ids], 62)))):
+        report.notes.append(
+            f"{counted(repeats, 'id')} repeated; name the rows' own with --column id=HEADING, "
+            "or have them numbered with --column id="
+        )
 
 
 def _passed_through(update: Callable[[bytes], None], blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -78,7 +124,7 @@ def _require_observations(
 ) -> None:
     """Some rows must be left; where files are kept apart, some of each."""
     if len(rows) == 0 or options.separate_files:
-        counts = np.bincount(detections.file_of(rows), minlength=len(report.files))
+        counts = np.bincount(detections.source_of(rows), minlength=len(report.files))
         if barren := [name for name, count in zip(report.files, counts, strict=True) if count == 0]:
             raise _nothing_usable(barren, report)
 

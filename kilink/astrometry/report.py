@@ -48,6 +48,7 @@ class ReadReport:
     outliers: int = 0  # observations left out of their tracklet's attributable
     skipped: dict[str, Skipped] = field(default_factory=dict)  # by cause
     notes: list[str] = field(default_factory=list)  # guesses and repairs that the user should know of
+    remarks: list[str] = field(default_factory=list)  # which columns were taken, and what was formed
 
     @property
     def lines_skipped(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.ordering import reordered
-from kilink.astrometry.table import Tracklets
+from kilink.astrometry.table import FORMED, Tracklets
 
 _BY_TRACKLET = (
     "names",
@@ -21,6 +21,10 @@ _BY_TRACKLET = (
 
 
 def without(tracklets: Tracklets, rows: np.ndarray) -> Tracklets:
+    """Nor any tracklet that shares a detection with these."""
+    if origins := tracklets.origins:
+        gone = np.isin(origins.rows, origins.rows[reordered(tracklets.offsets, rows)[1]])
+        rows = np.flatnonzero(np.logical_or.reduceat(gone, tracklets.offsets[:-1]))
     kept = np.setdiff1d(np.arange(len(tracklets)), rows)
     offsets, items = reordered(tracklets.offsets, kept)
     return replace(
@@ -29,6 +33,7 @@ def without(tracklets: Tracklets, rows: np.ndarray) -> Tracklets:
         offsets=offsets,
         observations=tracklets.observations.take(items),
         records=tracklets.records and replace(tracklets.records, rows=tracklets.records.rows[items]),
+        origins=origins and replace(origins, rows=origins.rows[items], formed=origins.formed[kept]),
     )
 
 
@@ -41,4 +46,13 @@ def merged(first: Tracklets, second: Tracklets) -> tuple[Tracklets, np.ndarray]:
     order = np.argsort(both("mjd_utc"), kind="stable")
     offsets, items = reordered(np.append(first.offsets, first.offsets[-1] + second.offsets[1:]), order)
     columns: dict[str, Any] = {name: both(name)[order] for name in _BY_TRACKLET}
+    if origins := first.origins:  # the second's detections follow, with no ids
+        count = len(second.observations)
+        columns["origins"] = replace(
+            origins,
+            rows=np.append(origins.rows, len(origins.ids) + np.arange(count))[items],
+            ids=np.append(origins.ids, np.zeros(count, "S1")),
+            numbers=np.append(origins.numbers, np.zeros(count, np.uint32)),
+            formed=np.append(origins.formed, np.zeros(len(second), FORMED))[order],
+        )
     return Tracklets(**columns, offsets=offsets, observations=both("observations").take(items)), order

@@ -9,9 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from kilink.astrometry.options import SIGMA_RANGE_ARCSEC, ReadOptions
+from kilink.astrometry.options import (
+    COLUMN_FIELDS,
+    RATE_RANGE_DEG_DAY,
+    SIGMA_RANGE_ARCSEC,
+    TIME_SCALES,
+    ReadOptions,
+)
 from kilink.cli.options import FiniteRange
 from kilink.cli.progress import NotesOnly
+from kilink.parameters.detections import FASTEST_RATE_DEG_DAY, SURE_RATE_DEG_DAY
 from kilink.progress import Progress
 
 if TYPE_CHECKING:
@@ -54,6 +61,16 @@ class _Sigma(click.ParamType):
         self.fail(f"{number!r} is not a number of arcseconds between {low:g} and {high:g}", param, ctx)
 
 
+class _Column(click.ParamType):
+    name = "column"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        name, equals, heading = value.partition("=")
+        if not equals:
+            self.fail(f"write FIELD=HEADING, such as time=midpoint, not {value!r}", param, ctx)
+        return name.strip(), heading.strip()
+
+
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the options on how to read. The command receives them as `reading: ReadOptions`."""
 
@@ -72,6 +89,28 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         "[default: they are, unless the file looks like the ITF]",
     )
     @obscodes_option
+    @click.option(
+        "--column",
+        "columns",
+        type=_Column(),
+        multiple=True,
+        metavar="FIELD=HEADING",
+        help=f"Which column of a table holds a field: {', '.join(COLUMN_FIELDS)}. May be repeated.",
+    )
+    @click.option("--default-station", metavar="CODE", help="The station of table rows that name none.")
+    @click.option(
+        "--time-scale",
+        type=click.Choice(TIME_SCALES, case_sensitive=False),
+        help="Of a table's times.  [default: as its heading says, else utc]",
+    )
+    @click.option("--ignore-names", is_flag=True, help="Form tracklets from the detections, named or not.")
+    @click.option(
+        "--max-rate",
+        type=FiniteRange(*RATE_RANGE_DEG_DAY),
+        metavar="DEG_DAY",
+        help="Form every tracklet up to this rate, and none faster.  "
+        f"[default: all up to {SURE_RATE_DEG_DAY:g}, and likely ones up to {FASTEST_RATE_DEG_DAY:g}]",
+    )
     @functools.wraps(command)
     def with_options(
         *args: Any,
@@ -79,6 +118,11 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         strict: bool,
         designations: bool | None,
         obscodes: str | None,
+        columns: Iterable[tuple[str, str]],
+        default_station: str | None,
+        time_scale: str | None,
+        ignore_names: bool,
+        max_rate: float | None,
         **kwargs: Any,
     ) -> Any:
         sigmas = dict(sigma)
@@ -90,6 +134,11 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
             jobs=kwargs.get("jobs"),
             designations=designations,
             digest=kwargs.get("work_dir") is not None,
+            columns=dict(columns),
+            default_station=default_station,
+            time_scale=time_scale,
+            ignore_names=ignore_names,
+            max_rate_deg_day=max_rate,
         )
         return command(*args, reading=reading, **kwargs)
 
@@ -103,6 +152,8 @@ def read_inputs(
     from kilink.astrometry.reading import read_tracklets
 
     tracklets, report = read_tracklets(paths, options, progress or Progress())
+    for remark in report.remarks:
+        (progress or NotesOnly()).note(remark)
     for warning in report.warnings():
         (progress or NotesOnly()).note(f"warning: {warning}")
     return tracklets, report

@@ -36,7 +36,7 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
 
     "-" is standard input. Formats beyond table, jsonl and csv: `identifications` is the MPC's submission
     JSON, `mpcorb` one orbit a line, and `obs80` each link's records under one temporary designation.
-    `html` is a page in which to review the links.
+    `ades-psv` and `ades-xml` give them as ADES. `html` is a page in which to review the links.
     """
     from kilink.api import catalogue_from, found_links, unidentified
     from kilink.cli.link_outputs import LinkOutputs
@@ -45,7 +45,7 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     from kilink.reports.summary import link_summary
 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
-    refuse_overwriting([*files, *orbits, settings.ephemeris], outputs.paths)
+    refuse_overwriting([*files, *orbits, settings.ephemeris, choices["ades_header"]], outputs.paths)
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)

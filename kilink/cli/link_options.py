@@ -7,7 +7,7 @@ import click
 from kilink.cli import options
 from kilink.cli.plotting import plot_option
 
-_LINK_FORMATS = ("identifications", "mpcorb", "obs80", "html")
+_LINK_FORMATS = ("identifications", "mpcorb", "obs80", "html", "ades-psv", "ades-xml")
 
 
 def _link_id(_ctx: click.Context, _param: click.Parameter, text: str | None) -> str | None:
@@ -43,6 +43,12 @@ _OPTIONS = (
         type=click.IntRange(min=1),
         metavar="N",
         help="For identifications: write numbered files of at most N links each.",
+    ),
+    click.option(
+        "--ades-header",
+        type=click.Path(exists=True, dir_okay=False),
+        metavar="FILE",
+        help="For ADES: the # and ! lines that head a submission.",
     ),
 )
 

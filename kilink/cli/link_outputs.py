@@ -7,11 +7,13 @@ from typing import Any, TextIO
 
 import click
 
+from kilink.astrometry.formats.ades.context import read_context
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.plotting import save_figure
 from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 from kilink.errors import KilinkError
+from kilink.reports.ades import ades_psv, ades_xml
 from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundLink
 from kilink.reports.link_rows import link_layout
@@ -31,7 +33,11 @@ class LinkOutputs:
             [name for name, _ in targets],
             [path for _, path in targets] + [choices["plot"]],
         )
-        self.need_records = not {"obs80", "html"}.isdisjoint(self.formats)
+        as_ades, header = not {"ades-psv", "ades-xml"}.isdisjoint(self.formats), choices.get("ades_header")
+        if header and not as_ades:
+            raise click.UsageError("--ades-header applies only to the formats ades-psv and ades-xml.")
+        self.need_records = as_ades or not {"obs80", "html"}.isdisjoint(self.formats)
+        self._context = read_context(header) if header else None
         self._streams: list[TextIO | None] = []  # None where the output is split
         self._sinks: Sinks = []
         self._drawn: FoundLink | None = None
@@ -121,6 +127,8 @@ class LinkOutputs:
                 from kilink.reports.review.links import link_page
 
                 return link_page(self._choices)
+            case "ades-psv" | "ades-xml":
+                return (ades_psv if format_name == "ades-psv" else ades_xml)(self._context)
             case "obs80":
                 return renamed_records()
         return link_layout(format_name, screen, self._choices["residuals"], named)

@@ -18,6 +18,7 @@ from kilink.progress import Progress
 
 if TYPE_CHECKING:
     from kilink.astrometry.catalogues import Catalogue
+_TABLE_OPTIONS = ("columns", "default_station", "time_scale", "ignore_names", "max_rate")
 
 
 def runner_for(
@@ -59,6 +60,10 @@ def _identity(
     sigmas = sorted(dict(context.params.get("sigma", ())).items())
     values["sigma"] = " ".join(f"{station}={arcsec}".lstrip("=") for station, arcsec in sigmas) or None
     values["designations"] = context.params.get("designations")
+    # These are left out unless given, so that a directory made without them still opens.
+    values |= {name: context.params[name] for name in _TABLE_OPTIONS if context.params.get(name)}
+    if "columns" in values:
+        values["columns"] = " ".join(map("=".join, sorted(values["columns"])))
     command = context.command
     identity = {option.opts[-1]: values[option.name] for option in command.params if option.name in values}
     if listed_rows is not None:

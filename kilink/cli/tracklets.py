@@ -72,10 +72,11 @@ def tracklets(
         with open_progress() as progress:
             table, report = read_inputs(files, reading, progress)
         rows = selection.rows(table)
+        rows = rows if names else rows[~table.spare[rows]]
         blocks = (
             [skipped_listing(format_name, report)] if skipped else tracklet_listing(format_name, table, rows)
         )
         stream.buffer.writelines(blocks)
     outliers = f"; {report.outliers:,} left out of the fits as outliers" if report.outliers else ""
-    selected = f"; {len(rows):,} selected" if len(rows) < len(table) else ""
+    selected = f"; {len(rows):,} selected" if len(rows) < report.tracklets else ""
     click.echo(f"kilink: {report.summary()}{outliers}{selected}", err=True)

@@ -9,6 +9,7 @@ import numpy as np
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.fitting.admissible import has_rate
+from kilink.fitting.arcs import Arc
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import dot, vector_at
 from kilink.parameters.evidence import MAGNITUDE_SIGMA, NEIGHBOURS, RATE_NEIGHBOURS, WRONG_MAGNITUDES
@@ -17,6 +18,9 @@ BACKGROUND = np.dtype(
     [
         ("density", "f4"),  # unrelated tracklets of that night per steradian and, with a rate, (rad/day)²
         ("magnitude_density", "f4"),  # per magnitude, at this tracklet's brightness; NaN with none
+        # The exposures that a formed tracklet spans. No other tracklet of these can be the same body.
+        ("first_exposure", "f4"),
+        ("stop_exposure", "f4"),
     ]
 )
 Background: TypeAlias = Record
@@ -34,6 +38,18 @@ def brightness_odds(surprise: float, predictors: int, background: Background) ->
         return 1.0
     same = _normal(surprise, MAGNITUDE_SIGMA**2 * (1.0 + 1.0 / predictors))
     return WRONG_MAGNITUDES + (1.0 - WRONG_MAGNITUDES) * same / background.magnitude_density
+
+
+@inlined
+def is_seen_already(background: np.ndarray, arc: Arc, row: int) -> bool:
+    """Whether the arc has the body in this tracklet's exposures, perhaps by the same detections."""
+    own = background[row]
+    if own.first_exposure < own.stop_exposure:
+        for member in arc.rows[: arc.size]:
+            other = background[member]
+            if own.first_exposure < other.stop_exposure and other.first_exposure < own.stop_exposure:
+                return True
+    return False
 
 
 @kernel
@@ -76,7 +92,7 @@ def _measure(
 
 def background_of(attributables: np.ndarray) -> np.ndarray:
     """Tracklets with a rate are coincidences among themselves, and so are single detections."""
-    background, rated = np.empty(len(attributables), BACKGROUND), have_rates(attributables)
+    background, rated = np.zeros(len(attributables), BACKGROUND), have_rates(attributables)
     for kind in (rated, ~rated):
         background[kind] = _background_among(attributables[kind])
     return background
@@ -85,7 +101,7 @@ def background_of(attributables: np.ndarray) -> np.ndarray:
 def _background_among(attributables: np.ndarray) -> np.ndarray:
     from scipy.spatial import cKDTree  # slow to import, and `kilink pair` has no field to measure
 
-    background = np.empty(len(attributables), BACKGROUND)
+    background = np.zeros(len(attributables), BACKGROUND)
     for start, stop in pairwise(day_starts(attributables["mjd_tdb"])):
         night = attributables[start:stop]
         ranks = range(1, min(NEIGHBOURS + 1, len(night)) + 1)

@@ -1,4 +1,4 @@
-"""Chooses among overlapping arcs, so that no tracklet is in two."""
+"""Chooses among overlapping arcs, so that no detection is in two."""
 
 import heapq
 
@@ -9,6 +9,7 @@ from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
 from kilink.fitting.arcs import ARC, ORBIT, Arc, ArcSet, count_nights
 from kilink.parameters.links import LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACKLETS
+from kilink.search.claims import Claims
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
 
@@ -20,13 +21,6 @@ def _refit(evidence: Evidence, arc: Arc) -> bool:
 
 def _log_odds(orbit: np.void) -> float:
     return float(orbit["support"] + orbit["anchor"])
-
-
-def _stands_for(union: np.ndarray, part: np.ndarray, offered: int) -> bool:
-    """Only a long union may have dropped some of the tracklets offered to it."""
-    return len(union) == offered or (
-        offered >= LONG_ARC_TRACKLETS and np.isin(part, union).mean() >= MERGED_SHARE
-    )
 
 
 def refitted(evidence: Evidence, start: np.void, rows: np.ndarray) -> Candidate | None:
@@ -43,9 +37,9 @@ def refitted(evidence: Evidence, start: np.void, rows: np.ndarray) -> Candidate 
 class _Assignment:
     """Takes arcs in order of their odds. One that overlaps a winner merges with it, or keeps what is left."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
-        self.owners = np.full(len(evidence.fitter.attributables), -1)
+    def __init__(self, evidence: Evidence, claims: Claims) -> None:
+        self.evidence, self.claims = evidence, claims
+        self.owners = np.full(claims.count, -1)  # by detection
         self.winners: list[Candidate | None] = []
         self.queue: list[tuple[float, int, Candidate]] = []
         self.arrivals = 0
@@ -55,29 +49,52 @@ class _Assignment:
         heapq.heappush(self.queue, (-_log_odds(candidate[0]), self.arrivals, candidate))
 
     def admit(self, candidate: Candidate) -> None:
-        self.owners[candidate[1]] = len(self.winners)
+        self.owners[self.claims.of(candidate[1])[1]] = len(self.winners)
         self.winners.append(candidate)
+
+    def apart(self, rows: np.ndarray) -> np.ndarray:
+        """Of tracklets that share a detection, the one with most."""
+        starts, detections = self.claims.of(rows)
+        if len(set(detections.tolist())) == len(detections):
+            return rows
+        own, kept, held = np.split(detections, starts[1:]), [], set[int]()
+        for k in sorted(range(len(rows)), key=lambda k: -len(own[k])):
+            if held.isdisjoint(own[k].tolist()):
+                held.update(own[k].tolist())
+                kept.append(k)
+        return rows[sorted(kept)]
+
+    def stands_for(self, union: np.ndarray, part: np.ndarray, offered: int) -> bool:
+        """Only a long union may have dropped some of the tracklets offered to it."""
+        return len(union) == offered or (
+            offered >= LONG_ARC_TRACKLETS
+            and np.isin(self.claims.of(part)[1], self.claims.of(union)[1]).mean() >= MERGED_SHARE
+        )
 
     def merge(self, candidate: Candidate, numbers: list[int]) -> bool:
         """Replace some winners by their union with the candidate, if that is the better explanation."""
         others = [winner for number in numbers if (winner := self.winners[number])]
-        rows = np.unique(np.concatenate([candidate[1], *(winner[1] for winner in others)]))
+        offered = np.unique(np.concatenate([candidate[1], *(winner[1] for winner in others)]))
+        rows = self.apart(offered)
         start = max([candidate, *others], key=lambda arc: _log_odds(arc[0]))[0]
         union = refitted(self.evidence, start, rows)
-        if union is None or not all(_stands_for(union[1], arc[1], len(rows)) for arc in (candidate, *others)):
+        if union is None or not all(
+            self.stands_for(union[1], arc[1], len(rows)) for arc in (candidate, *others)
+        ):
             return False
         if _log_odds(union[0]) <= sum(_log_odds(winner[0]) for winner in others):
             return False
         union[0]["rival"] = max(winner[0]["rival"] for winner in others)
         for number in numbers:
             self.winners[number] = None
-        self.owners[rows] = -1
+        self.owners[self.claims.of(offered)[1]] = -1
         self.admit(union)
         return True
 
     def contest(self, candidate: Candidate, numbers: list[int]) -> None:
         orbit, rows = candidate
-        rest = refitted(self.evidence, orbit, rows[self.owners[rows] < 0])
+        starts, detections = self.claims.of(rows)
+        rest = refitted(self.evidence, orbit, rows[np.maximum.reduceat(self.owners[detections], starts) < 0])
         if rest:
             self.enqueue(rest)
         # What the loser would have gained over what it keeps, against each winner that it would have broken.
@@ -87,18 +104,23 @@ class _Assignment:
                 winner[0]["rival"] = max(winner[0]["rival"], stake - _log_odds(winner[0]))
 
     def consider(self, candidate: Candidate) -> None:
-        owners = set(self.owners[candidate[1]].tolist())
+        detections = self.claims.of(candidate[1])[1]
+        owners = set(self.owners[detections].tolist())
         numbers = sorted(owners - {-1})
-        if not numbers:
+        if not numbers and len(rows := self.apart(candidate[1])) < len(candidate[1]):
+            if again := refitted(self.evidence, candidate[0], rows):
+                self.enqueue(again)
+        elif not numbers:
             self.admit(candidate)
         elif len(owners) > 1 and not self.merge(candidate, numbers):
             self.contest(candidate, numbers)
 
 
-def resolve(evidence: Evidence, arcs: ArcSet) -> ArcSet:
-    """Arcs with no tracklet in common, in order of their first tracklet."""
-    contested = arcs.only(np.bincount(arcs.rows)[arcs.rows] > 1).sizes > 0
-    assignment, (orbits, starts, rows) = _Assignment(evidence), arcs.select(contested).columns
+def resolve(evidence: Evidence, arcs: ArcSet, claims: Claims | None = None) -> ArcSet:
+    """Arcs with no detection in common, in order of their first tracklet."""
+    claims = claims or Claims(len(evidence.fitter.attributables))
+    contested = arcs.only(claims.touching(arcs.rows, claims.counts(arcs.rows) > 1)).sizes > 0
+    assignment, (orbits, starts, rows) = _Assignment(evidence, claims), arcs.select(contested).columns
     for orbit, start, stop in zip(orbits, starts[:-1].tolist(), starts[1:].tolist(), strict=True):
         assignment.enqueue((orbit, rows[start:stop]))
     while assignment.queue:

@@ -8,6 +8,7 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, gain_needed, trim_ends
+from kilink.evidence.background import is_seen_already
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import (
     Arc,
@@ -44,7 +45,8 @@ def _try_adding(evidence: Evidence, cross_match: CrossMatch, arc: Arc, which: in
     trial = evidence.fitter.scratch[0].spare
     copy_arc(arc, trial, 0, arc.size)
     for k in range(cross_match.scratch[0].matched):
-        if k == which or (which < 0 and cross_match.matches[k].sharp):
+        is_chosen = k == which or (which < 0 and cross_match.matches[k].sharp)
+        if is_chosen and not is_seen_already(evidence.background, trial, cross_match.matches[k].row):
             insert(evidence.fitter, trial, cross_match.matches[k].row)
     if trial.size - arc.size < (2 if which < 0 else 1) or not fits_well(evidence, trial):
         return False
@@ -128,13 +130,13 @@ def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSe
 
 def extend_links(run: LinkRun, links: ArcSet, growing: ArcSet, gap_days: float) -> ArcSet:
     """Each pass looks a gap beyond the ends of the links that the last one lengthened."""
-    tracklets = len(run.table.rows)
+    tracklets, mjd = len(run.table.rows), run.table.attributables["mjd_tdb"]
     for number in count():
         if not len(grown := grown_arcs(run, growing, gap_days, f"extend-{number}")):
             break
         sizes_before = np.append(links.sizes, 0)[links.owners(tracklets)]
         links = run.resolve(links, grown)
-        if np.ptp(run.table.attributables["mjd_tdb"]) <= gap_days:
+        if max(mjd[growing.ends[0]].max() - mjd[0], mjd[-1] - mjd[growing.ends[1]].min()) <= gap_days:
             break
         growing = links.select(
             links.sizes > np.maximum.reduceat(sizes_before[links.rows], links.columns.starts[:-1])

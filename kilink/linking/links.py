@@ -11,7 +11,7 @@ from kilink.astrometry.tracklets.nights import nights_in_reach
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.confirmation import confirmed_links
-from kilink.linking.growth import extend_links
+from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.refinement import refine_links
 from kilink.linking.results import Link, Tally
 from kilink.linking.run import LinkRun, budget_seconds
@@ -52,7 +52,12 @@ def _search(run: LinkRun, settings: Settings) -> ArcSet:
     links, pairs = link_within_apparitions(
         run, gap_days, across_years or has_singles, settings.unbound, budget
     )
-    if has_singles:  # they have had no part so far, and may make a link of a pair
+    if has_singles and run.table.tracklets.formed.any():  # the links show how often a body is seen singly
+        links = extend_links(run, links, links, gap_days)
+        weighed = replace(run, table=run.table.with_singles_weighed(links.rows))
+        lone = pairs.within(run.unexplained(links))
+        links = weighed.resolve(links, grown_arcs(weighed, lone, gap_days, "extend-pairs"))
+    elif has_singles:  # they have had no part so far, and may make a link of a pair
         links = extend_links(
             run, links, ArcSet.joined([links, pairs.within(run.unexplained(links))]), gap_days
         )
@@ -65,7 +70,7 @@ def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
 ) -> Iterator[Link]:
     """Links in order of their first tracklet. No tracklet is in two."""
-    table = search_table_of(tracklets, runner, progress, singles=True)
+    table = search_table_of(tracklets, runner, progress, singles=True, spares=True)
     table.report_omissions(progress)
     if len(table.rows) < 3:
         return

@@ -65,13 +65,14 @@ class LinkRun:
     def resolve(self, *candidates: ArcSet) -> ArcSet:
         self.progress.begin("resolving conflicts", None, "links")
         evidence = self.evidence()
-        links = resolve(evidence, ArcSet.joined(candidates))
+        links = resolve(evidence, ArcSet.joined(candidates), self.table.claims)
         self.tally.dropped += evidence.fitter.scratch["dropped"][0]
         return links
 
     def unexplained(self, links: ArcSet) -> np.ndarray:
-        """A mask of the tracklets that no sure link holds."""
-        return links.select(are_sure(links.orbits)).owners(len(self.table.rows)) < 0
+        """A mask of the tracklets of which no sure link holds a detection."""
+        claims, sure = self.table.claims, links.select(are_sure(links.orbits))
+        return ~claims.touching(np.arange(len(self.table.rows)), claims.counts(sure.rows) > 0)
 
 
 def evidence_for(unit: Arrays) -> Evidence:

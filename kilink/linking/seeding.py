@@ -156,6 +156,8 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
 def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
     table, rated = run.table, have_rates(run.table.attributables)
     unexplained, owners = run.unexplained(links) & rated, links.owners(len(table.rows))
+    if plan.shortest_days > 0.0 or plan.zones == _HEAD_ON:
+        unexplained &= ~table.doubtful
 
     def unit(core: np.ndarray) -> Arrays:
         later_days = plan.longest_days + plan.reach_days

@@ -1,11 +1,13 @@
 """Turns whole columns into Python values or text at once, which is what makes output fast."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import orjson
 
+from kilink.astrometry.ordering import reordered
 from kilink.astrometry.table import Tracklets
 from kilink.reports.schema import TrackletRecord
 
@@ -58,11 +60,24 @@ def tracklet_fields(tracklets: Tracklets, rows: np.ndarray) -> Iterator[tuple[st
     )
 
 
+def detection_ids(tracklets: Tracklets, rows: np.ndarray) -> list[list[str | int]]:
+    """Of each tracklet's observations. There are none if the input has names and no ids."""
+    if tracklets.origins is None:
+        return [[] for _ in rows]
+    offsets, items = reordered(tracklets.offsets, rows)
+    ids = tracklets.origins.ids_of(items)
+    return [ids[start:stop] for start, stop in pairwise(offsets.tolist())]
+
+
 def tracklet_records(tracklets: Tracklets, rows: np.ndarray) -> list[TrackletRecord]:
-    return [
+    records: list[TrackletRecord] = [
         {"name": name, "station": station, "mjd_utc": mjd_utc, "observations": count}
         for name, station, mjd_utc, count in tracklet_fields(tracklets, rows)
     ]
+    if tracklets.origins is not None:
+        for record, ids in zip(records, detection_ids(tracklets, rows), strict=True):
+            record["detections"] = ids
+    return records
 
 
 def observations_of(tracklets: Tracklets, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

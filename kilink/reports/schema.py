@@ -8,6 +8,7 @@ class TrackletRecord(TypedDict):
     station: str
     mjd_utc: float
     observations: int
+    detections: NotRequired[list[str | int]]
 
 
 class ElementSigmas(TypedDict):

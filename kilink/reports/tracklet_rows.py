@@ -9,7 +9,7 @@ import orjson
 from kilink.astrometry.report import ReadReport
 from kilink.astrometry.table import Tracklets
 from kilink.constants import ARCSEC_RAD
-from kilink.reports.columns import comma_separated, dates, decoded, listed, sky_degrees
+from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, listed, sky_degrees
 from kilink.reports.layout import lines_of
 from kilink.text import csv_text, figure, printable
 
@@ -84,12 +84,15 @@ def _table_cells(columns: dict[str, np.ndarray]) -> list[list[str]]:
 def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -> Iterator[bytes]:
     """The output, a block at a time."""
     width = min(_WIDEST_NAME_COLUMN, np.strings.str_len(tracklets.names[rows]).max(initial=len("name")))
+    more = ["detections"] * (tracklets.origins is not None)
     if format_name == "obs80":
         tracklets.check_writable(rows)
     elif format_name == "csv":
-        yield lines_of([",".join(["name", "station", *_columns(tracklets, rows[:0])])])
+        yield lines_of([",".join(["name", "station", *_columns(tracklets, rows[:0]), *more])])
     elif format_name == "table" and len(rows):
-        yield lines_of([f"{'name':<{width}} {_HEADINGS[0]}", f"{'':<{width}} {_HEADINGS[1]}"])
+        yield lines_of(
+            [f"{'name':<{width}} {'  '.join([_HEADINGS[0], *more])}", f"{'':<{width}} {_HEADINGS[1]}"]
+        )
     for start in range(0, len(rows), _ROWS_PER_BLOCK):
         block = rows[start : start + _ROWS_PER_BLOCK]
         if format_name == "obs80":
@@ -97,20 +100,31 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
             continue
         names, stations = decoded(tracklets.names[block]), decoded(tracklets.stations[block])
         columns = _columns(tracklets, block)
+        ids = [detection_ids(tracklets, block) for _ in more]
+        joined = [["|".join(map(str, own)) for own in column] for column in ids]
         if format_name == "jsonl":
-            fields, values = ("name", "station", *columns), (names, stations, *map(listed, columns.values()))
+            fields = ("name", "station", *columns, *more)
+            values = (names, stations, *map(listed, columns.values()), *ids)
             yield _json_lines([dict(zip(fields, row, strict=True)) for row in zip(*values, strict=True)])
         elif format_name == "csv":
             numbers = comma_separated([*map(list, zip(*map(listed, columns.values()), strict=True))])
-            cells = zip(map(csv_text, names), map(csv_text, stations), numbers, strict=True)
+            cells = zip(
+                map(csv_text, names),
+                map(csv_text, stations),
+                numbers,
+                *(map(csv_text, column) for column in joined),
+                strict=True,
+            )
             yield lines_of([",".join(row) for row in cells])
         else:
             labels = [
                 f"{printable(a):<{width}} {printable(b):<4}" for a, b in zip(names, stations, strict=True)
             ]
-            yield lines_of(
-                [" ".join(row).rstrip() for row in zip(labels, *_table_cells(columns), strict=True)]
-            )
+            shown = [
+                *_table_cells(columns),
+                *([f" {printable(cell)}" for cell in column] for column in joined),
+            ]
+            yield lines_of([" ".join(row).rstrip() for row in zip(labels, *shown, strict=True)])
 
 
 def skipped_listing(format_name: str, report: ReadReport) -> bytes:
@@ -120,7 +134,8 @@ def skipped_listing(format_name: str, report: ReadReport) -> bytes:
         for cause, skipped in report.skipped.items()
         for file, line, text in skipped.examples
     ]
-    rows.sort(key=lambda row: (report.files.index(row[0]), row[1]))
+    places = {file: k for k, file in enumerate(report.files)}  # the members of an archive come last
+    rows.sort(key=lambda row: (places.get(row[0], len(places)), *row[:2]))
     fields = ("file", "line", "cause", "text")
     if format_name == "jsonl":
         return _json_lines([dict(zip(fields, row, strict=True)) for row in rows])

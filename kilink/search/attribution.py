@@ -8,6 +8,7 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
+from kilink.evidence.background import is_seen_already
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import Arc, Orbit, count_dropped, holds
 from kilink.fitting.least_squares import eliminate
@@ -212,7 +213,8 @@ def _search_night(
         count_dropped(evidence.fitter, Cap.TREE_HITS, hits == MOST_TREE_HITS)
         for row in work.found[:hits]:
             in_time = query.first_mjd <= evidence.fitter.attributables[row].mjd_tdb <= query.last_mjd
-            if in_time and cross_match.available[row] and not holds(arc, row):
+            is_open = in_time and cross_match.available[row] and not holds(arc, row)
+            if is_open and not is_seen_already(evidence.background, arc, row):
                 _weigh_match(evidence, cross_match, orbit, row, (slack, rate_slack, look.rho), query)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,9 +12,11 @@ from kilink.astrometry.tracklets.nights import day_starts
 from kilink.evidence.background import BACKGROUND, background_of
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
+from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import VAGUEST_RAD, VAGUEST_RAD_DAY
 from kilink.progress import Progress
+from kilink.search.claims import Claims, claims_of
 from kilink.search.crowding import left_out_as_crowded
 
 # Chance partners of a tracklet, per unit of background density, of rate variance and of gap⁴. It only sizes
@@ -30,6 +32,26 @@ class SearchTable:
     attributables: np.ndarray
     background: np.ndarray
     vague_rows: np.ndarray  # left out, unless every pair is to be tried
+
+    @cached_property
+    def claims(self) -> Claims:
+        return claims_of(self.tracklets, self.rows)
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """A mask of the formed tracklets that are probably chance."""
+        origins = self.tracklets.origins
+        return origins.formed["doubtful"][self.rows] if origins else np.zeros(len(self.rows), bool)
+
+    def with_singles_weighed(self, linked: np.ndarray) -> "SearchTable":
+        """A body comes back as a single detection only as often as those in the `linked` rows did.
+
+        That is seldom where a survey takes four exposures, and often where it takes one or two.
+        """
+        is_single, background = ~have_rates(self.attributables), self.background.copy()
+        singles = np.count_nonzero(is_single[linked])
+        background["density"][is_single] *= max(1.0, (len(linked) - singles + 1.0) / (singles + 1.0))
+        return replace(self, background=background)
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input. `members` are sorted positions in this table, and include the `core`."""
@@ -49,9 +71,8 @@ class SearchTable:
 
     def report_omissions(self, progress: Progress) -> None:
         if omitted := len(self.vague_rows):
-            progress.note(
-                f"not searched, too vague in place or rate: {omitted:,} of {len(self.tracklets):,} tracklets"
-            )
+            total = np.count_nonzero(~self.tracklets.spare)
+            progress.note(f"not searched, too vague in place or rate: {omitted:,} of {total:,} tracklets")
 
     def thinned_to(self, pool: np.ndarray) -> "SearchTable":
         """Once the other rows are explained, only those of the pool can be coincidences."""
@@ -77,23 +98,26 @@ def _has_usable_rate(attributables: np.ndarray) -> np.ndarray:
 
 
 def search_table_of(
-    tracklets: Tracklets, runner: Runner, progress: Progress, singles: bool = False
+    tracklets: Tracklets, runner: Runner, progress: Progress, singles: bool = False, spares: bool = False
 ) -> SearchTable:
     """All but the tracklets that are too vague to search by, or in a crowd that no real bodies make.
 
-    With `singles`, a place with no usable rate will do.
+    With `singles`, a place with no usable rate will do. With `spares`, also one that a tracklet holds.
     """
     attributables, rated = tracklets.attributables, _has_usable_rate(tracklets.attributables)
     position_cov, crowded = attributables["position_cov_rad2"], left_out_as_crowded(tracklets, progress)
     sharp = (rated | singles) & (np.maximum(position_cov[:, 0], position_cov[:, 2]) < VAGUEST_RAD**2)
-    rows, vague_rows = np.flatnonzero(sharp & ~crowded), np.flatnonzero(~sharp & ~crowded)
+    wanted = ~crowded & (spares | ~tracklets.spare)
+    rows, vague_rows = np.flatnonzero(sharp & wanted), np.flatnonzero(~sharp & wanted)
     if len(rows) < len(tracklets) or not rated.all():
         attributables = attributables[rows]
         attributables["rate_rad_day"][~rated[rows]] = 0.0
         attributables["rate_cov_rad2_day2"][~rated[rows]] = np.inf, 0.0, np.inf
-    return SearchTable(
-        tracklets, rows, attributables, measure_background(attributables, runner, progress), vague_rows
-    )
+    background = measure_background(attributables, runner, progress)
+    if tracklets.origins is not None:
+        for field in ("first_exposure", "stop_exposure"):
+            background[field] = tracklets.origins.formed[field][rows]
+    return SearchTable(tracklets, rows, attributables, background, vague_rows)
 
 
 def _background_task(unit: Arrays) -> Arrays:
@@ -110,8 +134,11 @@ def _whole_days(attributables: np.ndarray) -> Iterator[Unit]:
 def measure_background(attributables: np.ndarray, runner: Runner, progress: Progress) -> np.ndarray:
     """One BACKGROUND for each attributable. They are in order of time."""
     progress.begin("measuring density", len(attributables), "tracklets")
-    parts = [np.empty(0, BACKGROUND)]
+    background, done = np.zeros(len(attributables), BACKGROUND), 0
     for result in runner.map("density", _background_task, _whole_days(attributables)):
-        parts.append(result["background"])
-        progress.advance(len(parts[-1]))
-    return np.concatenate(parts)
+        part = result["background"]
+        for field in part.dtype.names or ():  # an earlier release stored fewer
+            background[field][done : done + len(part)] = part[field]
+        done += len(part)
+        progress.advance(len(part))
+    return background

@@ -1,36 +1,81 @@
-"""Reads one file: hands each of its sections to the reader of that format."""
+"""Reads one file: hands each of its members and sections to the reader of that format.
+
+The readers of tables are imported when one is met, since Arrow is slow to load.
+"""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.detections import Detections
-from kilink.astrometry.formats.ades.rows import read_ades
-from kilink.astrometry.formats.ades.xml import read_xml
+from kilink.astrometry.formats.headings import Headings
 from kilink.astrometry.formats.mail import unwrapped
 from kilink.astrometry.formats.obs80.lines import Obs80Reader
-from kilink.astrometry.formats.replies import read_reply
 from kilink.astrometry.formats.sniffing import Format, Sections
-from kilink.astrometry.formats.sources import Block, text_blocks, utf8_blocks
-from kilink.astrometry.formats.tables import read_table
+from kilink.astrometry.formats.sources import Block, decompressed, line_blocks, text_blocks, utf8_blocks
+from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.report import FileLog
+from kilink.text import quoted
 
 _OBSERVATIONS_OF_NO_USE = causes.RADAR, causes.OFFSET, causes.DELETED
+_ZIP, _PARQUET, _FITS, _ECSV = b"PK\x03\x04", b"PAR1", b"SIMPLE  =", b"# %ECSV"
 
 
-def read_file(
-    content: Iterator[bytes], log: FileLog, detections: Detections, designations: bool | None
-) -> None:
+def read_file(content: Iterator[bytes], log: FileLog, detections: Detections, options: ReadOptions) -> None:
     """Add the observations in the blocks of a file to `detections`."""
+    detections.begin_source()
+    head = next(content, b"")
+    if not head.startswith(_ZIP):
+        return _read_member(chain([head], content), log, detections, options)
+    from kilink.astrometry.formats.containers import zip_members
+
+    for name, file in zip_members(chain([head], content), log):
+        own_log = replace(log, file=f"{log.file}/{quoted(name)}")
+        _read_member(decompressed(file, own_log), own_log, detections, options)
+
+
+def _read_member(
+    content: Iterator[bytes], log: FileLog, detections: Detections, options: ReadOptions
+) -> None:
     detections.begin_file(log)
-    sections = Sections(unwrapped(text_blocks(utf8_blocks(content, log), log)), log)
+    head, headings = next(content, b""), Headings(options, log)
+    content = chain([head], content)
+    if not head.startswith((_PARQUET, _FITS, _ECSV)):
+        sections = Sections(unwrapped(text_blocks(utf8_blocks(content, log), log)), headings, log)
+        return _read_text(sections, headings, log, detections, options.designations)
+    from kilink.astrometry.formats.ades.rows import read_ades
+    from kilink.astrometry.formats.containers import read_fits, read_parquet
+    from kilink.astrometry.formats.tables import read_ecsv
+
+    if head.startswith(_ECSV):
+        blocks = _Patience(log, detections).over(line_blocks(utf8_blocks(content, log), log))
+        return read_ades(read_ecsv(blocks, headings, log), log, detections)
+    before = len(detections) + log.report.lines_skipped
+    read_ades(
+        (read_fits if head.startswith(_FITS) else read_parquet)(content, headings, log), log, detections
+    )
+    log.report.lines += len(detections) + log.report.lines_skipped - before
+
+
+def _read_text(
+    sections: Sections, headings: Headings, log: FileLog, detections: Detections, designations: bool | None
+) -> None:
     obs80, patience = Obs80Reader(log, detections, designations), _Patience(log, detections)
     while sections.format is not None:
         if sections.format is Format.OBS80:
             obs80.read(patience.over(sections.lines()))
-        elif sections.format is Format.TABLE:
-            read_ades(read_table(patience.over(sections.lines()), sections.delimiter, log), log, detections)
+            continue
+        from kilink.astrometry.formats.ades.rows import read_ades
+        from kilink.astrometry.formats.ades.xml import read_xml
+        from kilink.astrometry.formats.replies import read_reply
+        from kilink.astrometry.formats.tables import TableReader
+
+        if sections.format is Format.TABLE:
+            reader = TableReader(sections.delimiter, headings, log)
+            read_ades(reader.batches(patience.over(sections.lines())), log, detections)
         elif sections.format is Format.XML:
-            read_ades(read_xml(patience.over(sections.xml()), log), log, detections)
+            read_ades(read_xml(patience.over(sections.xml()), headings.of_ades, log), log, detections)
         else:
             read_reply(*sections.json(), obs80, log, detections)
     obs80.finish()

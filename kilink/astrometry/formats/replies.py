@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kilink.astrometry.detections import Detections
-from kilink.astrometry.formats.ades.cells import Batch
-from kilink.astrometry.formats.ades.rows import FIELDS, read_ades
+from kilink.astrometry.formats.ades.batch import Batch
+from kilink.astrometry.formats.ades.rows import read_ades
 from kilink.astrometry.formats.ades.xml import read_xml
+from kilink.astrometry.formats.headings import FIELDS, Layout
 from kilink.astrometry.formats.obs80.lines import Obs80Reader
 from kilink.astrometry.report import FileLog
 
@@ -21,12 +22,15 @@ def read_reply(first_line: int, reply: Any, obs80: Obs80Reader, log: FileLog, de
             columns: dict[str, Sequence[str]] = {
                 field: [_text(row.get(field)) for row in content] for field in FIELDS
             }
-            read_ades([Batch(list(range(first_line, first_line + len(content))), columns)], log, detections)
+            lines, numbers = range(first_line, first_line + len(content)), range(1, len(content) + 1)
+            read_ades([Batch.of_text(lines, columns, Layout(), numbers)], log, detections)
         elif form == "XML":
-            read_ades(read_xml([(first_line, content.encode(errors="replace"))], log), log, detections)
+            read_ades(
+                read_xml([(first_line, content.encode(errors="replace"))], Layout(), log), log, detections
+            )
         else:
-            lines = content.splitlines() if form == "OBS80" else [row.get("obs80") or "?" for row in content]
-            obs80.read([(first_line, "".join(f"{line}\n" for line in lines).encode(errors="replace"))])
+            texts = content.splitlines() if form == "OBS80" else [row.get("obs80") or "?" for row in content]
+            obs80.read([(first_line, "".join(f"{line}\n" for line in texts).encode(errors="replace"))])
 
 
 def _contents(line: int, reply: Any, log: FileLog) -> Iterator[tuple[str, Any]]:
@@ -43,4 +47,4 @@ def _contents(line: int, reply: Any, log: FileLog) -> Iterator[tuple[str, Any]]:
 
 
 def _text(value: Any) -> str:
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).strip().encode(errors="replace").decode()

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry import limits
+from kilink.astrometry.formats.header_rows import TIME, delimiter_of
+from kilink.astrometry.formats.headings import Headings
 from kilink.astrometry.formats.mail import QUOTATION
 from kilink.astrometry.formats.obs80.fields import WIDTH
 from kilink.astrometry.formats.obs80.repair import SUBMISSION_HEADER
 from kilink.astrometry.formats.sources import Block, without_long_lines
-from kilink.astrometry.formats.tables import TIME_OF_DAY, delimiter_of
 from kilink.astrometry.report import FileLog
 
 
@@ -37,9 +38,12 @@ _UNREADABLE = {
         "this is an OrbFit .rwo file, as NEODyS and AstDyS give; use the object's 80-column or ADES "
         "observations, which `kilink fetch` downloads"
     ),
-    rb"(?i)\bobsTime +ra +dec\b": "the columns are separated by blanks; use |, a comma, a semicolon or a tab",
-    rb"\d{4}-\d\d-\d\dT[\d:.]{8,20}Z? *[|,;\t]": (
-        "this table has no row of ADES field names, such as trkSub|stn|obsTime|ra|dec"
+    rb"(?i)\b(obsTime|m?jd) +ra +dec\b": (
+        "the columns are separated by blanks; use |, a comma, a semicolon or a tab"
+    ),
+    rb"\d{4}-\d\d-\d\dT[\d:.]{8,20}Z? *[|,;\t]|\b(24)?\d{5}\.\d{1,20}[|,;\t]-?\d{1,3}[.:]": (
+        "this table has no row of ADES field names, such as trkSub|stn|obsTime|ra|dec, or of other "
+        "headings that kilink knows; give --column time=HEADING, and likewise ra and dec"
     ),
 }
 
@@ -47,8 +51,8 @@ _UNREADABLE = {
 class Sections:
     """While `format` is not None, `lines`, `xml` or `json` takes the next section and finds what follows."""
 
-    def __init__(self, blocks: Iterable[Block], log: FileLog) -> None:
-        self._blocks, self._log = iter(blocks), log
+    def __init__(self, blocks: Iterable[Block], headings: Headings, log: FileLog) -> None:
+        self._blocks, self._headings, self._log = iter(blocks), headings, log
         self._unread: list[Block] = []
         self._header: Block = (0, b"")  # a table's row of field names holds until the next
         self._title: Block = (0, b"")  # what stands above it, after the last record
@@ -70,8 +74,8 @@ class Sections:
         for pattern, message in _UNREADABLE.items():
             if self.format is Format.OBS80 and (found := re.search(pattern, head)):
                 above = head[: found.start()]
-                lines = above.decode(errors="ignore").split("\n")
-                if not (_RECORD.search(above) or b"<ades" in above or any(map(delimiter_of, lines))):
+                headed = any(map(self._header_delimiter, above.split(b"\n")))
+                if not (_RECORD.search(above) or b"<ades" in above or headed):
                     raise self._log.error(message)
 
     def _take(self) -> Block | None:
@@ -121,7 +125,7 @@ class Sections:
         """False if the next line is no row of field names, but a further row of the last table."""
         first_line, text = self._unread[-1]
         line, _, rest = text.partition(b"\n")
-        if delimiter := _header_delimiter(line):
+        if delimiter := self._header_delimiter(line):
             self._header, self.delimiter = (first_line, line + b"\n"), delimiter
             self._unread[-1] = first_line + 1, rest
         return delimiter is not None
@@ -143,19 +147,23 @@ class Sections:
                 if found := opening.match(text, start):
                     self._is_quoted = b">" in found[0]
                     return found.end(), following
-            if _header_delimiter(line) or (not in_table and self._is_row(line)):
+            if self._header_delimiter(line) or (not in_table and self._is_row(line)):
                 return start, Format.TABLE
         return None
+
+    def _header_delimiter(self, line: bytes) -> str | None:
+        is_short = len(line) <= limits.LINE_BYTES
+        return delimiter_of(line.decode(errors="ignore"), self._headings) if is_short else None
 
     def _doubtful_table_lines(self, text: bytes) -> list[int]:
         """Where the lines start, unless all are plainly rows of the table."""
         count, delimiter = text.count(b"\n"), self.delimiter.encode()
         is_plain = text.count(delimiter) == count * self._header[1].count(delimiter)
-        return [] if is_plain and not _RECORD.search(text) else _line_starts(text).tolist()
+        return [] if is_plain and not (b" " in text and _RECORD.search(text)) else _line_starts(text).tolist()
 
     def _is_row(self, line: bytes) -> bool:
         has_cells = bool(self.delimiter) and line.count(self.delimiter.encode()) >= 4
-        return has_cells and bool(TIME_OF_DAY.search(line.decode(errors="ignore")))
+        return has_cells and bool(TIME.search(line.decode(errors="ignore")))
 
     def _record_offset(self, line: bytes) -> int | None:
         """Where 80-column text starts in a line of a table, if it does."""
@@ -203,10 +211,6 @@ class Sections:
         while len(more) <= min(size, limits.JSON_BYTES - size) and (block := self._take()):
             more += block[1]
         return more
-
-
-def _header_delimiter(line: bytes) -> str | None:
-    return delimiter_of(line.decode(errors="ignore")) if len(line) <= limits.LINE_BYTES else None
 
 
 def _line_starts(text: bytes) -> np.ndarray:

@@ -8,10 +8,12 @@ import lzma
 import os
 import re
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -105,13 +107,21 @@ def byte_blocks(source: Source, log: FileLog, advance: Callable[[int], None]) ->
                 raise log.error("standard input is closed")
             else:
                 file = sys.stdin.buffer
+            yield from decompressed(file, log, advance)
+    except OSError as error:
+        raise log.error(f"cannot be read: {error.strerror or error}") from None
+
+
+def decompressed(file: Any, log: FileLog, advance: Callable[[int], None] = lambda _: None) -> Iterator[bytes]:
+    try:
+        with ExitStack() as stack:
             head = file.read(8)
             stream: Any = io.BufferedReader(_Counted(head, file, advance), 1 << 18)
             for magic, decompressor in _DECOMPRESSORS.items():
                 if re.sub(rb"^BZh\d", b"BZh9", head).startswith(magic):
                     stream = stack.enter_context(decompressor(stream))
             yield from iter(lambda: stream.read(BLOCK_BYTES), b"")
-    except (EOFError, GzipError, lzma.LZMAError, gzip.BadGzipFile) as error:  # type: ignore[misc]
+    except (EOFError, GzipError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, BadZipFile) as error:  # type: ignore[misc]
         raise log.error(f"the compressed data is cut short or damaged ({error})") from None
     except OSError as error:
         raise log.error(f"cannot be read: {error.strerror or error}") from None

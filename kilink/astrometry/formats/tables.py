@@ -1,145 +1,169 @@
-"""Splits ADES PSV, and CSV with ADES column names, into batches of rows."""
+"""Splits delimited text into batches of rows: ADES PSV, CSV and ECSV.
+
+Arrow takes each block of plain rows. One with comments, headings or damage is gone through line by line.
+"""
 
 import csv
-import html
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from kilink.astrometry import causes
-from kilink.astrometry.formats.ades.cells import Batch
-from kilink.astrometry.formats.ades.rows import FIELDS
-from kilink.astrometry.formats.mail import QUOTATION
-from kilink.astrometry.formats.obs80.repair import RULE, TAG
+from kilink.astrometry.formats.ades.batch import Batch, as_bytes
+from kilink.astrometry.formats.containers import astropy_header
+from kilink.astrometry.formats.header_rows import TIME, is_commented_header, is_header, unmarked
+from kilink.astrometry.formats.headings import Headings, Layout
+from kilink.astrometry.formats.obs80.repair import RULE
 from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.report import FileLog
-from kilink.text import quoted
 
-DELIMITERS = "|,;\t"
-_ROWS_PER_BATCH, _BYTES_PER_BATCH = 5_000, 1 << 21
-_NAMES = ("permID", "provID", "trkSub", "trkID", "artSat")
-_REQUIRED = ("obsTime", "ra", "dec", "stn")
-_TELLTALES = {name.lower() for name in (*_NAMES, *_REQUIRED)}
-_NOT_OPTICAL = {"delay", "doppler", "deltara", "dist"}
-TIME_OF_DAY = re.compile(r":\d\d:\d")
-_NOT_IN_A_NAME = re.compile(r"[\s_\"'#]")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|DIV/0!)")
-_VERSION = re.compile(r"# version=\d{4}$")
+_NO_COMMENT = re.compile(rb"^[^#\n]", re.MULTILINE)
+
+Row = tuple[int, int, list[str]]  # its line, its number and its cells
 
 
-def _field_names(cells: Iterable[str]) -> list[str]:
-    return [_NOT_IN_A_NAME.sub("", cell).lower() for cell in cells]
+class TableReader:
+    """A row of headings may come anywhere, and holds until the next."""
 
+    def __init__(
+        self, delimiter: str, headings: Headings, log: FileLog, units: Mapping[str, str] | None = None
+    ) -> None:
+        self._delimiter, self._headings, self._log, self._units = delimiter, headings, log, units
+        self._layout, self._width, self._count = Layout(), 0, 0
 
-def is_header(cells: Iterable[str]) -> bool:
-    return len(_TELLTALES.intersection(_field_names(cells))) >= 2
+    def batches(self, blocks: Iterable[Block]) -> Iterator[Batch]:
+        blocks = iter(blocks)
+        for block in blocks:
+            if batch := self._plain_batch(block):
+                yield batch
+            else:
+                yield from self._sifted_batches(block, blocks)
 
+    def _plain_batch(self, block: Block) -> Batch | None:
+        (first_line, text), delimiter, columns = block, self._delimiter, self._layout.columns
+        if "ra" not in columns or any(mark in text for mark in b"#!`>"):
+            return None
+        if b'"' in text and (
+            delimiter == "|" or text.count(b'"') % 2 or (delimiter != " " and b' "' in text)
+        ):
+            return None
+        names = list(map(str, range(text.count(delimiter.encode(), 0, text.find(b"\n")) + 1)))
+        if len(names) < self._width:
+            return None
+        surplus = names[self._width :]
+        wanted = dict.fromkeys([*(str(column.place) for column in columns.values()), *surplus], pa.string())
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text),
+                pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text) + 1, column_names=names),
+                pyarrow.csv.ParseOptions(delimiter=delimiter),
+                pyarrow.csv.ConvertOptions(check_utf8=False, column_types=wanted, include_columns=[*wanted]),
+            )
+        except pa.ArrowInvalid:
+            return None
+        cells = {name: table[name].combine_chunks() for name in wanted}
+        if b" " in text or b"\t" in text:
+            cells = {name: pc.ascii_trim_whitespace(column) for name, column in cells.items()}
+        starts = as_bytes(
+            cells[str(columns["ra"].place)], 1
+        )  # no heading, rule or empty row has a digit there
+        is_plain = len(table) == text.count(b"\n") and np.strings.isdigit(starts).all()
+        if not is_plain or any(pc.max(pc.binary_length(cells[name])).as_py() for name in surplus):
+            return None
+        places, self._count = np.arange(len(table)), self._count + len(table)
+        by_field = {field: cells[str(column.place)] for field, column in columns.items()}
+        return Batch(first_line + places, by_field, self._layout, self._count - len(table) + 1 + places)
 
-def delimiter_of(line: str) -> str | None:
-    """If the line is a row of ADES field names."""
-    letters = _NOT_IN_A_NAME.sub("", line).lower()
-    if sum(name in letters for name in _TELLTALES) < 2 or line.startswith("COM ") or TIME_OF_DAY.search(line):
-        return None
-    if re.match(r"\s*(COM\s|!|#\s)", line) and line.count("|") + line.count(",") < 4:
-        return None
-    return next((mark for mark in DELIMITERS if is_header(_unmarked(line).split(mark))), None)
+    def _sifted_batches(self, block: Block, following: Iterator[Block]) -> Iterator[Batch]:
+        rows: list[Row] = []
+        for line, cells in self._rows(block, following):
+            text, width = self._delimiter.join(cells), self._width
+            timed = TIME.search(text)
+            if not timed and is_header(cells, self._headings):
+                yield from self._batch(rows)
+                while not cells[-1].strip():
+                    cells.pop()
+                self._layout, self._width = self._headings.layout(cells, line, self._units), len(cells)
+                rows = []
+            elif not timed and (not (width and text.strip(self._delimiter + " -:")) or RULE.match(text)):
+                continue  # a title above the table, an empty row or a rule
+            elif not width or len(cells) < width or "".join(cells[width:]).strip():
+                if is_header(cells, self._headings):
+                    message = "a row of field names follows a row with no line break between them"
+                    raise self._log.error(message, line)
+                self._log.skip(causes.FIELD_COUNT if width else causes.BEFORE_HEADER, line, text)
+                self._count += width > 0
+            else:
+                self._count += 1
+                rows.append((line, self._count, cells))
+        yield from self._batch(rows)
 
+    def _batch(self, rows: list[Row]) -> Iterator[Batch]:
+        if rows:
+            lines, numbers, cells = zip(*rows, strict=True)
+            places = {field: column.place for field, column in self._layout.columns.items()}
+            columns = {field: [row[place].strip() for row in cells] for field, place in places.items()}
+            yield Batch.of_text(lines, columns, self._layout, numbers)
 
-def read_table(blocks: Iterable[Block], delimiter: str, log: FileLog) -> Iterator[Batch]:
-    """A row of field names may come anywhere, and holds until the next."""
-    fields: list[str] = []
-    lines: list[int] = []
-    rows: list[list[str]] = []
-    size = 0
-    for line, cells in _rows(blocks, delimiter, log):
-        text = delimiter.join(cells)
-        timed = TIME_OF_DAY.search(text)
-        if not timed and is_header(cells):
-            yield from _batch(fields, lines, rows)
-            fields, lines, rows = _checked_header(cells, line, log), [], []
-        elif not timed and (not (fields and text.strip(delimiter + " -:")) or RULE.match(text)):
-            continue  # a title above the table, an empty row or a rule
-        elif not fields or len(cells) < len(fields) or "".join(cells[len(fields) :]).strip():
-            if is_header(cells):
-                raise log.error("a row of field names follows a row with no line break between them", line)
-            log.skip(causes.FIELD_COUNT if fields else causes.BEFORE_HEADER, line, text)
-        else:
-            lines.append(line)
-            rows.append(cells)
-            size += len(text)
-            if len(rows) == _ROWS_PER_BATCH or size > _BYTES_PER_BATCH:
-                yield from _batch(fields, lines, rows)
-                lines, rows, size = [], [], 0
-    yield from _batch(fields, lines, rows)
-
-
-def _batch(fields: list[str], lines: list[int], rows: list[list[str]]) -> Iterator[Batch]:
-    if rows:
-        columns: dict[str, Sequence[str]] = {
-            field: list(map(str.strip, cells))
-            for field, cells in zip(fields, zip(*rows, strict=False), strict=False)
-            if field in FIELDS
-        }
-        yield Batch(lines, columns)
-
-
-def _checked_header(cells: list[str], line: int, log: FileLog) -> list[str]:
-    fields = _field_names(cells)
-    while not fields[-1]:
-        fields.pop()
-    if repeated := [field for field in FIELDS if fields.count(field) > 1]:
-        raise log.error(f"the column {repeated[0]} appears twice", line)
-    missing = [name for name in _REQUIRED if name.lower() not in fields]
-    if not any(name.lower() in fields for name in _NAMES):
-        missing.append("trkSub (or permID, provID or trkID)")
-    if missing and _NOT_OPTICAL.isdisjoint(fields):
-        found = quoted(", ".join(cell.strip() for cell in cells))
-        raise log.error(f"the table has no ADES column {', '.join(missing)}; its columns are {found}", line)
-    return fields
-
-
-def _unmarked(line: str) -> str:
-    """Without HTML, the quotation marks of mail, or the first line of a PSV file that was joined on."""
-    if ">" in line:
-        line = QUOTATION.sub("", html.unescape(TAG.sub("", line)) if TAG.search(line) else line)
-    return _VERSION.sub("", line) if "#" in line else line
-
-
-def _lines(blocks: Iterable[Block], delimiter: str, log: FileLog) -> Iterator[tuple[int, str]]:
-    """Every line and its number, with comments blanked out."""
-    for first_line, text in blocks:
-        for number, line in enumerate(map(_unmarked, text.decode().split("\n")[:-1]), first_line):
+    def _lines(self, block: Block) -> Iterator[tuple[int, str]]:
+        """Every line and its number, with comments blanked out."""
+        for number, line in enumerate(map(unmarked, block[1].decode().split("\n")[:-1]), block[0]):
             start = line.lstrip(' "')
-            if start[:1] in "#!`" and not _SPREADSHEET_ERROR.match(start):
-                cells = line.split(delimiter)
-                if len(cells) > 4 and TIME_OF_DAY.search(line):
-                    log.skip(causes.COMMENTED_OUT, number, line)
-                line = line if len(cells) > 4 and is_header(cells) else ""
+            if start.startswith(("#", "!", "`")) and not _SPREADSHEET_ERROR.match(start):
+                cells = line.split(self._delimiter)
+                if len(cells) >= min(5, self._width or 5) and TIME.search(line):
+                    self._log.skip(causes.COMMENTED_OUT, number, line)
+                line = line if is_commented_header(cells, self._headings) else ""
             yield number, line
 
+    def _rows(self, block: Block, following: Iterator[Block]) -> Iterator[tuple[int, list[str]]]:
+        """A quoted cell may run on into the following blocks."""
+        if self._delimiter == "|":  # PSV has no quoting: a remark may hold any quotation mark
+            for number, line in self._lines(block):
+                cells = line.split("|")
+                yield number, [cell.strip().strip('"') for cell in cells] if '"' in line else cells
+            return
+        numbers: list[int] = []  # of the lines in the row at hand
 
-def _rows(blocks: Iterable[Block], delimiter: str, log: FileLog) -> Iterator[tuple[int, list[str]]]:
-    lines = _lines(blocks, delimiter, log)
-    if delimiter == "|":  # PSV has no quoting: a remark may hold any quotation mark
-        for number, line in lines:
-            cells = line.split("|")
-            yield number, [cell.strip().strip('"') for cell in cells] if '"' in line else cells
-        return
-    numbers: list[int] = []  # of the lines in the row at hand
+        def texts() -> Iterator[str]:
+            for part in chain([block], following):
+                for number, line in self._lines(part):
+                    numbers.append(number)
+                    yield line + "\n"
+                if not numbers:
+                    return
 
-    def texts() -> Iterator[str]:
-        for number, line in lines:
-            numbers.append(number)
-            yield line + "\n"
+        try:
+            for cells in csv.reader(texts(), delimiter=self._delimiter, skipinitialspace=True):
+                if len(numbers) > 1 and any(map(self._holds_rows, cells)):
+                    raise csv.Error
+                yield numbers[0], cells
+                numbers.clear()
+        except csv.Error:
+            raise self._log.error("a quotation mark is never closed", numbers[0]) from None
 
-    try:
-        for cells in csv.reader(texts(), delimiter=delimiter, skipinitialspace=True):
-            if len(numbers) > 1 and any(_holds_rows(cell, delimiter) for cell in cells):
-                raise csv.Error
-            yield numbers[0], cells
-            numbers.clear()
-    except csv.Error:
-        raise log.error("a quotation mark is never closed", numbers[0]) from None
+    def _holds_rows(self, cell: str) -> bool:
+        least = min(4, self._width - 1)
+        return any(
+            TIME.search(line) and line.count(self._delimiter) >= least for line in cell.split("\n")[1:]
+        )
 
 
-def _holds_rows(cell: str, delimiter: str) -> bool:
-    return any(TIME_OF_DAY.search(line) and line.count(delimiter) >= 4 for line in cell.split("\n")[1:])
+def read_ecsv(blocks: Iterator[Block], headings: Headings, log: FileLog) -> Iterator[Batch]:
+    """Its comments say how the columns are separated and in which units they are."""
+    yaml: list[str] = []
+    for first_line, text in blocks:
+        end = found.start() if (found := _NO_COMMENT.search(text)) else len(text)
+        yaml += [line[2:] for line in text[:end].decode().splitlines() if not line.startswith("##")]
+        if end < len(text):
+            delimiter, units = astropy_header(yaml[1:], log)
+            line, (header, _, rest) = first_line + text.count(b"\n", 0, end), text[end:].partition(b"\n")
+            headings.layout(next(csv.reader([header.decode()], delimiter=delimiter)), line, units)
+            reader = TableReader(delimiter, headings, log, units)
+            yield from reader.batches(chain([(line, header + b"\n"), (line + 1, rest)], blocks))

@@ -25,6 +25,17 @@ def tdb_minus_utc_day(days_mjd: np.ndarray) -> np.ndarray:
     return (np.where(days_mjd < _FIRST_UTC_MJD, delta_t_s, tt_minus_utc_s) + tdb_minus_tt_s) / SECONDS_PER_DAY
 
 
+def utc_of(mjd: np.ndarray, scale: str) -> np.ndarray:
+    """From "utc", "tai", "tt" or "tdb"."""
+    utc = mjd
+    for _ in range(2 * (scale != "utc")):  # the offset is that of the UTC day, which may be the one before
+        days, which = np.unique(np.floor(utc), return_inverse=True)
+        tdb_ahead_s = (scale != "tdb") * erfa.dtdb(erfa.DJM0, days + 0.5, 0.0, 0.0, 0.0, 0.0)
+        tdb_ahead_s += (scale == "tai") * erfa.TTMTAI
+        utc = mjd - (tdb_minus_utc_day(days) - tdb_ahead_s / SECONDS_PER_DAY)[which]
+    return utc
+
+
 def ends_with_leap_second(mjd: int) -> bool:
     today, tomorrow = tdb_minus_utc_day(np.array([mjd, mjd + 1.0])) * SECONDS_PER_DAY
     return bool(tomorrow - today > 0.5)

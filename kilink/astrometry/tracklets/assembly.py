@@ -2,13 +2,14 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from kilink.astrometry.detections import Detections
+from kilink.astrometry.detections import Detections, narrowed
 from kilink.astrometry.observers.earth import earth_days
 from kilink.astrometry.ordering import reorder_in_place
-from kilink.astrometry.table import FIT, Records, Tracklets
+from kilink.astrometry.table import FIT, FORMED, Origins, Records, Tracklets
 from kilink.astrometry.tracklets.attributables import fit_attributable, rough_rate
 from kilink.astrometry.tracklets.grouping import Groups
 from kilink.astrometry.tracklets.polynomial import POINT
@@ -29,8 +30,9 @@ def assemble(
     site_of_label: np.ndarray,
     jobs: int | None,
     progress: Progress,
+    formed: np.ndarray | None = None,
 ) -> Tracklets:
-    """Reduce and fit the tracklets, and put them in order of their epochs."""
+    """Reduce and fit the tracklets, and put them in order of their epochs. `formed` has a FORMED for each."""
     rows, count = detections.rows, len(groups.nights)
     progress.begin("fitting tracklets", count, "tracklets")
     days, day_of_mjd, first_mjd = _earth_table(rows["mjd_utc"])
@@ -59,8 +61,7 @@ def assemble(
     order = np.argsort(attributables["mjd_tdb"], kind="stable")
     reorder_in_place(order, groups.offsets, [attributables, fits, firsts], [observations, groups.members])
     heads, labels, label = groups.offsets[:-1], detections.labels, rows["label"][firsts]
-    records = Records(detections.records, detections.second_lines, groups.members)
-    return Tracklets(
+    tracklets = Tracklets(
         names=labels.names[label],
         stations=labels.stations[label],
         mjd_utc=attributables["mjd_tdb"] + (observations["mjd_utc"][heads] - observations["mjd_tdb"][heads]),
@@ -69,9 +70,48 @@ def assemble(
         observations=observations,
         submitted_names=labels.submitted[label],
         designated=labels.designated[label],
-        files=detections.file_of(firsts).astype(np.int32),
+        files=detections.source_of(firsts).astype(np.int32),
         fits=fits,
-        records=records if detections.keep_records else None,
+        records=_records(detections, groups.members) if detections.keep_records else None,
+        origins=_origins(detections, groups, None if formed is None else formed[order]),
+    )
+    return tracklets if formed is None else _with_own_names(tracklets)
+
+
+def _records(detections: Detections, members: np.ndarray) -> Records:
+    records = Records(
+        detections.records, detections.second_lines, members, bands=detections.annotation("band")
+    )
+    if len(detections.extras) == 1:
+        return records
+    return replace(records, extras=detections.extras, extra_of_row=detections.rows["extra"].copy())
+
+
+def _origins(detections: Detections, groups: Groups, formed: np.ndarray | None) -> Origins | None:
+    ids = detections.annotation("id")
+    if ids is None and formed is None:
+        return None
+    numbers, lines = detections.annotation("number"), detections.rows["line"]
+    return Origins(
+        groups.members,
+        np.zeros(len(lines), "S1") if ids is None else ids,
+        lines.copy() if numbers is None else np.where(numbers > 0, numbers, lines),
+        [log.file for log in detections.logs],
+        detections.first_rows,
+        np.zeros(len(groups.nights), FORMED) if formed is None else formed,
+    )
+
+
+def _with_own_names(tracklets: Tracklets) -> Tracklets:
+    """d000001 and so on, in order of time, the spares last. The MPC knows none of them."""
+    formed = tracklets.formed
+    rows = np.append(np.flatnonzero(formed & ~tracklets.spare), np.flatnonzero(tracklets.spare))
+    own = narrowed(np.strings.add(b"d", np.strings.zfill(np.arange(1, len(rows) + 1).astype("S10"), 6)))
+    names = tracklets.names.astype(np.result_type(tracklets.names, own))
+    names[rows] = own
+    submitted = np.where(formed, b"", tracklets.submitted_names)
+    return replace(
+        tracklets, names=names, submitted_names=submitted, designated=tracklets.designated & ~formed
     )
 
 

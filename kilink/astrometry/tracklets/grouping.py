@@ -99,14 +99,34 @@ def _untangled(
     return Groups(members[~is_stray], np.append(0, np.cumsum(new_sizes)), nights[origin], parts[origin] > 1)
 
 
+def _observers(detections: Detections, site_of_label: np.ndarray, separate_files: bool) -> list[np.ndarray]:
+    """For each label, its station and perhaps its file."""
+    if not separate_files:
+        return [site_of_label]
+    return [
+        site_of_label,
+        np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"),
+    ]
+
+
+def night_keys(
+    detections: Detections, sites: np.ndarray, site_of_label: np.ndarray, separate_files: bool
+) -> np.ndarray:
+    """As `_tracklet_keys`, but for the name."""
+    observers = _observers(detections, site_of_label, separate_files)
+    return _keys(detections, observers, sites["longitude_turns"][site_of_label])
+
+
+def nights_of(keys: np.ndarray) -> np.ndarray:
+    return ((keys & _NIGHT_MASK) + _FIRST_NIGHT).astype(np.int32)
+
+
 def _tracklet_keys(
     detections: Detections, sites: np.ndarray, site_of_label: np.ndarray, separate_files: bool
 ) -> np.ndarray:
     """For each detection: its name, station and perhaps file in the high bits, its night in the low ones."""
     labels = detections.labels
-    identity = [labels.names, labels.designated, site_of_label]
-    if separate_files:
-        identity.append(np.searchsorted(detections.first_labels, np.arange(len(site_of_label)), side="right"))
+    identity = [labels.names, labels.designated, *_observers(detections, site_of_label, separate_files)]
     longitudes_turns = sites["longitude_turns"][site_of_label]
     keys = _keys(detections, [*identity[:2], labels.track_ids, *identity[2:]], longitudes_turns)
     has_id = labels.track_ids != b""
@@ -144,7 +164,7 @@ def _gathered(keys: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndar
     members = np.argsort(keys, kind="stable")[len(keys) - np.count_nonzero(usable) :].astype(np.int32)
     keys = keys[members]
     offsets = np.append(np.flatnonzero(run_starts(keys)), len(keys))
-    return members, offsets, ((keys[offsets[:-1]] & _NIGHT_MASK) + _FIRST_NIGHT).astype(np.int32)
+    return members, offsets, nights_of(keys[offsets[:-1]])
 
 
 def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.ndarray) -> None:
@@ -153,7 +173,8 @@ def _refuse_oversized(detections: Detections, members: np.ndarray, offsets: np.n
         line, name = example_of(detections, row)
         raise detections.logs[detections.file_of(row)].error(
             f"{quoted(name)} has {offsets[k + 1] - offsets[k]:,} observations in one night, over the "
-            f"limit of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name?",
+            f"limit of {limits.OBSERVATIONS_PER_TRACKLET:,}; does each tracklet have its own name? "
+            "If not, give --ignore-names",
             line,
         )
 
@@ -247,10 +268,8 @@ def set_aside(detections: Detections, rows: np.ndarray, cause: Cause) -> None:
 
 def example_of(detections: Detections, row: int) -> tuple[int, str]:
     line, label = detections.rows[row][["line", "label"]]
-    return (
-        line,
-        f"{detections.labels.names[label].decode()} from {detections.labels.stations[label].decode()}",
-    )
+    name = detections.labels.names[label].decode() or "a detection"
+    return line, f"{name} from {detections.labels.stations[label].decode()}"
 
 
 def usable_rows(detections: Detections, sites: np.ndarray, site_of_label: np.ndarray) -> np.ndarray:

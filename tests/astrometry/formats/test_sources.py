@@ -11,6 +11,7 @@ import pytest
 from kilink.astrometry import limits
 from kilink.astrometry.detections import Detections
 from kilink.astrometry.formats.files import read_file
+from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.reading import read_tracklets
 from kilink.astrometry.report import FileLog, ReadReport
 from kilink.errors import KilinkError
@@ -83,7 +84,7 @@ def test_blocks_may_end_anywhere(monkeypatch, saved, block_bytes):
         (" ".join(MIXED[0].split()), "spacing collapsed"),
         (gzip.compress(CLEAN["obs80"].encode())[:-20], "cut short or damaged"),
         (b"\x1f\x8b" + bytes(range(100)), "cut short or damaged"),
-        (b"PK\x03\x04" + bytes(50), "zip archive or a workbook"),
+        (b"PK\x03\x04" + bytes(50), "zip archive cannot be read"),
         (b"\x01\x00\x00\x00\x00" * 100, "binary data"),
         ('[{"obs": 1}]', "this is JSON"),
         ("version =   2\nerrmod  = 'vfcc17'\nEND_OF_HEADER\n! Object   Obser\n", "OrbFit .rwo file"),
@@ -124,7 +125,7 @@ def test_endless_text_with_no_observation_is_given_up(monkeypatch, start, filler
     log = FileLog(ReadReport(), "endless", strict=False)
     blocks = chain([(start + filler).encode()], repeat(filler.encode() * 100))
     with pytest.raises(KilinkError, match=r"endless:\d+: gave up .* 1,000 lines"):
-        read_file(blocks, log, Detections(keep_records=False), None)
+        read_file(blocks, log, Detections(keep_records=False), ReadOptions())
     assert log.report.lines < 2000
 
 

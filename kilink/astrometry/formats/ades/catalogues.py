@@ -1,4 +1,4 @@
-"""The MPC's letter, for column 72 of a record, of each star catalogue that ADES names in astCat."""
+"""The MPC's letters for what ADES names: star catalogues in column 72 of a record, and modes in column 15."""
 
 import string
 
@@ -10,7 +10,24 @@ _IN_ORDER_OF_LETTERS = (
     "IHW PS1_DR1 PS1_DR2 Gaia_Int GZ UBSC Gaia_2016"
 )
 _LETTERS = dict(zip(_IN_ORDER_OF_LETTERS.lower().split(), string.ascii_letters + "0123456", strict=True))
+_NAMES = dict(zip(_LETTERS.values(), _IN_ORDER_OF_LETTERS.split(), strict=True))
+_NOTES = {"PHO": "P", "ENC": "e", "MER": "T", "MIC": "M", "NOR": "N", "UNK": " ", "CMO": "B", "VID": "n"}
+_MODES = {note: mode for mode, note in _NOTES.items()}
 
 
 def catalogue_letter(name: str) -> str:
     return _LETTERS.get(name.lower(), " ")
+
+
+def catalogue_name(letter: str) -> str:
+    """Of up to 8 characters, as the schema demands."""
+    name = _NAMES.get(letter, "UNK")
+    return name if len(name) <= 8 else "UNK"
+
+
+def note_of_mode(mode: str) -> str:
+    return _NOTES.get(mode.upper(), "C")
+
+
+def mode_of_note(note: str) -> str:
+    return _MODES.get(note, "CCD" if note in "CcSV" else "UNK")

@@ -3,20 +3,24 @@
 import math
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.designations import designation, name_columns
-from kilink.astrometry.detections import EARTH_FIXED, GEOCENTRIC
+from kilink.astrometry.detections import EARTH_FIXED, GEOCENTRIC, Labels, narrowed
+from kilink.astrometry.formats.ades.batch import Batch, Faults, as_bytes, spells_nothing
 from kilink.astrometry.formats.ades.cells import number, stated
+from kilink.astrometry.formats.headings import NAME_FIELDS
 from kilink.astrometry.observers.stations import EARTH_RADIUS_KM, geodetic_to_au, parallax_to_au
+from kilink.astrometry.ordering import sort_keys
 from kilink.astrometry.report import Cause
 from kilink.constants import AU_KM
 
-LABEL_FIELDS = ("permid", "provid", "artsat", "trksub", "trkid", "stn")
-
-OBSERVER_FIELDS = ("sys", "ctr", "pos1", "pos2", "pos3")
+LABEL_FIELDS = (*NAME_FIELDS, "stn")
+_PLAIN_NAME = rf"^(\w[\w-]{{0,{limits.NAME_BYTES - 1}}})?$"
 _GEOCENTRE = 399
 _AU_PER_UNIT = {"ICRF_AU": 1.0, "ICRF_KM": 1.0 / AU_KM}
 _FARTHEST_AU = 1000.0
@@ -27,20 +31,46 @@ class Label(NamedTuple):
     submitted: str
     designated: bool
     track_id: str
-    station: str
-
-    @property
-    def columns(self) -> str:
-        """Columns 1-12 and 78-80 of its records."""
-        return (
-            name_columns(self.submitted if self.designated else self.name, self.designated) + self.station[:3]
-        )
 
 
-def label_of(perm_id: str, prov_id: str, art_sat: str, trk_sub: str, trk_id: str, stn: str) -> Label | Cause:
+def labels_of(batch: Batch, faults: Faults) -> tuple[Labels, np.ndarray]:
+    """The distinct labels, and which of them each row has. Rows with no name get an empty one."""
+    coded = {field: batch.distinct(field) for field in LABEL_FIELDS}
+    keys = sort_keys([which for _, which in coded.values()], 62)
+    _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+    stations = batch.mapped("stn", lambda cell: _station(stated(cell) or batch.layout.station), "S4")[firsts]
+    faults.require((stations != b"")[which], causes.BAD_STATION, "stn")
+    # Most names need no more than copying. The others are looked at one by one.
+    is_plain, copied = np.ones(len(firsts), bool), {}
+    for field in NAME_FIELDS:
+        texts, own = coded[field][0], coded[field][1][firsts]
+        is_plain &= pc.match_substring_regex(texts, _PLAIN_NAME).to_numpy(zero_copy_only=False)[own]
+        copied[field] = np.where(spells_nothing(texts), b"", as_bytes(texts, limits.NAME_BYTES))[own]
+    is_plain &= (copied["permid"] == b"") & (copied["provid"] == b"") & (copied["artsat"] == b"")
+    trk_sub, trk_id = (copied[field].astype(f"S{limits.NAME_BYTES}") for field in ("trksub", "trkid"))
+    labels = Labels(
+        np.where(trk_sub == b"", trk_id, trk_sub), trk_sub, np.zeros(len(firsts), bool), trk_id, stations
+    )
+    others, refused = np.flatnonzero(~is_plain), {}
+    for k, *cells in zip(others, *(batch.cells(field, firsts[others]) for field in NAME_FIELDS), strict=True):
+        if isinstance(label := _label_of(*cells), Cause):
+            refused[k], label = label, Label("", "", False, "")
+        labels.names[k], labels.submitted[k] = label.name.encode(), label.submitted.encode()
+        labels.designated[k], labels.track_ids[k] = label.designated, label.track_id.encode()
+    for row in np.flatnonzero(np.isin(which, list(refused))).tolist():
+        faults.add([row], refused[which[row]], *NAME_FIELDS)
+    return Labels(*(narrowed(column) if column.dtype.kind == "S" else column for column in labels)), which
+
+
+def record_ends(labels: Labels) -> np.ndarray:
+    """Columns 1-12 and 78-80 of the records of each label."""
+    names = np.where(labels.designated, labels.submitted, labels.names).tolist()
+    starts = map(name_columns, map(bytes.decode, names), labels.designated.tolist())
+    return np.strings.add(np.array(list(starts), "S12"), labels.stations.astype("S3")).astype("S15")
+
+
+def _label_of(perm_id: str, prov_id: str, art_sat: str, trk_sub: str, trk_id: str) -> Label | Cause:
     """Named after the number, else the provisional designation, else the trkSub, else the trkID."""
-    if (station := _station(stn)) is None:
-        return causes.BAD_STATION
     track_id, trk_sub = stated(trk_id), stated(trk_sub)
     given = [_whole_number(text) for cell in (perm_id, prov_id, art_sat) if cell and (text := stated(cell))]
     known = [found for text in given if (found := designation(text))]
@@ -48,22 +78,20 @@ def label_of(perm_id: str, prov_id: str, art_sat: str, trk_sub: str, trk_id: str
         name, submitted = min(known, key=lambda found: len(found[1]) != 5)
     else:
         name, submitted = given[0] if given else trk_sub or track_id, trk_sub
-    if not name:
-        return causes.NO_NAME
     if "E+" in name and re.fullmatch(r"\d([.,]\d+)?E\+\d+", name):
         return causes.ROUNDED_NAME
     if not (name + submitted + track_id).isprintable():
         return causes.ODD_CHARACTER
     if max(len(name.encode()), len(submitted.encode()), len(track_id.encode())) > limits.NAME_BYTES:
         return causes.LONG_NAME
-    return Label(name, submitted, bool(known), track_id, station)
+    return Label(name, submitted, bool(known), track_id)
 
 
-@lru_cache(maxsize=4096)
-def _station(cell: str) -> str | None:
-    code = _whole_number(stated(cell)).upper()
+def _station(cell: str) -> str:
+    """Empty if it is malformed."""
+    code = _whole_number(cell).upper()
     code = code.zfill(3) if code.isdigit() else code  # spreadsheets drop leading zeros
-    return code if re.fullmatch(r"[0-9A-Z_]{3,4}", code) else None
+    return code if re.fullmatch(r"[0-9A-Z_]{3,4}", code) else ""
 
 
 def _whole_number(text: str) -> str:

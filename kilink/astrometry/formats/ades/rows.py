@@ -1,37 +1,29 @@
-"""Turns rows of ADES fields, from PSV, CSV or XML, into detections."""
+"""Turns rows of ADES fields, from any kind of table or from XML, into detections."""
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
-from kilink.astrometry import causes
+from kilink.astrometry import causes, limits
 from kilink.astrometry.detections import (
     DETECTION,
     EXTRA,
-    IN_LEAP_SECOND,
     NO_STEP,
     NOT_DIGITAL,
     Detections,
     Labels,
     nearest_step,
 )
-from kilink.astrometry.formats.ades.catalogues import catalogue_letter
-from kilink.astrometry.formats.ades.cells import (
-    MALFORMED,
-    Batch,
-    Faults,
-    decimals_of,
-    is_set,
-    looks_reformatted,
-    stated,
-    times,
-)
-from kilink.astrometry.formats.ades.labels import LABEL_FIELDS, OBSERVER_FIELDS, Label, label_of, observer_of
+from kilink.astrometry.formats.ades.batch import Batch, Faults, as_bytes
+from kilink.astrometry.formats.ades.catalogues import catalogue_letter, note_of_mode
+from kilink.astrometry.formats.ades.cells import MALFORMED, decimals_of, is_set, stated
+from kilink.astrometry.formats.ades.coordinates import angles_deg, fill_times
+from kilink.astrometry.formats.ades.labels import labels_of, observer_of, record_ends
+from kilink.astrometry.formats.headings import OBSERVER_FIELDS
 from kilink.astrometry.formats.obs80.writing import first_lines, second_line
 from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE, band_letter
 from kilink.astrometry.report import Cause, FileLog
-from kilink.constants import SECONDS_PER_DAY
 
 _RMS_FIELDS = {
     "rmsra": "rms_east_arcsec",
@@ -49,149 +41,119 @@ _OTHER_KINDS = {
     **dict.fromkeys(("delay", "doppler"), causes.RADAR),
     **dict.fromkeys(("deltara", "dist"), causes.OFFSET),
 }
-_NOTE_OF_MODE = {
-    "PHO": "P",
-    "ENC": "e",
-    "MER": "T",
-    "MIC": "M",
-    "NOR": "N",
-    "UNK": " ",
-    "CMO": "B",
-    "VID": "n",
-}
-# In lower case, as are the keys of a Batch.
-FIELDS = (
-    *("obstime", "ra", "dec", "mag", "band", "mode", "disc", "rmscorr", "astcat", "deprecated"),
-    *(*LABEL_FIELDS, *OBSERVER_FIELDS, *_RMS_FIELDS, *_STEP_FIELDS, *_OTHER_KINDS),
-)
+_ZTF_BANDS = {"1": "g", "2": "r", "3": "i"}
+_NANOJANSKY_MAG = 31.4
 
 
 def read_ades(batches: Iterable[Batch], log: FileLog, detections: Detections) -> None:
     """Add the optical observations to `detections`."""
-    first_row, second_decimals, degree_decimals = len(detections), 0, 0
-    for batch in batches:
-        seconds, degrees = _add(batch, log, detections)
-        second_decimals, degree_decimals = max(second_decimals, seconds), max(degree_decimals, degrees)
+    first_row, step_days, step_deg = len(detections), 1.0, 1.0
+    for batch in filter(len, batches):
+        days, degrees = _add(batch, log, detections)
+        step_days, step_deg = min(step_days, days), min(step_deg, degrees)
     # A spreadsheet drops trailing zeros, so only the file as a whole shows how it was rounded.
-    rows, degree = detections.rows[first_row:], 10.0**-degree_decimals
-    steps = {
-        "time_step": 10.0**-second_decimals / SECONDS_PER_DAY,
-        "ra_step": degree / 15.0,
-        "dec_step": degree,
-    }
-    for name, step in steps.items():
+    rows = detections.rows[first_row:]
+    for name, step in (("time_step", step_days), ("ra_step", step_deg / 15.0), ("dec_step", step_deg)):
         rows[name][rows[name] == NO_STEP] = nearest_step(np.array([step]))
 
 
-def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[int, int]:
-    """Returns the most decimals that seconds of time, and degrees, are written with."""
-    faults, rows = Faults(batch), np.zeros(len(batch.lines), DETECTION)
-    flags = batch.cells("deprecated")
-    faults.add([k for k in batch.rows_stating("deprecated") if is_set(flags[k])], causes.DELETED)
+def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[float, float]:
+    """Returns the finest steps in which times and decimal angles are written, in days and degrees."""
+    faults, rows = Faults(batch), np.zeros(len(batch), DETECTION)
+    faults.add(np.flatnonzero(batch.mapped("deprecated", is_set, bool)), causes.DELETED)
     for field, cause in _OTHER_KINDS.items():
         faults.add(batch.rows_stating(field), cause)
-    rows["line"] = batch.lines
-    second_decimals = _fill_times(batch, faults, rows)
-    ra_deg, dec_deg, magnitudes = batch.numbers("ra"), batch.numbers("dec"), batch.numbers("mag")
+    rows["line"], time_steps = batch.lines, fill_times(batch, faults, rows)
+    (ra_deg, ra_steps), (dec_deg, dec_steps) = angles_deg(batch, "ra"), angles_deg(batch, "dec")
     faults.require((ra_deg >= 0.0) & (ra_deg <= 360.0), causes.BAD_ADES_RA, "ra")
     faults.require(np.abs(dec_deg) <= 90.0, causes.BAD_ADES_DEC, "dec")
-    faults.require(magnitudes != MALFORMED, causes.BAD_MAGNITUDE, "mag")
-    magnitudes[~((magnitudes != 0.0) & (np.abs(magnitudes) < 40.0))] = np.nan
-    bands, notes = _letters(batch.cells("band"), band_letter), _letters(batch.cells("mode"), _note_of_mode)
+    _fill_steps(batch, rows, {"ra_step": ra_steps / 15.0, "dec_step": dec_steps})
+    magnitudes, band_of = _magnitudes(batch, faults), partial(_band, batch.layout.stem("band"))
+    bands, notes = (
+        _letters(batch, "band", lambda cell: band_letter(band_of(cell))),
+        _letters(batch, "mode", note_of_mode),
+    )
     rows["ra_rad"], rows["dec_rad"] = np.radians(ra_deg), np.radians(dec_deg)
     rows["magnitude"] = magnitudes + V_MINUS_BAND_BY_BYTE[bands]
     rows["flags"] |= np.isin(notes, list(b"PeTMN ")) * np.uint8(NOT_DIGITAL)
-    labels, extras = _labels(batch, faults, rows), _extras(batch, faults)
+    (labels, rows["label"]), extras, ids = (
+        labels_of(batch, faults),
+        _extras(batch, faults),
+        _ids(batch, faults),
+    )
 
     sound = faults.log(log)
     if len(sound) == 0:
-        return 0, 0
-    rows, extras = rows.take(sound), extras.take(sound)
-    stating = np.flatnonzero(extras.view(np.uint8).reshape(len(extras), -1).any(axis=1))
+        return 1.0, 1.0
+    if len(sound) < len(rows):
+        rows, extras = rows.take(sound), extras.take(sound)
+        used, rows["label"] = np.unique(rows["label"], return_inverse=True)
+        labels = Labels(*(column[used] for column in labels))
+    stating = np.flatnonzero(np.any([extras[name] != 0 for name in EXTRA.names[1:]], axis=0))  # type: ignore[index]
     rows["extra"][stating] = detections.add_extras(extras.take(stating))
     records = np.empty((0, 80), np.uint8)
+    detections.annotate("id", ids[sound])
+    detections.annotate("number", batch.row_numbers[sound].astype(np.uint32))
     if detections.keep_records:
-        ends = [label.columns for label in labels]
-        discovery = _letters(batch.cells("disc"), lambda cell: "*" if is_set(cell) and cell != "+" else " ")
-        catalogues = _letters(batch.cells("astcat"), catalogue_letter)
-        letters = np.column_stack([discovery, notes, bands, catalogues])[sound]
-        records = first_lines(rows, extras["frame"], np.array(ends, "S15"), letters, magnitudes[sound])
+        discovery = _letters(batch, "disc", lambda cell: "*" if is_set(cell) and cell != "+" else " ")
+        letters = np.column_stack([discovery, notes, bands, _letters(batch, "astcat", catalogue_letter)])[
+            sound
+        ]
+        records = first_lines(rows, extras["frame"], record_ends(labels), letters, magnitudes[sound])
         for k in np.flatnonzero(extras["frame"]).tolist():
             detections.second_lines[len(detections) + k] = second_line(records[k].tobytes(), extras[k])
-    detections.add(rows, _as_columns(labels), records)
-    degree_decimals = decimals_of(
-        np.append(ra_deg[sound], dec_deg[sound]), chain(batch.cells("ra"), batch.cells("dec"))
-    )
-    return int(second_decimals[sound].max()), degree_decimals
+        detections.annotate("band", batch.mapped("band", lambda cell: band_of(cell).encode(), "S4")[sound])
+    detections.add(rows, labels, records)
+    written = (cell for field in ("ra", "dec") for cell in batch.cells(field, sound))
+    return time_steps[sound].min(), 10.0 ** -decimals_of(np.append(ra_deg[sound], dec_deg[sound]), written)
 
 
-def _as_columns(labels: list[Label]) -> Labels:
-    names, submitted, designated, track_ids, stations = zip(*labels, strict=True)
-    texts = [
-        np.array([text.encode() for text in column]) for column in (names, submitted, track_ids, stations)
-    ]
-    return Labels(texts[0], texts[1], np.array(designated), texts[2], texts[3])
+def _band(stem: str, cell: str) -> str:
+    return _ZTF_BANDS.get(cell, "") if stem == "fid" else stated(cell)
 
 
-def _note_of_mode(mode: str) -> str:
-    return _NOTE_OF_MODE.get(mode.upper(), "C")
+def _letters(batch: Batch, field: str, letter_of: Callable[[str], str]) -> np.ndarray:
+    return batch.mapped(field, lambda cell: ord(letter_of(stated(cell))), np.uint8)
 
 
-def _letters(cells: Sequence[str], letter_of: Callable[[str], str]) -> np.ndarray:
-    known = {cell: ord(letter_of(stated(cell))) for cell in set(cells)}
-    return np.fromiter(map(known.__getitem__, cells), np.uint8, len(cells))
+def _magnitudes(batch: Batch, faults: Faults) -> np.ndarray:
+    magnitudes = batch.numbers("mag")
+    faults.require(magnitudes != MALFORMED, causes.BAD_MAGNITUDE, "mag")
+    if batch.layout.stem("mag").endswith("flux"):
+        magnitudes = _NANOJANSKY_MAG - 2.5 * np.log10(np.where(magnitudes > 0.0, magnitudes, np.nan))
+    return np.where((magnitudes != 0.0) & (np.abs(magnitudes) < 40.0), magnitudes, np.nan)
 
 
-def _fill_times(batch: Batch, faults: Faults, rows: np.ndarray) -> np.ndarray:
-    """Fill in the times, and the precision where it is stated. Returns the decimals of the seconds."""
-    cells = batch.cells("obstime")
-    rows["mjd_utc"], in_leap_second, decimals = times(cells)
-    rows["flags"] = IN_LEAP_SECOND * in_leap_second
-    for k in np.flatnonzero(np.isnan(rows["mjd_utc"])).tolist():
-        faults.add(
-            [k], causes.SPREADSHEET_TIME if looks_reformatted(cells[k]) else causes.BAD_ADES_TIME, "obstime"
-        )
+def _ids(batch: Batch, faults: Faults) -> np.ndarray:
+    field = next((field for field in ("id", "obssubid", "obsid") if field in batch.columns), "id")
+    ids = as_bytes(batch.text(field), limits.NAME_BYTES + 1)
+    faults.require(np.strings.str_len(ids) <= limits.NAME_BYTES, causes.LONG_ID, field)
+    return np.where(batch.states(field), ids, b"")
+
+
+def _fill_steps(batch: Batch, rows: np.ndarray, sexagesimal: dict[str, np.ndarray]) -> None:
+    """Where the precision is stated, or shows in the seconds of an angle."""
     for field, (name, unit) in _STEP_FIELDS.items():
-        steps = unit * batch.numbers(field)
-        given = np.isfinite(steps) & (steps > 0.0)
         rows[name] = NO_STEP
-        rows[name][given] = nearest_step(steps[given])
-    return decimals
-
-
-def _labels(batch: Batch, faults: Faults, rows: np.ndarray) -> list[Label]:
-    labels: list[Label] = []
-    known: dict[tuple[str, ...], int | Cause] = {}
-    numbered = [0] * len(rows)
-    for k, cells in enumerate(zip(*map(batch.cells, LABEL_FIELDS), strict=True)):
-        if (found := known.get(cells)) is None:
-            label = label_of(*cells)
-            found = known[cells] = label if isinstance(label, Cause) else len(labels)
-            labels += [label] if isinstance(label, Label) else []
-        if isinstance(found, Cause):
-            faults.add([k], found, *LABEL_FIELDS)
-        else:
-            numbered[k] = found
-    rows["label"] = numbered
-    return labels
+        for steps in (sexagesimal.get(name), unit * batch.numbers(field)):
+            if steps is not None and (given := np.isfinite(steps) & (steps > 0.0)).any():
+                rows[name][given] = nearest_step(steps[given])
 
 
 def _extras(batch: Batch, faults: Faults) -> np.ndarray:
-    extras = np.zeros(len(batch.lines), EXTRA)
-    for field, name in _RMS_FIELDS.items():
+    extras = np.zeros(len(batch), EXTRA)
+    for field in filter(batch.columns.__contains__, _RMS_FIELDS):
         rms = batch.numbers(field)
         faults.require(~((rms < 0.0) | (rms > _LARGEST_RMS)), causes.BAD_RMS, field)
-        extras[name] = np.nan_to_num(rms.clip(0.0, _LARGEST_RMS))
+        extras[_RMS_FIELDS[field]] = np.nan_to_num(rms.clip(0.0, _LARGEST_RMS))
     east, north = extras["rms_east_arcsec"], extras["rms_north_arcsec"]
     east[:], north[:] = np.where(east > 0.0, east, north), np.where(north > 0.0, north, east)
     correlation = batch.numbers("rmscorr")
     faults.require(~(np.abs(correlation) > 1.0), causes.BAD_RMS, "rmscorr")
     extras["correlation"] = np.nan_to_num(correlation.clip(-1.0, 1.0))
-    placed = sorted({*batch.rows_stating("sys"), *batch.rows_stating("pos1")})
-    columns = [batch.cells(field) for field in OBSERVER_FIELDS] if placed else []
-    for k in placed:
-        found = observer_of(*(column[k] for column in columns))
-        if isinstance(found, Cause):
+    placed = batch.rows_stating("sys", "pos1")
+    for k, *cells in zip(placed, *(batch.cells(field, placed) for field in OBSERVER_FIELDS), strict=True):
+        if isinstance(found := observer_of(*cells), Cause):
             faults.add([k], found, *OBSERVER_FIELDS)
         else:
             extras["frame"][k], extras["position_au"][k] = found

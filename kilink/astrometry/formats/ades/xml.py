@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 from kilink.astrometry import causes, limits
-from kilink.astrometry.formats.ades.cells import Batch
-from kilink.astrometry.formats.ades.rows import FIELDS
+from kilink.astrometry.formats.ades.batch import Batch
+from kilink.astrometry.formats.headings import FIELDS, Layout
 from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.report import FileLog
 
@@ -23,7 +23,7 @@ class _Handler:
         self.lines: list[int] = []
         self.rows: list[dict[str, str]] = []
         self.lines_before = 0  # the document's first tag
-        self.observations = 0
+        self.observations = self._taken = 0
         self._depth, self._row_depth = 0, -2
         self._row: dict[str, str] = {}
         self._line, self._text = 0, ""
@@ -70,14 +70,15 @@ class _Handler:
                 self.rows.append(self._row)
         self._depth -= 1
 
-    def take_batch(self) -> Batch:
+    def take_batch(self, layout: Layout) -> Batch:
         lines, rows, self.lines, self.rows = self.lines, self.rows, [], []
         present = set(FIELDS).intersection(chain.from_iterable(rows))
         columns: dict[str, Sequence[str]] = {field: [row.get(field, "") for row in rows] for field in present}
-        return Batch(lines, columns)
+        self._taken += len(rows)
+        return Batch.of_text(lines, columns, layout, range(self._taken - len(rows) + 1, self._taken + 1))
 
 
-def read_xml(blocks: Iterable[Block], log: FileLog) -> Iterator[Batch]:
+def read_xml(blocks: Iterable[Block], layout: Layout, log: FileLog) -> Iterator[Batch]:
     handler, fed = _Handler(log), 0
     for first_line, block in chain((block for block in blocks if block[1]), [(0, b"")]):
         text = block if fed else block.lstrip()  # the parser refuses blanks before the declaration
@@ -92,6 +93,6 @@ def read_xml(blocks: Iterable[Block], log: FileLog) -> Iterator[Batch]:
             handler.refuse(f"a tag or comment is longer than the limit of {limits.XML_TOKEN_BYTES:,} bytes")
         fed += len(text)
         if handler.rows:
-            yield handler.take_batch()
+            yield handler.take_batch(layout)
     if handler.observations == 0:
         raise log.error("this XML holds no ADES observation (no <optical> element)")

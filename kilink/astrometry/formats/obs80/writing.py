@@ -46,7 +46,8 @@ def first_lines(
     _put_sexagesimal(records, 45, _rounded(np.degrees(np.abs(rows["dec_rad"])) * 360_000), 2)
     records[rows["dec_rad"] < 0.0, 44] = ord("-")
     measured = ~np.isnan(magnitudes)
-    texts = np.array([f"{magnitude:5.2f}" for magnitude in magnitudes[measured].tolist()], "S5")
+    distinct, which = np.unique(magnitudes[measured].round(2), return_inverse=True)
+    texts = np.array([f"{magnitude:5.2f}" for magnitude in distinct.tolist()], "S5")[which]
     records[measured, 65:70], records[measured, 70] = (
         texts.view(np.uint8).reshape(-1, 5),
         letters[measured, 2],
