@@ -127,15 +127,15 @@ def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
     return FittedArcs(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]), *fits)
 
 
-def _reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
-    """Arcs that have lost tracklets, if they still make links. A rival keeps its own odds."""
+def reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
+    """Arcs that have changed, if they still make links. A rival keeps its own odds."""
     evidence, (orbits, starts, rows), kept = run.evidence(), arcs.columns, []
     for k, log_odds in enumerate(arcs.log_odds):
         if again := refitted(evidence, orbits[k], rows[starts[k] : starts[k + 1]]):
             kept.append(arc := ArcSet.of(*again))
             arc.orbits["rival"] = orbits[k]["rival"] + log_odds - arc.log_odds
     arcs = ArcSet.joined(kept).in_order()
-    return arcs.select(arcs.log_odds > LINK_LOG_ODDS)
+    return arcs.select(run.corrected(arcs).log_odds > LINK_LOG_ODDS)
 
 
 def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[Link]:
@@ -143,7 +143,7 @@ def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) ->
     origins, offered, firsts = arcs.owners(len(run.table.rows)), arcs.sizes, []
     batches: list[Iterator[Link]] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
-        fitted = fit_to_observations(run, arcs)
+        fitted = fit_to_observations(run, run.corrected(arcs))
         left, sound = (
             arcs.only(fitted.standing),
             are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0),
@@ -154,7 +154,7 @@ def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) ->
             for row, size in zip(arcs.ends[0][whole], arcs.sizes[whole], strict=True)
         ]
         batches.append(fitted.links(whole))
-        arcs = _reweighed(run, left.select(sound & (left.sizes < arcs.sizes)))
+        arcs = reweighed(run, left.select(sound & (left.sizes < arcs.sizes)))
     firsts.sort()
     numbers = {origins[row]: number for number, (row, _, _) in enumerate(firsts, 1)}
     run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(firsts)

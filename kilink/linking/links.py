@@ -8,9 +8,10 @@ import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import nights_in_reach
+from kilink.evidence.redetection import measure_redetection
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.confirmation import confirmed_links
+from kilink.linking.confirmation import confirmed_links, reweighed
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.refinement import refine_links
 from kilink.linking.results import Link, Tally
@@ -20,6 +21,7 @@ from kilink.linking.settings import Settings
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
+from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.links import APPARITION_DAYS, BRIDGE_ODDS_A_NIGHT, JOINING_LOG_ODDS, LINK_LOG_ODDS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
@@ -66,6 +68,18 @@ def _search(run: LinkRun, settings: Settings) -> ArcSet:
     return link_across_years(run, links, pairs, settings) if across_years else links
 
 
+def _calibrate(run: LinkRun, links: ArcSet, gap_days: float) -> tuple[LinkRun, ArcSet]:
+    """Measure the prior odds from the links, and keep the links and the apparitions that then stand."""
+    shares = measure_redetection(run.table.attributables, links, gap_days)
+    needed = JOINING_LOG_ODDS - math.log(shares.new_apparition / REDETECTION)
+    doubtful = (
+        run.spans_apparitions(links) & (links.orbits["weakest"] < needed) & (needed > run.bridge_log_odds)
+    )
+    run = replace(run, redetection=shares, bridge_log_odds=max(run.bridge_log_odds, needed))
+    links = ArcSet.joined([links.select(~doubtful), reweighed(run, links.select(doubtful))]).in_order()
+    return run, links.select(run.corrected(links).log_odds > LINK_LOG_ODDS)
+
+
 def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
 ) -> Iterator[Link]:
@@ -76,7 +90,7 @@ def find_links(
         return
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
     links = _search(run, settings)
-    links = links.select(links.log_odds > LINK_LOG_ODDS)
+    run, links = _calibrate(run, links, settings.max_gap_days)
     twins: list[tuple[int, int]] = []
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
         run = replace(run, perturbers=tabulate_perturbers(mjd[0], mjd[-1], settings.ephemeris))

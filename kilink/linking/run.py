@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, are_sure
+from kilink.evidence.redetection import Redetection, corrected
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Task, Unit
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
@@ -16,7 +17,7 @@ from kilink.linking.conflicts import resolve
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.orbits.forces import Perturbers
-from kilink.parameters.links import INDEXING_SECONDS, MODEST_SECONDS
+from kilink.parameters.links import APPARITION_DAYS, INDEXING_SECONDS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable
 
@@ -31,6 +32,7 @@ class LinkRun:
     runner: Runner
     progress: Progress
     tally: Tally
+    redetection: Redetection = Redetection()  # noqa: RUF009, it is immutable
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input, with the perturbers over its time."""
@@ -68,6 +70,14 @@ class LinkRun:
         links = resolve(evidence, ArcSet.joined(candidates), self.table.claims)
         self.tally.dropped += evidence.fitter.scratch["dropped"][0]
         return links
+
+    def corrected(self, arcs: ArcSet) -> ArcSet:
+        """With the odds to report. The search compares arcs without this correction."""
+        return corrected(arcs, self.table.attributables["mjd_tdb"], self.redetection)
+
+    def spans_apparitions(self, links: ArcSet) -> np.ndarray:
+        mjd, (first, last) = self.table.attributables["mjd_tdb"], links.ends
+        return mjd[last] - mjd[first] > APPARITION_DAYS
 
     def unexplained(self, links: ArcSet) -> np.ndarray:
         """A mask of the tracklets of which no sure link holds a detection."""

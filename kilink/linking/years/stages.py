@@ -25,14 +25,9 @@ from kilink.parameters.links import (
 )
 
 
-def _spans_apparitions(run: LinkRun, links: ArcSet) -> np.ndarray:
-    mjd, (first, last) = run.table.attributables["mjd_tdb"], links.ends
-    return mjd[last] - mjd[first] > APPARITION_DAYS
-
-
 def _pool(run: LinkRun, links: ArcSet, lone_apparitions_too: bool) -> np.ndarray:
     """A mask of the rows that no sure link holds; if asked, also those of links within one apparition."""
-    taken = links.select(_spans_apparitions(run, links)) if lone_apparitions_too else links
+    taken = links.select(run.spans_apparitions(links)) if lone_apparitions_too else links
     return run.unexplained(taken)
 
 
@@ -102,7 +97,7 @@ def link_across_years(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Sett
     gap_days = settings.max_gap_days
     links = join_arcs(run, links, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
-    joined, everything = _spans_apparitions(run, links), np.ones(len(run.table.rows), bool)
+    joined, everything = run.spans_apparitions(links), np.ones(len(run.table.rows), bool)
     arcs = _affordable(run, ArcSet.joined([links.select(~joined), pairs]), settings)
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
