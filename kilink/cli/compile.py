@@ -5,10 +5,14 @@ import warnings
 from importlib.resources import as_file, files
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import click
 
 from kilink.errors import KilinkError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @click.command(short_help="Compile all numerical code now, for containers and cluster nodes.")
@@ -30,16 +34,13 @@ def compile() -> None:
 
 def _try_everything(sample: str) -> None:
     """The sample is simulated, and takes every stage of every search."""
-    import numpy as np
-
     import kilink
-    from kilink.fitting.admissible import ORDINARY
-    from kilink.fitting.minima import chi2_map
 
     tracklets, _ = kilink.read(sample)
-    first, second = tracklets.attributables[:2]
-    chi2_map(first, second, np.ones(1), np.ones(1), ORDINARY)
+    kilink.read(sample, kilink.ReadOptions(ignore_names=True))
+    _try_rare_paths(tracklets.attributables)
     list(kilink.batch(tracklets))
+    list(kilink.batch(tracklets, kilink.Settings(gcd_method="roots")))
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
     links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
     list(kilink.link(tracklets))
@@ -48,3 +49,28 @@ def _try_everything(sample: str) -> None:
         (orbits := Path(folder, "orbits.jsonl")).write_text(json.dumps(links[0]))
         list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))
         list(kilink.identify(tracklets, orbits=orbits))
+
+
+def _try_rare_paths(attributables: "np.ndarray") -> None:
+    """Plots, `--all-systems`, a comet's catalogue line, and a conflict between links."""
+    import numpy as np
+
+    from kilink.evidence.arc_odds import Evidence
+    from kilink.evidence.background import background_of
+    from kilink.fitting.admissible import ORDINARY
+    from kilink.fitting.arcs import ORBIT, new_fitter
+    from kilink.fitting.minima import chi2_map
+    from kilink.integrals.pipeline import diagnose
+    from kilink.integrals.systems import other_systems
+    from kilink.linking.conflicts import refitted
+    from kilink.orbits.elements import Elements, state_past_perihelion
+    from kilink.orbits.ephemeris import tabulate_planets
+    from kilink.orbits.kepler import propagate
+
+    first, second = attributables[0], attributables[-1]
+    chi2_map(first, second, np.ones(1), np.ones(1), ORDINARY)
+    diagnose(first, second)
+    other_systems(first, second)
+    propagate(state_past_perihelion(1.0, Elements(2.0, 0.5, 1.0, 1.0, 1.0, 0.0), 0.0, 0.0), 1.0)
+    fitter = new_fitter(attributables, tabulate_planets(first["mjd_tdb"], second["mjd_tdb"]))
+    refitted(Evidence(fitter, background_of(attributables), 0.0), np.zeros(1, ORBIT)[0], np.arange(3))

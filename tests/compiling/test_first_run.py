@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from kilink.cli.main import COMPILING
-from tests.cli.invoking import EXAMPLES, ITF, OTHER, A, B, records, run
+from tests.cli.invoking import EXAMPLES, ITF, OTHER, A, B, records
 
 
 def kilink_process(*arguments, **environment):
@@ -36,7 +36,8 @@ def test_a_first_pair_compiles_nothing_and_agrees_with_compiled_code(second, tmp
 
 
 def test_after_compile_no_command_compiles():
-    run("compile")
+    script = [sys.executable, "-m", "tests.compiling.uncompiled"]
+    assert subprocess.check_output(script, cwd=EXAMPLES.parent, text=True).split() == []
     for arguments in (
         ("batch", ITF, "--format", "jsonl"),
         ("batch", ITF, "--format", "csv", "--gcd-method", "roots"),
