@@ -29,9 +29,15 @@ def launch(playwright: Playwright) -> Browser:
     return playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-gpu"])
 
 
+def _cpu_s(browser: Browser) -> float:
+    processes = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
+    return sum(process["cpuTime"] for process in processes)
+
+
 def _measure(browser: Browser, path: Path) -> dict[str, float]:
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
         page, times_ms = context.new_page(), {}
+        page.wait_for_timeout(2000)  # for the browser's own start to end
         steps = {
             "open, to the first link's plots": lambda: (
                 page.goto(path.resolve().as_uri()),
@@ -42,10 +48,11 @@ def _measure(browser: Browser, path: Path) -> dict[str, float]:
             "search": lambda: page.fill("[name=search]", "12"),
         }
         for name, step in steps.items():
-            start = time.perf_counter()
+            cpu_s, start = _cpu_s(browser), time.perf_counter()
             step()
             page.evaluate(_FRAME)
             times_ms[name] = 1e3 * (time.perf_counter() - start)
+            times_ms[f"{name}: CPU"] = 1e3 * (_cpu_s(browser) - cpu_s)
         page.fill("[name=search]", "")
         frames = page.evaluate(_SCROLL)
     return times_ms | {"scrolling, median frame": statistics.median(frames), "longest frame": max(frames)}
@@ -60,7 +67,7 @@ def main(page: Path, repeats: int) -> None:
         runs = [_measure(browser, page) for _ in range(repeats)]
         print(f"{page.stat().st_size / 1e6:.1f} MB, Chromium {browser.version}; milliseconds in each run")
     for name in runs[0]:
-        print(f"{name:32}", *(f"{run[name]:6.0f}" for run in runs))
+        print(f"{name:38}", *(f"{run[name]:6.0f}" for run in runs))
 
 
 if __name__ == "__main__":
