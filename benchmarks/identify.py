@@ -67,7 +67,7 @@ def _score(stem: Path, output: Path) -> str:
     wanted = Counter(kind for _, kind in truth.values())
     again = [sum(count for kind, count in counts.items() if "once" not in kind) for counts in (right, wanted)]
     return (
-        f"recall {right.total() / wanted.total():.2%} of {wanted.total():,}, and {again[0] / again[1]:.2%} of those "
+        f"recall {right.total() / wanted.total():.2%} of {wanted.total():,}, and {again[0] / again[1]:.2%} "
         f"with several apparitions; purity {1 - false / max(1, false + right.total()):.2%}; "
         f"{false} false, {chances:.1f} predicted\n  "
         + ", ".join(f"{kind} {right[kind]}/{count}" for kind, count in wanted.most_common())
@@ -83,7 +83,7 @@ def main() -> None:
 @click.argument("stem", type=Path)
 @click.option("--seed", default=0)
 def make_night(stem: Path, seed: int) -> None:
-    """Write 10,000 tracklets of one night, their truth, and 1.5 million orbits that hold 80 % of the objects."""
+    """Write a night of 10,000 tracklets, its truth, and 1.5 million orbits with 80 % of its objects."""
     options: dict[str, Any] = {"radius_deg": FIELD_RADIUS_DEG, "mix": MIX, "noise": NOISE, "spurious": 0.1}
     _write(
         stem,
@@ -147,9 +147,7 @@ def _time_kete(folder: Path, catalogue: Path, most: int) -> None:
     wall, cpu = time.perf_counter(), time.process_time()
     inside = sum(map(len, kete.fov_state_check(bodies, [field])))
     wall, cpu, scale = time.perf_counter() - wall, time.process_time() - cpu, ORBITS / len(lines)
-    print(
-        f"kete   {wall * scale:8.2f} s wall {cpu * scale:8.2f} s CPU; {inside:,} of {len(lines):,} orbits in the field"
-    )
+    print(f"kete   {wall * scale:8.2f} s wall {cpu * scale:8.2f} s CPU; {inside:,} of {len(lines):,} in view")
 
 
 @main.command()

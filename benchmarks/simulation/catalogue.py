@@ -206,8 +206,8 @@ class Catalogue:
                 )
                 arc = f"{first}-{last // 10_000}" if apparitions > 1 else f"{arc_days:4.0f} days"
                 yield (
-                    f"{packed_designation(number)} {magnitude:5.2f}  0.15 {epoch} {mean % 360:9.5f}  {peri:9.5f}  "
-                    f"{node:9.5f}  {tilt:9.5f}  {e:9.7f} {0.9856076686 / a**1.5:11.8f} "
+                    f"{packed_designation(number)} {magnitude:5.2f}  0.15 {epoch} {mean % 360:9.5f}  "
+                    f"{peri:9.5f}  {node:9.5f}  {tilt:9.5f}  {e:9.7f} {0.9856076686 / a**1.5:11.8f} "
                     + f"{a:11.7f}"[:11]
                     + f"  {uncertainty:<18}{apparitions:3} {arc:67}{last}\n"
                 )

@@ -83,7 +83,10 @@ def _mjd(year: float, month: float, day: float) -> float:
 def _read_arc(line: np.ndarray, entry: Entry) -> None:
     """It is "NNNN days" or "YYYY-YYYY", and the date of the last observation ends the line."""
     entry.uncertainty, entry.apparitions = _number(line, 105, 106), _number(line, 123, 126)
-    last = _mjd(_number(line, 194, 198), _number(line, 198, 200), _number(line, 200, 202))
+    at = 194
+    for k in range(166, len(line)):  # a letter of the name may take several bytes
+        at += 0x80 <= line[k] < 0xC0
+    last = _mjd(_number(line, at, at + 4), _number(line, at + 4, at + 6), _number(line, at + 6, at + 8))
     first = math.nan
     if len(line) > 135 and line[131] == _MINUS:
         first = _mjd(_number(line, 127, 131), 7.0, 1.0)

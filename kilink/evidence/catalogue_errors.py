@@ -16,6 +16,7 @@ from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, cross, dot, norm, unit, vector_at
 from kilink.parameters.identify import (
     ACROSS_SHARE,
+    BLUNDER_SHAPE,
     COMET_ROUNDING,
     DRIFT_ARC_DAYS,
     MINOR_PLANET_ROUNDING,
@@ -78,6 +79,12 @@ def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[
     late_days = drift * days + 3.0 * rounding * norm(r) / norm(v)  # three rounded angles add up along it
     put_state(late_days * v, late_days * solar_pull(r), path.offsets[0])
     return ACROSS_SHARE * drift * min(norm(r), days * norm(v)), ACROSS_SHARE * drift * norm(v)
+
+
+@inlined
+def shape_blunder(entry: Entry) -> float:
+    """The share of its distance and speed by which a line may be wrong, though its U is low."""
+    return BLUNDER_SHAPE / (entry.apparitions - 1.0) if entry.fit < 0 and entry.apparitions > 1.0 else 0.0
 
 
 @kernel

@@ -8,12 +8,19 @@ import numpy as np
 from kilink.astrometry.orbit_lines import Entry
 from kilink.compiling.kernels import Record, kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
-from kilink.evidence.catalogue_errors import add_fit_errors, errors_seen, launch_entry, sky_errors
+from kilink.evidence.catalogue_errors import (
+    add_fit_errors,
+    errors_seen,
+    launch_entry,
+    shape_blunder,
+    sky_errors,
+)
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
 from kilink.fitting.least_squares import accumulate, clear, eliminate
 from kilink.orbits.appearance import appearance, dimming
+from kilink.orbits.attributable import Attributable
 from kilink.orbits.integrator import PATH, integrate
 from kilink.orbits.vectors import norm, vector_at
 from kilink.parameters.evidence import REDETECTION
@@ -45,6 +52,21 @@ _Scratch: TypeAlias = Record
 
 
 @kernel
+def _misfit(
+    work: _Scratch, attributable: Attributable, slack_rad: float, slack_rad_day: float
+) -> tuple[float, float]:
+    """χ², and ln √det(2πC), under the errors of both the path and the tracklet."""
+    log_noise = compare(work.path, attributable, slack_rad, slack_rad_day, work.equations)[1]
+    clear(work.normal)
+    for k in range(6):
+        work.normal[k, k] = 1.0
+    for k in range(4):
+        accumulate(work.normal, work.equations[k])
+    log_noise += eliminate(work.normal, 6)
+    return work.normal[6, 6], log_noise
+
+
+@kernel
 def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidate) -> None:
     attributable, orbit = evidence.fitter.attributables[candidate.row], work.orbit
     t, q = attributable.mjd_tdb, vector_at(attributable.observer_au)
@@ -64,22 +86,23 @@ def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidat
     # A long error ellipse is curved.
     variance = slack**2 + sigma**4 + FRAME_RAD**2 + (CLOCK_DAYS * norm(look.e_dot)) ** 2
     slack = math.sqrt(variance + unmodelled_variance(orbit, t, look.rho))
-    log_noise = compare(work.path, attributable, slack, rate_slack + sigma * rate_sigma, work.equations)[1]
-    clear(work.normal)
-    for k in range(6):
-        work.normal[k, k] = 1.0
-    for k in range(4):
-        accumulate(work.normal, work.equations[k])
-    log_noise += eliminate(work.normal, 6)
-    chi2, rated = work.normal[6, 6], has_rate(attributable)
-    magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
-    wide_noise = log_noise + (4.0 if rated else 2.0) * math.log(BLUNDER_SCALE)
-    usual = match_log_odds(evidence, orbit, candidate.row, chi2, log_noise, magnitude)
-    blunder = match_log_odds(evidence, orbit, candidate.row, chi2 / BLUNDER_SCALE**2, wide_noise, magnitude)
-    odds = (1.0 - BLUNDER_SHARE) * math.exp(usual) + BLUNDER_SHARE * math.exp(blunder)
-    candidate.log_ratio = (
-        math.log(odds / REDETECTION) if chi2 < BLUNDER_SCALE**2 * WORST_TRACKLET_CHI2 else -math.inf
+    rate_slack, rated, shape = (
+        rate_slack + sigma * rate_sigma,
+        has_rate(attributable),
+        shape_blunder(entry) / BLUNDER_SCALE,
     )
+    chi2, log_noise = _misfit(work, attributable, slack, rate_slack)
+    wider, rate_wider = errors_seen(look, shape * norm(look.r), shape * norm(look.v))
+    wide_chi2, wide_noise = _misfit(
+        work, attributable, math.hypot(slack, wider), math.hypot(rate_slack, rate_wider)
+    )
+    wide_chi2 /= BLUNDER_SCALE**2
+    magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
+    wide_noise += (4.0 if rated else 2.0) * math.log(BLUNDER_SCALE)
+    usual = match_log_odds(evidence, orbit, candidate.row, chi2, log_noise, magnitude)
+    blunder = match_log_odds(evidence, orbit, candidate.row, wide_chi2, wide_noise, magnitude)
+    odds = (1.0 - BLUNDER_SHARE) * math.exp(usual) + BLUNDER_SHARE * math.exp(blunder)
+    candidate.log_ratio = math.log(odds / REDETECTION) if wide_chi2 < WORST_TRACKLET_CHI2 else -math.inf
     volume = math.exp(log_noise) * (CORE_CHI2**2 / 8.0 if rated else CORE_CHI2 / 2.0)
     candidate.chi2, candidate.coincidences = chi2, volume * evidence.background[candidate.row].density
     candidate.separation_rad = norm(look.e - vector_at(attributable.direction))

@@ -17,6 +17,8 @@ FRAME_RAD = 0.1 * ARCSEC_RAD  # biases of the star catalogues behind an orbit
 CLOCK_DAYS = 3.0 / SECONDS_PER_DAY  # a station's times: shutters, and rounding
 # One match in twenty has errors five times those stated: a blend, a wrong clock, an encounter, a poor fit.
 BLUNDER_SHARE, BLUNDER_SCALE = 0.05, 5.0
+# Apparitions at one place on an orbit fix its period, and so U, but leave its shape about as one month does.
+BLUNDER_SHAPE = 2e-4  # of the distance and the speed, over the number of further apparitions
 
 # The sieve, whose boxes must hold all that could be a match.
 CHEAP_DRIFT = 3e-6  # of osculating elements under the searches' forces, mostly the Sun's reflex to Mercury

@@ -11,7 +11,13 @@ import numpy as np
 from kilink.astrometry.orbit_lines import Entry
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.evidence.catalogue_errors import add_fit_errors, errors_seen, launch_entry, sky_errors
+from kilink.evidence.catalogue_errors import (
+    add_fit_errors,
+    errors_seen,
+    launch_entry,
+    shape_blunder,
+    sky_errors,
+)
 from kilink.fitting.arc_fit import planets_shift_rad
 from kilink.orbits.appearance import appearance
 from kilink.orbits.attributable import have_rates
@@ -93,7 +99,9 @@ def _start_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night) -> None:
         motion += norm(vector_at(path.offsets[k], 3)) ** 2
     leg.sigma_au, leg.sigma_au_day = math.sqrt(place) + leg.days * math.sqrt(motion), math.sqrt(motion)
     days = abs(night.mjd_tdb - entry.epoch_mjd_tdb) + leg.days
-    leg.model_au = (UNSTATED_DRIFT if entry.comet else CHEAP_DRIFT) * speed * days
+    leg.model_au = (UNSTATED_DRIFT if entry.comet else CHEAP_DRIFT) * speed * days + shape_blunder(
+        entry
+    ) * norm(r)
     leg.jerk_au_day3 = 2.0 * GM * speed / norm(r) ** 3
 
 
