@@ -84,7 +84,9 @@ def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[
 @inlined
 def shape_blunder(entry: Entry) -> float:
     """The share of its distance and speed by which a line may be wrong, though its U is low."""
-    return BLUNDER_SHAPE / (entry.apparitions - 1.0) if entry.fit < 0 and entry.apparitions > 1.0 else 0.0
+    return (
+        BLUNDER_SHAPE / (entry.apparitions - 1.0) ** 2 if entry.fit < 0 and entry.apparitions > 1.0 else 0.0
+    )
 
 
 @kernel

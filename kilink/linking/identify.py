@@ -20,7 +20,7 @@ from kilink.linking.run import UNIT_SECONDS, equal_parts
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
-from kilink.parameters.identify import ORBIT_DAY_SECONDS, SIEVE_NIGHT_SECONDS
+from kilink.parameters.identify import LONGEST_LEG_DAYS, ORBIT_DAY_SECONDS, SIEVE_NIGHT_SECONDS
 from kilink.parameters.links import (
     CLOSE_RIVAL_LOG_ODDS,
     INDEXING_SECONDS,
@@ -71,7 +71,7 @@ def _candidates(
     table: SearchTable, catalogue: Catalogue, ephemeris: str | None, runner: Runner, progress: Progress
 ) -> np.ndarray:
     mjd, epochs = table.attributables["mjd_tdb"], catalogue.entries["epoch_mjd_tdb"]
-    span = min(mjd[0], epochs.min()), max(mjd[-1], epochs.max())
+    span = min(mjd[0], epochs.min()) - LONGEST_LEG_DAYS, max(mjd[-1], epochs.max()) + LONGEST_LEG_DAYS
     shared = {"attributables": table.attributables, "background": table.background}
     shared |= _forces_to_arrays("planets", tabulate_planets(*span, ephemeris))
     shared |= _forces_to_arrays("precise", tabulate_perturbers(*span, ephemeris))

@@ -18,11 +18,13 @@ CLOCK_DAYS = 3.0 / SECONDS_PER_DAY  # a station's times: shutters, and rounding
 # One match in twenty has errors five times those stated: a blend, a wrong clock, an encounter, a poor fit.
 BLUNDER_SHARE, BLUNDER_SCALE = 0.05, 5.0
 # Apparitions at one place on an orbit fix its period, and so U, but leave its shape about as one month does.
-BLUNDER_SHAPE = 2e-4  # of the distance and the speed, over the number of further apparitions
+BLUNDER_SHAPE = 2e-4  # of the distance and the speed, over the square of the further apparitions
 
 # The sieve, whose boxes must hold all that could be a match.
 CHEAP_DRIFT = 3e-6  # of osculating elements under the searches' forces, mostly the Sun's reflex to Mercury
 LEG_RAD, LEG_PASSAGES = 0.08, 0.3  # a parabola stands for so much of an orbit, or of a pass by the Earth
+LONGEST_LEG_DAYS = 60.0  # as the integrator's step
+LEG_AHEAD = 0.8  # of the last leg's reach: the next is centred so far on, to serve on both sides
 BLUNDER_RAD, BLUNDER_RAD_DAY = 15.0 * ARCSEC_RAD, 3e-4  # the latter is 2.5″ in an hour
 ROUND_ERROR_RAD = 60.0 * ARCSEC_RAD  # a smaller error is not worth projecting on the sky
 

@@ -28,8 +28,10 @@ from kilink.parameters.identify import (
     BLUNDER_RAD,
     BLUNDER_RAD_DAY,
     CHEAP_DRIFT,
+    LEG_AHEAD,
     LEG_PASSAGES,
     LEG_RAD,
+    LONGEST_LEG_DAYS,
     ROUND_ERROR_RAD,
     UNSTATED_DRIFT,
 )
@@ -83,22 +85,25 @@ def new_sieve(
 
 
 @kernel
-def _start_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night) -> None:
+def _start_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night, ahead_days: float) -> None:
     path, intricate = leg.path, entry.q_au < INTRICATE_PERIHELION_AU or entry.e > INTRICATE_ECCENTRICITY
     if not leg.launched:
         launch_entry(path, entry, sieve.offsets)
-    integrate(path, night.mjd_tdb, sieve.precise if intricate else sieve.planets)
+    integrate(path, night.mjd_tdb + ahead_days, sieve.precise if intricate else sieve.planets)
     r, v = vector_at(path.state), vector_at(path.state, 3)
-    rho, speed = norm(r - vector_at(night.observer_au)), max(norm(v), math.sqrt(GM / norm(r)))
+    rho, speed = (
+        norm(r - ahead_days * v - vector_at(night.observer_au)),
+        max(norm(v), math.sqrt(GM / norm(r))),
+    )
     passage_days = rho / norm(v - vector_at(night.observer_au_day))
-    leg.launched, leg.days = 1, min(LEG_RAD * norm(r) / speed, LEG_PASSAGES * passage_days)
+    leg.launched, leg.days = 1, min(LEG_RAD * norm(r) / speed, LEG_PASSAGES * passage_days, LONGEST_LEG_DAYS)
     across_au, across_au_day = add_fit_errors(path, entry, leg.days)
     place, motion = across_au**2, across_au_day**2
     for k in range(6):
         place += norm(vector_at(path.offsets[k])) ** 2
         motion += norm(vector_at(path.offsets[k], 3)) ** 2
     leg.sigma_au, leg.sigma_au_day = math.sqrt(place) + leg.days * math.sqrt(motion), math.sqrt(motion)
-    days = abs(night.mjd_tdb - entry.epoch_mjd_tdb) + leg.days
+    days = abs(path.t - entry.epoch_mjd_tdb) + leg.days
     leg.model_au = (UNSTATED_DRIFT if entry.comet else CHEAP_DRIFT) * speed * days + shape_blunder(
         entry
     ) * norm(r)
@@ -167,8 +172,10 @@ def _sift(sieve: Sieve, entries: np.ndarray, legs: np.ndarray, forward: bool, do
             if sieve.scratch[0].hits + 2 * MOST_TREE_HITS > len(sieve.hits):
                 return step * len(entries) + k
             if (mjd >= entries[k].epoch_mjd_tdb) == forward:
-                if not legs[k].launched or abs(mjd - legs[k].path.t) > legs[k].days:
-                    _start_leg(sieve, entries[k], legs[k], nights[number])
+                ahead_days = (LEG_AHEAD if forward else -LEG_AHEAD) * legs[k].days * legs[k].launched
+                for days in (ahead_days, 0.0):  # the new leg may be too short to reach back
+                    if not legs[k].launched or abs(mjd - legs[k].path.t) > legs[k].days:
+                        _start_leg(sieve, entries[k], legs[k], nights[number], days)
                 _sift_night(sieve, entries[k], legs[k], number, k)
     return len(nights) * len(entries)
 
