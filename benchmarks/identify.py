@@ -8,13 +8,14 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
 
-from benchmarks.measuring import INPUT_FILE, kilink, kilink_options, measure
+from benchmarks.measuring import EXAMPLES, INPUT_FILE, kilink, kilink_options, measure
 from benchmarks.simulation import Simulation, simulate_survey
 from benchmarks.simulation.archive import MIX, NOISE, STEP_DAYS, simulate_archive
 from benchmarks.simulation.catalogue import Catalogue, half_a_period_on
@@ -114,8 +115,10 @@ def make_itf(stem: Path, years: float, density: float, orbits: int, share: float
 @kilink_options
 def run(stem: Path, kete_folder: Path | None, kete_orbits: int, options: tuple[str, ...]) -> None:
     """Score and time what `make-night` or `make-itf` wrote."""
-    measure(kilink("compile"))
     with tempfile.TemporaryDirectory() as folder:
+        with gzip.open(f"{stem}.dat.gz", "rt") as lines:
+            (few := Path(folder, "few.dat")).write_text("".join(islice(lines, 1000)))
+        measure(kilink("identify", EXAMPLES / "itf.txt", "--orbits", few))  # compiles the kernels
         command = kilink(
             "identify", f"{stem}.obs.gz", "--orbits", f"{stem}.dat.gz", "--format", "jsonl", *options
         )
@@ -137,7 +140,7 @@ def _time_kete(folder: Path, catalogue: Path, most: int) -> None:
     spec.loader.exec_module(kete := importlib.util.module_from_spec(spec))
     kete.kernel_load([de440])
     with gzip.open(catalogue, "rt") as file:
-        lines = [line for line, _ in zip(file, range(most), strict=False)]
+        lines = list(islice(file, most))
     columns = ((92, 103), (70, 79), (59, 68), (48, 57), (37, 46), (26, 35))
     states = states_of(np.array([[float(line[a:b]) for a, b in columns] for line in lines])).reshape(-1, 2, 3)
     bodies = [kete.State("", EPOCH_MJD + 2_400_000.5, r, v) for r, v in (states @ ECLIPTIC_AXES.T).tolist()]

@@ -272,7 +272,7 @@ def identified(
         from kilink.linking.identify import identify_in_catalogue
 
         found = identify_in_catalogue(tracklets, objects, settings.ephemeris, runner, progress)
-    return replace(found, matches=found.matches[found.matches["chance"] <= settings.max_chance])
+    return found.within(settings.max_chance)
 
 
 def unidentified(

@@ -56,3 +56,13 @@ def merged(first: Tracklets, second: Tracklets) -> tuple[Tracklets, np.ndarray]:
             formed=np.append(origins.formed, np.zeros(len(second), FORMED))[order],
         )
     return Tracklets(**columns, offsets=offsets, observations=both("observations").take(items)), order
+
+
+def are_first_claims(tracklets: Tracklets, rows: np.ndarray) -> np.ndarray:
+    """True for each of these tracklets that shares no detection with one before it."""
+    if tracklets.origins is None or not len(rows):
+        return np.ones(len(rows), bool)
+    offsets, items = reordered(tracklets.offsets, rows)
+    first = np.zeros(len(items), bool)
+    first[np.unique(tracklets.origins.rows[items], return_index=True)[1]] = True
+    return np.logical_and.reduceat(first, offsets[:-1])

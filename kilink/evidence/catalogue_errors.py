@@ -15,13 +15,14 @@ from kilink.orbits.integrator import OrbitPath, add_recoil, launch, put_state
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, cross, dot, norm, unit, vector_at
 from kilink.parameters.identify import (
-    ACROSS_SHARE,
     BLUNDER_SHAPE,
     COMET_ROUNDING,
     DRIFT_ARC_DAYS,
     MINOR_PLANET_ROUNDING,
+    OUT_OF_PLANE_SHARE,
     RUNOFF_LOG_STEP,
     RUNOFF_RAD_DAY,
+    SHAPE_SHARE,
     UNSTATED_DRIFT,
     WITHIN_ARC_SHARE,
     WORST_DRIFT,
@@ -68,7 +69,7 @@ def _drift(entry: Entry) -> float:
 
 @kernel
 def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[float, float]:
-    """Set a line's error along its orbit. Gives those in any direction, in au and au/day."""
+    """Set a line's error along its orbit. Gives those of its shape, in au and au/day."""
     if entry.fit >= 0:
         return 0.0, 0.0
     last = entry.epoch_mjd_tdb if math.isnan(entry.last_mjd) else entry.last_mjd
@@ -78,7 +79,19 @@ def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[
     rounding = COMET_ROUNDING if entry.coarse else MINOR_PLANET_ROUNDING
     late_days = drift * days + 3.0 * rounding * norm(r) / norm(v)  # three rounded angles add up along it
     put_state(late_days * v, late_days * solar_pull(r), path.offsets[0])
-    return ACROSS_SHARE * drift * min(norm(r), days * norm(v)), ACROSS_SHARE * drift * norm(v)
+    return SHAPE_SHARE * drift * min(norm(r), days * norm(v)), SHAPE_SHARE * drift * norm(v)
+
+
+@kernel
+def put_shape_errors(path: OrbitPath, error_au: float, error_au_day: float) -> None:
+    """As a line's other five offsets. They lie mostly in its plane, and so along its track on the sky."""
+    r, v, zero = vector_at(path.state), vector_at(path.state, 3), Vector(0.0, 0.0, 0.0)
+    outward, pole = unit(r), unit(cross(r, v))
+    put_state(error_au * outward, zero, path.offsets[1])
+    put_state(error_au * cross(pole, outward), zero, path.offsets[2])
+    put_state((OUT_OF_PLANE_SHARE * error_au) * pole, zero, path.offsets[3])
+    put_state(zero, error_au_day * outward, path.offsets[4])
+    put_state(zero, error_au_day * cross(pole, outward), path.offsets[5])
 
 
 @inlined

@@ -10,8 +10,8 @@ from kilink.compiling.kernels import Record, kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
-    errors_seen,
     launch_entry,
+    put_shape_errors,
     shape_blunder,
     sky_errors,
 )
@@ -19,10 +19,10 @@ from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
 from kilink.fitting.least_squares import accumulate, clear, eliminate
-from kilink.orbits.appearance import appearance, dimming
-from kilink.orbits.attributable import Attributable
+from kilink.orbits.appearance import Appearance, appearance, dimming
+from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.integrator import PATH, integrate
-from kilink.orbits.vectors import norm, vector_at
+from kilink.orbits.vectors import norm
 from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.identify import (
     BLUNDER_SCALE,
@@ -32,6 +32,7 @@ from kilink.parameters.identify import (
     CROWDED_CORE,
     FRAME_RAD,
     LEAST_LOG_RATIO,
+    OUT_OF_PLANE_SHARE,
     SEEN_SHARE_DECADES,
 )
 from kilink.parameters.links import WORST_TRACKLET_CHI2
@@ -47,16 +48,34 @@ CANDIDATE = np.dtype(
     ]
 )
 Candidate: TypeAlias = Record
-_SCRATCH = np.dtype([("path", PATH), ("orbit", ORBIT), ("equations", "f8", (4, 7)), ("normal", "f8", (7, 7))])
+_SCRATCH = np.dtype(
+    [
+        ("path", PATH),
+        ("tonight", PATH),
+        ("orbit", ORBIT),
+        ("equations", "f8", (4, 7)),
+        ("normal", "f8", (7, 7)),
+    ]
+)
 _Scratch: TypeAlias = Record
 
 
 @kernel
 def _misfit(
-    work: _Scratch, attributable: Attributable, slack_rad: float, slack_rad_day: float
+    entry: Entry, attributable: Attributable, look: Appearance, shape: float, work: _Scratch
 ) -> tuple[float, float]:
-    """χ², and ln √det(2πC), under the errors of both the path and the tracklet."""
-    log_noise = compare(work.path, attributable, slack_rad, slack_rad_day, work.equations)[1]
+    """χ², and ln √det(2πC), under the errors of both. A line's shape is further wrong by the share given."""
+    work.tonight, slack, rate_slack = work.path, 0.0, 0.0
+    if entry.fit < 0:
+        slack, rate_slack = sky_errors(look, work.path)  # of its rounding, which is small enough to be round
+        error_au, error_au_day = add_fit_errors(work.tonight, entry, 0.0)
+        error_au_day = math.hypot(error_au_day, shape * norm(look.v))
+        put_shape_errors(work.tonight, math.hypot(error_au, shape * norm(look.r)), error_au_day)
+        rate_slack += OUT_OF_PLANE_SHARE * error_au_day / look.rho
+    sigma, rate_sigma = sky_errors(look, work.tonight)  # a long error ellipse is curved
+    variance = slack**2 + sigma**4 + FRAME_RAD**2 + (CLOCK_DAYS * norm(look.e_dot)) ** 2
+    slack = math.sqrt(variance + unmodelled_variance(work.orbit, attributable.mjd_tdb, look.rho))
+    log_noise = compare(work.tonight, attributable, slack, rate_slack + sigma * rate_sigma, work.equations)[1]
     clear(work.normal)
     for k in range(6):
         work.normal[k, k] = 1.0
@@ -69,33 +88,13 @@ def _misfit(
 @kernel
 def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidate) -> None:
     attributable, orbit = evidence.fitter.attributables[candidate.row], work.orbit
-    t, q = attributable.mjd_tdb, vector_at(attributable.observer_au)
-    orbit.epoch_mjd_tdb, orbit.active, orbit.absolute_magnitude = (
-        entry.epoch_mjd_tdb,
-        entry.comet,
-        entry.absolute_magnitude,
-    )
-    orbit.magnitudes = not entry.comet  # a comet's brightness cannot be foretold
-    integrate(work.path, t, evidence.fitter.perturbers)
-    across_au, across_au_day = add_fit_errors(work.path, entry, 0.0)
-    look = appearance(work.path, t, q, vector_at(attributable.observer_au_day))
-    (sigma, rate_sigma), (slack, rate_slack) = (
-        sky_errors(look, work.path),
-        errors_seen(look, across_au, across_au_day),
-    )
-    # A long error ellipse is curved.
-    variance = slack**2 + sigma**4 + FRAME_RAD**2 + (CLOCK_DAYS * norm(look.e_dot)) ** 2
-    slack = math.sqrt(variance + unmodelled_variance(orbit, t, look.rho))
-    rate_slack, rated, shape = (
-        rate_slack + sigma * rate_sigma,
-        has_rate(attributable),
-        shape_blunder(entry) / BLUNDER_SCALE,
-    )
-    chi2, log_noise = _misfit(work, attributable, slack, rate_slack)
-    wider, rate_wider = errors_seen(look, shape * norm(look.r), shape * norm(look.v))
-    wide_chi2, wide_noise = _misfit(
-        work, attributable, math.hypot(slack, wider), math.hypot(rate_slack, rate_wider)
-    )
+    seen, rated = sighting_of(attributable), has_rate(attributable)
+    orbit.epoch_mjd_tdb, orbit.absolute_magnitude = entry.epoch_mjd_tdb, entry.absolute_magnitude
+    orbit.active, orbit.magnitudes = entry.comet, not entry.comet  # a comet's brightness cannot be foretold
+    integrate(work.path, seen.t, evidence.fitter.perturbers)
+    look = appearance(work.path, seen.t, seen.q, seen.q_dot)
+    chi2, log_noise = _misfit(entry, attributable, look, 0.0, work)
+    wide_chi2, wide_noise = _misfit(entry, attributable, look, shape_blunder(entry) / BLUNDER_SCALE, work)
     wide_chi2 /= BLUNDER_SCALE**2
     magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
     wide_noise += (4.0 if rated else 2.0) * math.log(BLUNDER_SCALE)
@@ -105,7 +104,7 @@ def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidat
     candidate.log_ratio = math.log(odds / REDETECTION) if wide_chi2 < WORST_TRACKLET_CHI2 else -math.inf
     volume = math.exp(log_noise) * (CORE_CHI2**2 / 8.0 if rated else CORE_CHI2 / 2.0)
     candidate.chi2, candidate.coincidences = chi2, volume * evidence.background[candidate.row].density
-    candidate.separation_rad = norm(look.e - vector_at(attributable.direction))
+    candidate.separation_rad = norm(look.e - seen.e)
 
 
 @kernel

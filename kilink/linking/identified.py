@@ -1,10 +1,11 @@
 """What identifying returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kilink.astrometry.catalogues import Catalogue
+from kilink.astrometry.subsets import are_first_claims
 from kilink.astrometry.table import Tracklets
 
 IDENTIFICATION = np.dtype(
@@ -27,3 +28,10 @@ class Identified:
     tracklets: Tracklets
     catalogue: Catalogue
     matches: np.ndarray  # IDENTIFICATION
+
+    def within(self, max_chance: float) -> "Identified":
+        """Where formed tracklets share a detection, only the longest is kept, or else the surest."""
+        rows, chances = self.matches["row"], self.matches["chance"]
+        order = np.lexsort((chances, -np.diff(self.tracklets.offsets)[rows]))
+        kept = np.sort(order[are_first_claims(self.tracklets, rows[order])])
+        return replace(self, matches=self.matches[kept[chances[kept] <= max_chance]])

@@ -87,9 +87,9 @@ def identification_layout(format_name: str, screen: Screen) -> Layout[Identifica
 
 
 def identification_summary(found: Identified) -> str:
-    matches = found.matches
+    matches, total = found.matches, int(np.count_nonzero(~found.tracklets.spare))
     return (
-        f"{len(matches):,} of {counted(len(found.tracklets), 'tracklet')} identified with "
+        f"{len(matches):,} of {counted(total, 'tracklet')} identified with "
         f"{len(np.unique(matches['entry'])):,} of {counted(len(found.catalogue), 'known object')}: "
         f"{np.count_nonzero(matches['second'] >= 0):,} with a close second, "
         f"{matches['chance'].sum():,.1f} expected to be false"

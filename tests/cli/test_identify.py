@@ -5,7 +5,7 @@ import pytest
 import kilink
 from benchmarks.simulation import simulate_survey
 from benchmarks.simulation.survey import lunations
-from tests.cli.invoking import ITF, csv_rows, error_of, records, run
+from tests.cli.invoking import EXAMPLES, ITF, csv_rows, error_of, records, run
 from tests.surveys import groups_of, owners_of
 
 SUBMITTING = ("--format", "identifications", "--submitter", "A. Name", "--email", "name@example.org")
@@ -131,3 +131,20 @@ def test_mistakes(survey):
     assert "no known object can be fitted" in error_of("identify", ITF, "--known", survey[0] / "last.obs")
     assert "--submitter" in error_of("identify", ITF, "--orbits", ITF, "--format", "identifications")
     assert "also an input" in error_of("identify", "-", "--orbits", ITF, "-o", ITF)
+
+
+def test_a_detection_of_a_raw_table_is_identified_once(tmp_path):
+    table, links = EXAMPLES / "detections.csv", tmp_path / "links.jsonl"
+    run("link", table, "--format", "jsonl", "-o", links)
+    linked = {
+        (number, link["id"])
+        for link in map(json.loads, links.read_text().splitlines())
+        for tracklet in link["tracklets"]
+        for number in tracklet["detections"]
+    }
+    matches = records("identify", table, "--orbits", links)
+    found = [
+        (number, match["object"]["packed"]) for match in matches for number in match["tracklet"]["detections"]
+    ]
+    assert len(found) == len(dict(found)) and len(linked ^ set(found)) <= 0.02 * len(linked)
+    assert records("link", table, "--orbits", links) == []
