@@ -126,7 +126,7 @@ def identify_in_catalogue(
     tracklets: Tracklets, catalogue: Catalogue, ephemeris: str | None, runner: Runner, progress: Progress
 ) -> Identified:
     # No work directory keeps this density, since a search for links may follow and keep its own.
-    table = search_table_of(tracklets, Runner(runner.jobs), progress, singles=True)
+    table = search_table_of(tracklets, Runner(runner.jobs), progress, singles=True, spares=True)
     table.report_omissions(progress)
     if not len(table.rows) or not len(
         candidates := _candidates(table, catalogue, ephemeris, runner, progress)

@@ -128,7 +128,10 @@ def identify_by_observations(
     precise = tabulate_perturbers(both.mjd_utc[0], both.mjd_utc[-1], settings.ephemeris)
     fitted = determine_orbits(known, objects, precise, runner, progress)
     report_poor_fits(fitted, progress)
-    table, gap_days = search_table_of(both, runner, progress, singles=True), float(np.ptp(both.mjd_utc)) + 1.0
+    table, gap_days = (
+        search_table_of(both, runner, progress, singles=True, spares=True),
+        float(np.ptp(both.mjd_utc)) + 1.0,
+    )
     table.report_omissions(progress)
     places, owners = np.full(len(both), -1), np.full(len(both), len(objects))
     places[sources[table.rows]] = np.arange(len(table.rows))

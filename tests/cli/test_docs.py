@@ -43,9 +43,16 @@ def test_python_examples_run(monkeypatch, capsys):
 
 def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    (command,) = re.findall(r"kilink (link itf\.txt\.gz .*)", page("submitting.md").replace("\\\n", ""))
-    run(*(ITF if word == "itf.txt.gz" else word for word in shlex.split(command)))
+    orbit = run("link", ITF, "--format", "mpcorb").stdout.splitlines()[0]
+    (tmp_path / "MPCORB.DAT.gz").write_text(f"K24S01A{orbit[7:]}\n")
+    for command in re.findall(r"kilink (\w+ itf\.txt\.gz .*)", page("submitting.md").replace("\\\n", "")):
+        run(*(ITF if word == "itf.txt.gz" else word for word in shlex.split(command)))
     assert {path.name for path in tmp_path.iterdir()} == {
+        "MPCORB.DAT.gz",
+        "known.work",
+        "known.txt",
+        "known.html",
+        "known-001.json",
         "itf.work",
         "links.txt",
         "links.html",
