@@ -51,7 +51,7 @@ def link_csv(residuals: bool, named: bool = False) -> Layout[FoundLink]:
     if residuals:
         head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
         return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
-    head = ",".join(CSV_COLUMNS) + ",name" * named
+    head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections"
     return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
 
 
@@ -93,6 +93,7 @@ def _link_row(record: Any) -> str:
         *comma_separated([[*perihelion, *(orbit["state"][6:] or [None] * 3)]]),
         "|".join(record["same_object_as"]),
         *([csv_text(record["name"])] if "name" in record else []),
+        csv_text("|".join(str(own) for member in members for own in member.get("detections", ()))),
     ]
     return ",".join(cells)
 

@@ -6,7 +6,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.linking.results import PairBlock
 from kilink.linking.settings import Settings
 from kilink.orbits.elements import Elements
-from kilink.reports.columns import comma_separated, dates, decoded, tracklet_fields
+from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, tracklet_fields
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
@@ -30,7 +30,7 @@ CSV_COLUMNS = (
     *(f"{method}_{field}" for method in METHODS for field in ("outcome", "roots")),
     *PERIHELION_KEYS,
     *(f"sigma_{key}" for key in PERIHELION_KEYS),
-    *("gcd_epsilon", "unbound_chi2"),
+    *("gcd_epsilon", "unbound_chi2", "a_detections", "b_detections"),
 )
 
 
@@ -59,6 +59,11 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
         ]
         return [cells[place] for place in places.tolist()]
 
+    def ids_of(rows: np.ndarray) -> list[str]:
+        if tracklets.origins is None:
+            return [""] * len(rows)
+        return [csv_text("|".join(map(str, ids))) for ids in detection_ids(tracklets, rows)]
+
     def body(block: PairBlock) -> bytes:
         pairs = block.pairs
         orbits = _best(pairs, "chi2", "rho1_au", "rho2_au", "epoch_mjd_tdb", "elements", "sigmas")
@@ -81,7 +86,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
             block.algebra["gcd_epsilon"],
             pairs["unbound_chi2"],
         ]
-        columns.append(comma_separated(np.column_stack(last)))
+        columns += [comma_separated(np.column_stack(last)), ids_of(pairs["a"]), ids_of(pairs["b"])]
         return lines_of(list(map(",".join, zip(*columns, strict=True))))
 
     return Layout(body, head=lines_of([",".join(CSV_COLUMNS)]))

@@ -72,7 +72,7 @@ class SearchTable:
     def report_omissions(self, progress: Progress) -> None:
         if omitted := len(self.vague_rows):
             total = np.count_nonzero(~self.tracklets.spare)
-            progress.note(f"not searched, too vague in place or rate: {omitted:,} of {total:,} tracklets")
+            progress.note(f"not searched, with no rate or too vague: {omitted:,} of {total:,} tracklets")
 
     def thinned_to(self, pool: np.ndarray) -> "SearchTable":
         """Once the other rows are explained, only those of the pool can be coincidences."""

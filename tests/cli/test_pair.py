@@ -161,11 +161,11 @@ def test_the_report_says_why_the_gcd_accepts_what_the_fit_rejects(tmp_path):
     assert "one conic, but not in this time" in report
 
 
-def test_csv_ends_with_the_perihelion_and_epsilon():
+def test_csv_has_the_perihelion_and_epsilon_after_the_roots():
     (pair,), (row,) = records("pair", A, B), csv_rows("pair", A, B)
     orbit, keys = pair["orbit"], ("q_au", "perihelion_mjd_tdb")
     expected = [*map(orbit.get, keys), *map(orbit["sigma"].get, keys), pair["gcd"]["epsilon"]]
-    assert list(map(float, list(row.values())[-6:-1])) == pytest.approx(expected)
+    assert list(map(float, list(row.values())[-8:-3])) == pytest.approx(expected)
     days_a_degree = 365.2569 * orbit["a_au"] ** 1.5 / 360.0
     assert orbit["epoch_mjd_tdb"] - orbit["perihelion_mjd_tdb"] == pytest.approx(
         orbit["mean_anomaly_deg"] * days_a_degree

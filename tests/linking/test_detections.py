@@ -77,3 +77,10 @@ def test_the_ten_objects_of_heliolinx(shared_data):
     )
     assert [len(names) for names in groups_of(named)] == [1] * 10
     assert set(map(frozenset, detections_of(formed))) == set(map(frozenset, detections_of(named)))
+
+
+def test_csv_leads_back_to_the_rows_as_json_does():
+    ids = [list(map(str, link)) for link in detections_of(records("link", EXAMPLE))]
+    assert ids and [row["detections"].split("|") for row in csv_rows("link", EXAMPLE)] == ids
+    ids = ["|".join(map(str, pair["b"]["detections"])) for pair in records("batch", EXAMPLE)]
+    assert ids and [row["b_detections"] for row in csv_rows("batch", EXAMPLE)] == ids
