@@ -113,6 +113,12 @@ class Tracklets:
         return self.origins.formed["spare"] if self.origins else np.zeros(len(self), bool)
 
     @cached_property
+    def has_namesake(self) -> np.ndarray:
+        """True for each tracklet whose submitted name another has too."""
+        _, which, counts = np.unique(self.submitted_names, return_inverse=True, return_counts=True)
+        return counts[which] > 1
+
+    @cached_property
     def near_duplicated(self) -> np.ndarray:
         """True for each tracklet with an observation that nearly coincides with any other in the table."""
         if self.origins is None:

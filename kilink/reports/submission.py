@@ -147,7 +147,7 @@ def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
     first_mjd = tracklets.observations["mjd_utc"][tracklets.offsets[unnamed]]
     days = [day.replace("-", "") for day in dates(first_mjd)]
     trksubs = list(zip(names, days, stations, strict=True))
-    if any(_shares_a_date(tracklets, row) for row in unnamed):
+    if any(_shares_a_date(tracklets, row) for row in unnamed[tracklets.has_namesake[unnamed]]):
         seconds = [f"{time}Z" for time in dates(first_mjd + 0.5 / 86_400.0, "s")]
         trksubs = list(zip(names, seconds, stations, strict=True))
     members = {"designations": sorted(set(decoded(tracklets.submitted_names[named]))), "trksubs": trksubs}
