@@ -11,6 +11,7 @@ from kilink.astrometry.orbit_lines import Entry
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.appearance import Appearance, appearance_change
+from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.integrator import OrbitPath, add_recoil, launch, put_state
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, cross, dot, norm, unit, vector_at
@@ -53,6 +54,12 @@ def launch_entry(path: OrbitPath, entry: Entry, offsets: np.ndarray) -> None:
         put_state(zero, share * v, path.offsets[3])
         put_state(zero, share * cross(pole, v), path.offsets[4])
         put_state(zero, (share * norm(v)) * pole, path.offsets[5])
+
+
+@inlined
+def is_active(entry: Entry) -> bool:
+    """It is listed as a comet, or its fit demanded a comet's recoil."""
+    return entry.comet or entry.law >= RecoilLaw.COMET.value
 
 
 @inlined

@@ -10,6 +10,7 @@ from kilink.compiling.kernels import Record, kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
+    is_active,
     launch_entry,
     put_shape_errors,
     shape_blunder,
@@ -90,7 +91,8 @@ def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidat
     attributable, orbit = evidence.fitter.attributables[candidate.row], work.orbit
     seen, rated = sighting_of(attributable), has_rate(attributable)
     orbit.epoch_mjd_tdb, orbit.absolute_magnitude = entry.epoch_mjd_tdb, entry.absolute_magnitude
-    orbit.active, orbit.magnitudes = entry.comet, not entry.comet  # a comet's brightness cannot be foretold
+    orbit.active = is_active(entry)
+    orbit.magnitudes = not orbit.active  # a comet's brightness cannot be foretold
     integrate(work.path, seen.t, evidence.fitter.perturbers)
     look = appearance(work.path, seen.t, seen.q, seen.q_dot)
     chi2, log_noise = _misfit(entry, attributable, look, 0.0, work)

@@ -31,6 +31,7 @@ from kilink.linking.settings import Settings
 from kilink.linking.years.recovery import pieces_needed, recovery_task
 from kilink.orbits.elements import elements_with_partials
 from kilink.orbits.ephemeris import tabulate_perturbers
+from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.vectors import lengths
 from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.identify import MPC_APPARITION_DAYS
@@ -64,6 +65,7 @@ def _seeds(fitted: FittedArcs) -> ArcSet:
     orbits, solutions = fitted.arcs.orbits.copy(), fitted.solutions
     orbits["epoch_mjd_tdb"], orbits["state"] = solutions["epoch_mjd_tdb"], solutions["state"][:, :6]
     orbits["offsets"], orbits["support"] = offsets_of(solutions["covariance"])[:-1], 0.0
+    orbits["active"] = solutions["law"] >= RecoilLaw.COMET
     observers = fitted.tracklets.attributables["observer_au"][fitted.arcs.ends[0]]
     orbits["nearest_au"] = np.minimum(1.0, lengths(orbits["state"][:, :3] - observers))
     return replace(fitted.arcs, orbits=orbits).only(

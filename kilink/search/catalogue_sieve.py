@@ -14,6 +14,7 @@ from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
     errors_seen,
+    is_active,
     launch_entry,
     shape_blunder,
     sky_errors,
@@ -104,7 +105,7 @@ def _start_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night, ahead_days: 
         motion += norm(vector_at(path.offsets[k], 3)) ** 2
     leg.sigma_au, leg.sigma_au_day = math.sqrt(place) + leg.days * math.sqrt(motion), math.sqrt(motion)
     days = abs(path.t - entry.epoch_mjd_tdb) + leg.days
-    leg.model_au = (UNSTATED_DRIFT if entry.comet else CHEAP_DRIFT) * speed * days + shape_blunder(
+    leg.model_au = (UNSTATED_DRIFT if is_active(entry) else CHEAP_DRIFT) * speed * days + shape_blunder(
         entry
     ) * norm(r)
     leg.jerk_au_day3 = 2.0 * GM * speed / norm(r) ** 3
