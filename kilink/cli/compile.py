@@ -49,6 +49,7 @@ def _try_everything(sample: str) -> None:
         (orbits := Path(folder, "orbits.jsonl")).write_text(json.dumps(links[0]))
         list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))
         list(kilink.identify(tracklets, orbits=orbits))
+    list(kilink.identify(tracklets, known=tracklets))
 
 
 def _try_rare_paths(attributables: "np.ndarray") -> None:
