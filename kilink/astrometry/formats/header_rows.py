@@ -10,6 +10,8 @@ from kilink.astrometry.formats.obs80.repair import TAG
 
 DELIMITERS = "|,;\t"
 TIME = re.compile(r":\d\d:\d|(?<![\d.])(?:24)?\d{5}[.,]\d{3}")  # of day, or an MJD or a JD
+# Other tags in a row are the user's own text.
+_AROUND_A_ROW = re.compile(r"^.*<pre(?:\s[^<>]*)?>|</pre>.*|</?(?:html|body|p|br) ?/?>", re.IGNORECASE)
 _VERSION = re.compile(r"# version=\d{4}$")
 
 
@@ -35,5 +37,6 @@ def delimiter_of(line: str, headings: Headings) -> str | None:
 def unmarked(line: str) -> str:
     """Without HTML, the quotation marks of mail, or the first line of a PSV file that was joined on."""
     if ">" in line:
-        line = QUOTATION.sub("", html.unescape(TAG.sub("", line)) if TAG.search(line) else line)
+        tags = _AROUND_A_ROW if any(mark in line for mark in DELIMITERS) else TAG
+        line = QUOTATION.sub("", html.unescape(tags.sub("", line)) if tags.search(line) else line)
     return _VERSION.sub("", line) if "#" in line else line

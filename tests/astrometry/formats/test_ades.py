@@ -204,3 +204,10 @@ def test_one_real_tracklet_in_three_formats(shared_data):
     for other in others:
         assert np.abs(other["direction"] - obs80["direction"]).max() < 0.02 * ARCSEC_RAD
         assert np.abs(other["mjd_tdb"] - obs80["mjd_tdb"]).max() < 1e-6
+
+
+@pytest.mark.parametrize("page", ["{}", "<html><pre>{}</pre></html>"])
+def test_a_name_that_looks_like_a_tag_stays_whole(page):
+    rows = [f"a<b>c|F51|2024-09-21T12:{minute}:00Z|10.00{minute}|5.0" for minute in (10, 30)]
+    text = "\n".join(["trkSub|stn|obsTime|ra|dec", *rows])
+    assert read(page.format(text), strict=True)[0].names.tolist() == [b"a<b>c"]
