@@ -122,5 +122,8 @@ def measure_redetection(attributables: np.ndarray, links: ArcSet, gap_days: floa
         )
     )
     same = share_seen(nights[fair].astype(int), near, 3)
+    if fair.any():  # links of just three nights would suggest no share at all, however many they are
+        further_nights = np.mean(nights * (nights - 1.0)) * len(sure) / len(mjd)
+        same = max(same, float(further_nights / near.mean()))
     new = share_seen(_pauses(mjd, sample, APPARITION_DAYS)[fair], far, 0)
     return Redetection(min(same, REDETECTION), min(new, REDETECTION))

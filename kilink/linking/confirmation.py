@@ -135,7 +135,7 @@ def reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
             kept.append(arc := ArcSet.of(*again))
             arc.orbits["rival"] = orbits[k]["rival"] + log_odds - arc.log_odds
     arcs = ArcSet.joined(kept).in_order()
-    return arcs.select(run.corrected(arcs).log_odds > LINK_LOG_ODDS)
+    return arcs.select(arcs.log_odds > LINK_LOG_ODDS)
 
 
 def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[Link]:

@@ -77,7 +77,7 @@ def _calibrate(run: LinkRun, links: ArcSet, gap_days: float) -> tuple[LinkRun, A
     )
     run = replace(run, redetection=shares, bridge_log_odds=max(run.bridge_log_odds, needed))
     links = ArcSet.joined([links.select(~doubtful), reweighed(run, links.select(doubtful))]).in_order()
-    return run, links.select(run.corrected(links).log_odds > LINK_LOG_ODDS)
+    return run, links.select(links.log_odds > LINK_LOG_ODDS)
 
 
 def find_links(
