@@ -135,7 +135,8 @@ def test_times_names_and_formats():
 def test_what_cannot_be_fitted_or_predicted_is_explained(tmp_path):
     result = run("fit", "-", "--format", "csv", stdin=A.read_text() + renamed(A, "=two") + renamed(B, "=two"))
     assert "1 object not fitted, with one tracklet" in result.stderr and "simA" in result.stderr
-    assert result.stdout.splitlines()[0].endswith(",name") and result.stdout.endswith(",'=two\n")
+    assert result.stdout.splitlines()[0].endswith(",name,detections")
+    assert result.stdout.endswith(",'=two,\n")
     orbits = tmp_path / "orbits.jsonl"
     orbits.write_text(run("link", ITF, "--format", "jsonl").stdout + '{"id": "L9", "orbit": {}}\n')
     assert "orbits.jsonl:17" in run("ephem", orbits, "--start", "60600").stderr
