@@ -34,17 +34,7 @@ COMMANDS = (
     "fetch",
     "compile",
 )
-_COMMANDS_WITH_KERNELS = {
-    "pair",
-    "batch",
-    "link",
-    "identify",
-    "report",
-    "fit",
-    "ephem",
-    "tracklets",
-    "compile",
-}
+_COMMANDS_WITH_KERNELS = set(COMMANDS) - {"stations", "fetch"}
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 

@@ -30,8 +30,8 @@ class Redetection(NamedTuple):
     new_apparition: float = REDETECTION
 
 
-def _pauses(mjd: np.ndarray, arcs: ArcSet, days: float) -> np.ndarray:
-    """How many longer ones each arc has."""
+def count_pauses(mjd: np.ndarray, arcs: ArcSet, days: float) -> np.ndarray:
+    """How many pauses longer than `days` each arc has."""
     before = np.append(0, np.cumsum(np.diff(mjd[arcs.rows]) > days))
     starts = arcs.columns.starts
     return before[starts[1:] - 1] - before[starts[:-1]]
@@ -39,9 +39,9 @@ def _pauses(mjd: np.ndarray, arcs: ArcSet, days: float) -> np.ndarray:
 
 def corrected(arcs: ArcSet, mjd: np.ndarray, shares: Redetection) -> ArcSet:
     """With the measured shares in place of the assumed one. A new apparition is taken as the weakest end."""
-    returns, orbits = _pauses(mjd, arcs, APPARITION_DAYS), arcs.orbits.copy()
+    returns, orbits = count_pauses(mjd, arcs, APPARITION_DAYS), arcs.orbits.copy()
     night, apparition = (math.log(share / REDETECTION) for share in shares)
-    orbits["support"] += (_pauses(mjd, arcs, SAME_NIGHT_DAYS) - returns) * night + returns * apparition
+    orbits["support"] += (count_pauses(mjd, arcs, SAME_NIGHT_DAYS) - returns) * night + returns * apparition
     orbits["weakest"] += np.where(returns > 0, apparition, night)
     return ArcSet(orbits, arcs.sizes, arcs.rows)
 
@@ -125,5 +125,5 @@ def measure_redetection(attributables: np.ndarray, links: ArcSet, gap_days: floa
     if fair.any():  # links of just three nights would suggest no share at all, however many they are
         further_nights = np.mean(nights * (nights - 1.0)) * len(sure) / len(mjd)
         same = max(same, float(further_nights / near.mean()))
-    new = share_seen(_pauses(mjd, sample, APPARITION_DAYS)[fair], far, 0)
+    new = share_seen(count_pauses(mjd, sample, APPARITION_DAYS)[fair], far, 0)
     return Redetection(min(same, REDETECTION), min(new, REDETECTION))

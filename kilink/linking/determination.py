@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kilink.astrometry.catalogues import KnownOrbit
 from kilink.astrometry.table import Tracklets
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.execution.runner import Runner
@@ -17,13 +18,13 @@ from kilink.fitting.arcs import ORBIT, ArcSet, Fitter, new_fitter, nights_among
 from kilink.fitting.observation_fit import RESIDUAL, SOLUTION, Observed, are_consistent, fit_observations
 from kilink.linking.confirmation import FittedArcs, observed_in
 from kilink.linking.pairs import fit_listed
+from kilink.linking.replay import at_epoch
 from kilink.linking.results import Link
 from kilink.linking.run import equal_parts
 from kilink.orbits.attributable import State, have_rates
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import Perturbers
-from kilink.orbits.integrator import path_from, paths_at
 from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector
 from kilink.parameters.links import (
@@ -172,11 +173,12 @@ def determine_orbits(
 
 
 def _move_to_epoch(solution: np.void, epoch_mjd_tdb: float, perturbers: Perturbers) -> None:
-    start = path_from(solution["epoch_mjd_tdb"], solution["state"], solution["law"])
-    (path,), partials = paths_at(start, np.array([epoch_mjd_tdb]), perturbers), np.eye(9)
-    partials[:6] = path["offsets"].T
-    solution["epoch_mjd_tdb"], solution["state"][:6] = epoch_mjd_tdb, path["state"]
-    solution["covariance"] = partials @ solution["covariance"] @ partials.T
+    orbit = KnownOrbit(
+        "", solution["epoch_mjd_tdb"], solution["state"], solution["covariance"], solution["law"]
+    )
+    moved = at_epoch(orbit, epoch_mjd_tdb, perturbers)
+    solution["epoch_mjd_tdb"], solution["state"] = moved.epoch_mjd_tdb, moved.state
+    solution["covariance"] = np.asarray(moved.covariance)
 
 
 def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -> None:

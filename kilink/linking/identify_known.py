@@ -15,6 +15,7 @@ from kilink.caps import cap_notes
 from kilink.errors import KilinkError
 from kilink.evidence.catalogue_errors import offsets_of
 from kilink.evidence.match_chance import weigh_hits
+from kilink.evidence.redetection import count_pauses
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
@@ -53,8 +54,7 @@ def _catalogue_of(known: Tracklets, objects: ArcSet, solutions: np.ndarray) -> C
     elements = elements_with_partials(solutions["epoch_mjd_tdb"], solutions["state"][:, :6])[0]
     entries["e"], entries["q_au"], entries["fit"] = elements[:, 1], elements[:, 6], np.arange(len(objects))
     entries["first_mjd"], entries["last_mjd"] = known.mjd_utc[first], known.mjd_utc[last]
-    gaps = np.cumsum(np.diff(known.mjd_utc[objects.rows], prepend=0.0) > MPC_APPARITION_DAYS)
-    entries["apparitions"] = 1 + gaps[objects.columns.starts[1:] - 1] - gaps[objects.columns.starts[:-1]]
+    entries["apparitions"] = 1 + count_pauses(known.mjd_utc, objects, MPC_APPARITION_DAYS)
     names = known.names[first]
     packed = np.where(known.designated[first], known.submitted_names[first], names)
     return Catalogue(entries, names, packed, solutions["covariance"])
