@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
-from kilink.execution.digests import digest_bytes, program_digest, task_digest
+from kilink.execution.digests import digest_bytes, digest_unit, program_digest, task_digest
 from kilink.execution.directory import UnitHeader, WorkDirectory
 from kilink.execution.units import Arrays, Task, Unit, pack, unpack
 
@@ -67,7 +67,7 @@ class Stage:
         header, packed = self._directory.read_unit(path) or (None, bytearray())
         if header is None or header.context != context:
             arrays = unit()
-            given = digest_bytes(pack(arrays))
+            given = digest_unit(arrays)
             if header is None or (header.task, header.input) != (self._task, given):
                 packed = bytearray().join(pack(compute(arrays)))
             header = UnitHeader(self._directory.run, context, self._task, given, digest_bytes([packed]))

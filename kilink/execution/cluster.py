@@ -10,16 +10,18 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from threading import Event, Lock
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import dask
 import numpy as np
-from distributed import Client, KilledWorker, Security, rpc
+from distributed import Client, Future, KilledWorker, Security, get_worker, rpc
 from distributed.comm import CommClosedError
 
 from kilink.errors import KilinkError
-from kilink.execution.digests import release
+from kilink.execution.digests import digest_arrays, release
 from kilink.execution.runner import Runner
+from kilink.execution.sharing import derived, is_shared, shared
 from kilink.execution.units import Arrays, Task, Unit, pack, unpack
 from kilink.progress import Progress
 
@@ -33,6 +35,9 @@ UNITS_PER_THREAD = 3  # one running, one on its way, and slack for units of unev
 MAX_UNITS_IN_FLIGHT = 1024
 
 CONNECT_SECONDS = 5.0
+
+_held: WeakValueDictionary[str, np.ndarray] = WeakValueDictionary()  # a worker's shared arrays, by digest
+_holding = Lock()
 
 
 def _sealed(function: Callable[..., Any], *arguments: object) -> Callable[..., Any]:
@@ -55,15 +60,49 @@ def _check_release(wanted: str) -> None:
         )
 
 
-def _run_on_worker(wanted_release: str, task: bytes, packed: np.ndarray) -> bytes:
+def _as_message(arrays: Arrays) -> np.ndarray:
+    return np.frombuffer(b"".join(pack(arrays)), np.uint8)  # Dask copies an array less often than bytes
+
+
+def _deliver(message: np.ndarray) -> np.ndarray:
+    return message
+
+
+def _hold(digest: str, message: np.ndarray) -> np.ndarray:
+    """On a worker. It holds the shared array for as long as Dask keeps this result."""
+    with _holding:
+        if (array := _held.get(digest)) is None:
+            array = _held[digest] = shared(unpack(bytearray(message.data))["shared"])
+        return array
+
+
+def _run_on_worker(
+    wanted_release: str, task: bytes, digests: dict[str, str], message: np.ndarray, *delivered: np.ndarray
+) -> bytes | tuple[str, list[str]]:
+    """The packed result, or else this worker's address and the names of the shared arrays that it lacks."""
     _check_release(wanted_release)  # the worker may have joined after the first check
-    return b"".join(pack(pickle.loads(task)(unpack(bytearray(packed.data)))))
+    if delivered:
+        held = dict(zip(digests, map(_hold, digests.values(), delivered), strict=True))
+    else:
+        held = {name: array for name, digest in digests.items() if (array := _held.get(digest)) is not None}
+    if len(held) < len(digests):
+        return get_worker().address, [name for name in digests if name not in held]
+    return b"".join(pack(pickle.loads(task)(unpack(bytearray(message.data)) | held)))
+
+
+class _Parcel(NamedTuple):
+    """A shared array on the cluster. Dask forgets it when this is dropped, or when the command dies."""
+
+    digest: str
+    message: Future
+    holders: dict[str, Future]  # by worker
 
 
 class ClusterRunner(Runner):
     """Each unit in flight has a thread here, which cuts it, sends it and waits.
 
-    The data goes inside the task, so the scheduler can give it to another worker when one dies.
+    Data goes inside a task, so the scheduler can give it to another worker when one dies. A shared array has
+    a task of its own, and workers copy it from each other.
     """
 
     def __init__(
@@ -103,21 +142,50 @@ class ClusterRunner(Runner):
         return min(UNITS_PER_THREAD * self.jobs, MAX_UNITS_IN_FLIGHT)
 
     def _compute(self, task: Task, arrays: Arrays, abandoned: Event) -> Arrays:
-        packed = np.frombuffer(b"".join(pack(arrays)), np.uint8)  # Dask copies an array less often than bytes
-        work = partial(_sealed(_run_on_worker, release(), pickle.dumps(task)), packed)
-        finished = Event()
+        """A unit names its shared arrays, and does not depend on them in Dask's sense.
+
+        Dask would keep units near the first copy of their dependencies, and drop other copies between stages.
+        """
+        message = _as_message({name: array for name, array in arrays.items() if not is_shared(array)})
         with self._explaining_failures():
-            future = self._client.submit(work, key=f"kilink-{uuid.uuid4().hex}")
-            try:
-                future.add_done_callback(lambda _: finished.set())
+            parcels = {name: derived(self._send, a) for name, a in arrays.items() if is_shared(a)}
+            digests = {name: parcel.digest for name, parcel in parcels.items()}
+            work = partial(_sealed(_run_on_worker, release(), pickle.dumps(task), digests), message)
+            reply = self._await(self._submit(work), abandoned)
+            if isinstance(reply, tuple):
+                worker, lacking = reply
+                for name in lacking:
+                    self._have_held(parcels[name], worker)
+                messages = (parcel.message for parcel in parcels.values())
+                again = self._submit(work, *messages, workers=[worker], allow_other_workers=True, priority=1)
+                reply = self._await(again, abandoned)
+        return unpack(bytearray(reply))
+
+    def _send(self, array: np.ndarray) -> _Parcel:
+        message = self._submit(partial(_sealed(_deliver), _as_message({"shared": array})))
+        return _Parcel(derived(digest_arrays, array), message, {})
+
+    def _have_held(self, parcel: _Parcel, worker: str) -> None:
+        """Ahead of any unit, so that the units there find the same array."""
+        if worker not in parcel.holders:
+            hold = _sealed(_hold, parcel.digest)
+            parcel.holders[worker] = self._submit(hold, parcel.message, workers=[worker], priority=2)
+
+    def _submit(self, work: Callable[..., Any], *inputs: Future, **placing: Any) -> Future:
+        return self._client.submit(work, *inputs, key=f"kilink-{uuid.uuid4().hex}", **placing)
+
+    def _await(self, future: Future, abandoned: Event) -> Any:
+        finished = Event()
+        try:
+            future.add_done_callback(lambda _: finished.set())
+            self._count_threads()
+            while not finished.wait(0.2):
+                if abandoned.is_set() or self._closed.is_set():
+                    raise CancelledError
                 self._count_threads()
-                while not finished.wait(0.2):
-                    if abandoned.is_set() or self._closed.is_set():
-                        raise CancelledError
-                    self._count_threads()
-                return unpack(bytearray(future.result()))
-            finally:
-                future.release()
+            return future.result()
+        finally:
+            future.release()
 
     def _count_threads(self) -> None:
         """Workers come and go, as they do in a batch queue."""

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from kilink.execution.units import Task, pack
+from kilink.execution.sharing import derived, is_shared
+from kilink.execution.units import Arrays, Task, pack
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^\s*(?:from|import) kilink\.([\w.]+)(?: import ([\w, ]+))?", re.MULTILINE)
@@ -28,6 +29,12 @@ def digest_bytes(pieces: Iterable[bytes | bytearray | memoryview]) -> str:
 def digest_arrays(*arrays: np.ndarray) -> str:
     """Depends on types, shapes and values, but not on the padding between fields."""
     return digest_bytes(pack({str(place): array for place, array in enumerate(arrays)}))
+
+
+def digest_unit(arrays: Arrays) -> str:
+    """A shared array counts by its own digest."""
+    digests = {name: np.array(derived(digest_arrays, a), "S") for name, a in arrays.items() if is_shared(a)}
+    return digest_bytes(pack(arrays | digests))
 
 
 @cache

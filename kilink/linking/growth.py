@@ -23,7 +23,7 @@ from kilink.fitting.arcs import (
     load_arc,
     time_of,
 )
-from kilink.linking.run import LinkRun, collect_arcs, evidence_for
+from kilink.linking.run import LinkRun, collect_arcs, cross_match_for, evidence_for
 from kilink.parameters.links import (
     APPARITION_DAYS,
     ATTEMPTS,
@@ -33,7 +33,7 @@ from kilink.parameters.links import (
     WIDEST_FOR_A_PAIR_RAD,
     WIDEST_RAD,
 )
-from kilink.search.attribution import CrossMatch, Query, clear_matches, find_matches, new_cross_match
+from kilink.search.attribution import CrossMatch, Query, clear_matches, find_matches
 from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
 
 _LINKS_A_UNIT = 5000
@@ -109,7 +109,7 @@ def _extend(
 
 
 def extension_task(gap_days: float, unit: Arrays) -> Arrays:
-    return collect_arcs(_extend, evidence_for(unit), (new_cross_match(unit["attributables"]), gap_days), unit)
+    return collect_arcs(_extend, evidence_for(unit), (cross_match_for(unit), gap_days), unit)
 
 
 def _extension_unit(run: LinkRun, arcs: ArcSet, gap_days: float) -> Arrays:

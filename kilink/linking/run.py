@@ -11,6 +11,7 @@ import numpy as np
 from kilink.evidence.arc_odds import Evidence, are_sure
 from kilink.evidence.redetection import Redetection, corrected
 from kilink.execution.runner import Runner
+from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import resolve
@@ -19,6 +20,7 @@ from kilink.linking.settings import Settings
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, INDEXING_SECONDS, MODEST_SECONDS
 from kilink.progress import Progress
+from kilink.search.attribution import CrossMatch, new_cross_match
 from kilink.search.table import SearchTable
 
 UNIT_SECONDS = 2.0
@@ -36,11 +38,27 @@ class LinkRun:
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input, with the perturbers over its time."""
-        unit, (first_mjd, step_days, precise, gms, states) = self.table.cut(members, core), self.perturbers
-        steps = (unit["attributables"]["mjd_tdb"] - first_mjd) / step_days
-        start, stop = max(0, int(steps.min()) - 1), int(steps.max()) + 3
+        unit = self.table.cut(members, core)
+        return unit | self._forces(unit["attributables"]["mjd_tdb"])
+
+    def share(self, members: np.ndarray | None = None) -> Arrays:
+        """As `cut`, for many units to hold: it is sent and indexed once. By default, the whole table."""
+        if members is not None and len(members) < len(self.table.rows):
+            unit = self.cut(members, members[:0])
+        else:
+            unit = {"attributables": self.table.attributables, "background": self.table.background}
+            unit |= {"members": derived(_positions, shared(self.table.rows)), "core": np.empty(0, np.int64)}
+            unit |= self._forces(self.table.attributables["mjd_tdb"][[0, -1]])
+        for name in ("attributables", "background", "members"):
+            shared(unit[name])
+        return unit
+
+    def _forces(self, mjd: np.ndarray) -> Arrays:
+        first_mjd, step_days, precise, gms, states = self.perturbers
+        steps = (np.array([mjd.min(), mjd.max()]) - first_mjd) / step_days
+        start, stop = max(0, int(steps[0]) - 1), int(steps[1]) + 3
         numbers = np.array([first_mjd + start * step_days, step_days, precise, self.bridge_log_odds])
-        return {**unit, "perturbers": states[start:stop], "gms": gms, "numbers": numbers}
+        return {"perturbers": states[start:stop], "gms": gms, "numbers": numbers}
 
     def evidence(self) -> Evidence:
         """For the whole table."""
@@ -48,12 +66,9 @@ class LinkRun:
         return Evidence(fitter, self.table.background, self.bridge_log_odds)
 
     def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
-        """A unit of arcs, with their own tracklets and those of the pool."""
+        """One unit of arcs, with their own tracklets and those of the pool. For many, see `arc_units`."""
         members = np.union1d(arcs.rows, pool)
-        return {
-            **self.cut(members, members[:0]),
-            **arcs.renumbered(np.searchsorted(members, arcs.rows)).to_arrays(),
-        }
+        return with_arcs(self.cut(members, members[:0]), arcs)
 
     def gather(self, stage: str, task: Task, units: Iterable[Unit]) -> Iterator[Arrays]:
         for result in self.runner.map(stage, task, units):
@@ -83,6 +98,23 @@ class LinkRun:
         """A mask of the tracklets of which no sure link holds a detection."""
         claims, sure = self.table.claims, links.select(are_sure(links.orbits))
         return ~claims.touching(np.arange(len(self.table.rows)), claims.counts(sure.rows) > 0)
+
+
+def _positions(rows: np.ndarray) -> np.ndarray:
+    return np.arange(len(rows))
+
+
+def with_arcs(unit: Arrays, arcs: ArcSet) -> Arrays:
+    """Their tracklets must be among the unit's members."""
+    return unit | arcs.renumbered(np.searchsorted(unit["members"], arcs.rows)).to_arrays()
+
+
+def cross_match_for(unit: Arrays) -> CrossMatch:
+    """A task's own, on the index that all units with these shared tracklets use."""
+    blank = derived(new_cross_match, unit["attributables"])
+    return blank._replace(
+        available=blank.available.copy(), matches=blank.matches.copy(), scratch=blank.scratch.copy()
+    )
 
 
 def evidence_for(unit: Arrays) -> Evidence:
@@ -126,5 +158,19 @@ def equal_parts(seconds: np.ndarray, seconds_a_part: float) -> list[np.ndarray]:
 
 
 def arc_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
+    """They share the tracklets of the pool and of all the arcs. Tasks index them with `cross_match_for`."""
+    if not len(arcs):
+        return []
+    is_member = np.zeros(len(run.table.rows), bool)
+    is_member[pool] = is_member[arcs.rows] = True
+    common = run.share(np.flatnonzero(is_member))
     seconds_a_unit = max(UNIT_SECONDS, 10.0 * INDEXING_SECONDS * len(pool))
-    return [partial(run.cut_arcs, arcs.select(part), pool) for part in equal_parts(seconds, seconds_a_unit)]
+    return [partial(with_arcs, common, part) for part in arcs_in_parts(arcs, seconds, seconds_a_unit)]
+
+
+def arcs_in_parts(arcs: ArcSet, seconds: np.ndarray, seconds_a_part: float) -> Iterator[ArcSet]:
+    """Consecutive arcs, as views."""
+    starts = arcs.columns.starts
+    for part in equal_parts(seconds, seconds_a_part):
+        first, stop = part[0], part[-1] + 1
+        yield ArcSet(arcs.orbits[first:stop], arcs.sizes[first:stop], arcs.rows[starts[first] : starts[stop]])

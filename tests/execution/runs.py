@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from kilink.execution.opening import open_runner
+from kilink.execution.sharing import derived
 from tests.execution import toy
 
 IDENTITY = {"command": "toy", "input": "0" * 64, "--max-gap": 30.0}
@@ -62,3 +63,23 @@ def die_on_second_unit():
 
     steps = iter([cluster.pack, lambda _result: os.kill(os.getpid(), signal.SIGKILL)])
     cluster.pack = lambda result: next(steps)(result)
+
+
+def _stamp(array):
+    return np.array([os.getpid(), time.monotonic_ns(), array.sum()])
+
+
+def stamp_of_table(arrays, victim=None):
+    """Which process derived something from the shared table, and when. The victim dies once it holds it."""
+    stamp = derived(_stamp, arrays["table"])
+    if victim == os.getpid():
+        os.kill(victim, signal.SIGKILL)
+    time.sleep(0.02)
+    return {"stamp": stamp}
+
+
+def stamps(runner, table, count=12, victim=None):
+    units = (partial(dict, table=table, number=np.array(k)) for k in range(count))
+    return {
+        tuple(r["stamp"].tolist()) for r in runner.map("stage", partial(stamp_of_table, victim=victim), units)
+    }
