@@ -112,7 +112,8 @@ class ClusterRunner(Runner):
         self._local = Runner(jobs)
         self._pool = ThreadPoolExecutor(MAX_UNITS_IN_FLIGHT, "kilink")
         self._client, self._address = client, address
-        self._closed, self._census_lock = Event(), Lock()
+        self._workers: list[str] = []
+        self._closed, self._census_lock, self._holding_lock = Event(), Lock(), Lock()
         self._counted_at = self._staffed_at = time.monotonic()
 
     def check_workers(self) -> int:
@@ -126,7 +127,7 @@ class ClusterRunner(Runner):
         with self._explaining_failures():
             self._client.run(_sealed(_check_release, release()))
         threads = self._client.nthreads()
-        self.jobs = max(1, sum(threads.values()))
+        self.jobs, self._workers = max(1, sum(threads.values())), list(threads)
         return len(threads)
 
     def map(self, stage: str | None, task: Task, units: Iterable[Unit]) -> Generator[Arrays, None, None]:
@@ -155,7 +156,7 @@ class ClusterRunner(Runner):
             if isinstance(reply, tuple):
                 worker, lacking = reply
                 for name in lacking:
-                    self._have_held(parcels[name], worker)
+                    self._have_held(parcels[name], {worker, *self._workers})
                 messages = (parcel.message for parcel in parcels.values())
                 again = self._submit(work, *messages, workers=[worker], allow_other_workers=True, priority=1)
                 reply = self._await(again, abandoned)
@@ -165,11 +166,12 @@ class ClusterRunner(Runner):
         message = self._submit(partial(_sealed(_deliver), _as_message({"shared": array})))
         return _Parcel(derived(digest_arrays, array), message, {})
 
-    def _have_held(self, parcel: _Parcel, worker: str) -> None:
-        """Ahead of any unit, so that the units there find the same array."""
-        if worker not in parcel.holders:
-            hold = _sealed(_hold, parcel.digest)
-            parcel.holders[worker] = self._submit(hold, parcel.message, workers=[worker], priority=2)
+    def _have_held(self, parcel: _Parcel, workers: set[str]) -> None:
+        """Ahead of any unit, so that units find the same array wherever Dask moves them."""
+        with self._holding_lock:
+            for worker in workers - parcel.holders.keys():
+                hold = _sealed(_hold, parcel.digest)
+                parcel.holders[worker] = self._submit(hold, parcel.message, workers=[worker], priority=2)
 
     def _submit(self, work: Callable[..., Any], *inputs: Future, **placing: Any) -> Future:
         return self._client.submit(work, *inputs, key=f"kilink-{uuid.uuid4().hex}", **placing)
@@ -193,8 +195,8 @@ class ClusterRunner(Runner):
             now = time.monotonic()
             if now - self._counted_at > CENSUS_SECONDS:
                 self._counted_at = now
-                if threads := sum(self._client.nthreads().values()):
-                    self.jobs, self._staffed_at = threads, now
+                if threads := self._client.nthreads():
+                    self.jobs, self._workers, self._staffed_at = sum(threads.values()), list(threads), now
             if self._counted_at - self._staffed_at > REPLACEMENT_SECONDS:
                 raise KilinkError(f"the Dask scheduler at {self._address} has lost all its workers")
 
