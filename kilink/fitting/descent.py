@@ -25,13 +25,17 @@ class Quadratic(NamedTuple):
 
 
 @inlined
-def _square_of(w: Vector, w_at_u: Vector, w_at_s: Vector) -> Quadratic:
-    a, b = (w_at_u - w) / PROBE, (w_at_s - w) / PROBE
+def square_of(w: Vector, a: Vector, b: Vector) -> Quadratic:
     return Quadratic(dot(w, w), dot(w, a), dot(w, b), dot(a, a), dot(a, b), dot(b, b))
 
 
 @inlined
-def _combined(p: Quadratic, weight: float, q: Quadratic) -> Quadratic:
+def _probed(w: Vector, w_at_u: Vector, w_at_s: Vector) -> Quadratic:
+    return square_of(w, (w_at_u - w) / PROBE, (w_at_s - w) / PROBE)
+
+
+@inlined
+def combined(p: Quadratic, weight: float, q: Quadratic) -> Quadratic:
     return Quadratic(
         p.value + weight * q.value,
         p.u + weight * q.u,
@@ -43,12 +47,12 @@ def _combined(p: Quadratic, weight: float, q: Quadratic) -> Quadratic:
 
 
 @inlined
-def _value_at(p: Quadratic, u: float, s: float) -> float:
+def value_at(p: Quadratic, u: float, s: float) -> float:
     return p.value + u * (2.0 * p.u + u * p.uu + 2.0 * s * p.us) + s * (2.0 * p.s + s * p.ss)
 
 
 @inlined
-def _lowest_point(p: Quadratic, u_low: float, u_high: float) -> tuple[float, float]:
+def lowest_point(p: Quadratic, u_low: float, u_high: float) -> tuple[float, float]:
     u = -(p.u - p.us * p.s / p.ss) / max(1e-12, p.uu - p.us * p.us / p.ss)
     u = max(u_low, min(u_high, u))
     return u, -(p.s + p.us * u) / p.ss
@@ -57,9 +61,9 @@ def _lowest_point(p: Quadratic, u_low: float, u_high: float) -> tuple[float, flo
 @inlined
 def shape_between(trial: Trial, at_u: Trial, at_s: Trial) -> tuple[Quadratic, Quadratic]:
     """The cost and the squared escape ratio around a trial, from those a PROBE away in u and in s."""
-    first = _square_of(trial.misfit1, at_u.misfit1, at_s.misfit1)
-    second = _square_of(trial.misfit2, at_u.misfit2, at_s.misfit2)
-    return _combined(first, 1.0, second), _square_of(trial.escape, at_u.escape, at_s.escape)
+    first = _probed(trial.misfit1, at_u.misfit1, at_s.misfit1)
+    second = _probed(trial.misfit2, at_u.misfit2, at_s.misfit2)
+    return combined(first, 1.0, second), _probed(trial.escape, at_u.escape, at_s.escape)
 
 
 @kernel
@@ -72,13 +76,13 @@ def local_shape(problem: PairProblem, branch: Branch, trial: Trial) -> tuple[Qua
 @kernel
 def bound_step(cost: Quadratic, escape: Quadratic, u_low: float, u_high: float) -> tuple[float, float]:
     """The lowest cost with the escape ratio within its limit, by bisection on a Lagrange multiplier."""
-    u, s = _lowest_point(cost, u_low, u_high)
-    if _value_at(escape, u, s) <= TIGHTEST_ESCAPE:
+    u, s = lowest_point(cost, u_low, u_high)
+    if value_at(escape, u, s) <= TIGHTEST_ESCAPE:
         return u, s
     multiplier, factor = 1e3, 1e3
     for _ in range(16):
-        u, s = _lowest_point(_combined(cost, multiplier, escape), u_low, u_high)
-        multiplier = multiplier * factor if _value_at(escape, u, s) > TIGHTEST_ESCAPE else multiplier / factor
+        u, s = lowest_point(combined(cost, multiplier, escape), u_low, u_high)
+        multiplier = multiplier * factor if value_at(escape, u, s) > TIGHTEST_ESCAPE else multiplier / factor
         factor = math.sqrt(factor)
     return u, s
 
@@ -107,7 +111,7 @@ def descend(problem: PairProblem, branch: Branch, start: Trial, give_up_above: f
         previous_cost = cost.value
         u_low = min(0.0, max(-reach, problem.log_floor - trial.log_rho))
         u, s = bound_step(cost, escape, u_low, min(reach, _LOG_FARTHEST - trial.log_rho))
-        expected = _value_at(cost, u, s)
+        expected = value_at(cost, u, s)
         if escape.value < 1.0 and cost.value - expected < 0.01 + 1e-3 * expected:
             break
         if iteration > 0 and expected > 3.0 * give_up_above and cost.value < 2.0 * expected:

@@ -14,11 +14,20 @@ from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.rate_weights import rate_model_variance
 from kilink.orbits.vectors import norm
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import BAND_STARTS_DAYS
 from kilink.parameters.pairs import FAST_RAD_DAY, LONGEST_SCREENED_DAYS, REACH_SIGMAS
 from kilink.search.night_index import NightIndex
 from kilink.search.reach import reachable_rows
-from kilink.search.screen import LANES, SCREEN, allow_for_earth, fit_from_screen, load_pair, screen_block
+from kilink.search.screen import (
+    LANES,
+    SCREEN,
+    allow_for_earth,
+    fit_from_screen,
+    load_pair,
+    may_fit_nearby,
+    screen_block,
+)
 from kilink.search.virtual_asteroids import REACH, lay_rows
 
 _SCRATCH = np.dtype(
@@ -28,6 +37,7 @@ _SCRATCH = np.dtype(
         ("screened", "i8"),
         ("fitted", "i8"),
         ("accepted", "i8"),
+        ("grown", "i8"),  # for the caller to count
         ("tried", "i8", len(BAND_STARTS_DAYS)),
     ],
     align=True,
@@ -64,7 +74,7 @@ def new_search(
     near: bool = False,
 ) -> Search:
     """`zones` has a bit for each kind to search. `near` leaves room for the Earth's pull."""
-    count = len(attributables)
+    rows, count = len(attributables), int((index.nights["stop"] - index.nights["start"]).sum())
     return Search(
         attributables,
         index,
@@ -77,22 +87,26 @@ def new_search(
         np.zeros(1, _SCRATCH),
         np.empty(2 * count, np.int64),
         np.empty(count, np.int64),
-        np.full(count, -1),
-        np.zeros(count, np.int64),
+        np.zeros(rows, np.int64),
+        np.zeros(rows, np.int64),
         np.empty(count, np.int64),
         np.empty(count + 1, MINIMA),
     )
 
 
 @kernel
-def _keep_eligible(search: Search, row: int, kind: int, found_count: int, count: int) -> int:
-    asker = ZONE_KINDS * row + kind
+def _keep_eligible(search: Search, row: int, zone: Zone, found_count: int, count: int) -> int:
+    asker, a = 1 + ZONE_KINDS * row + zone.kind, search.attributables[row]
     for other in search.found[:found_count]:
-        gap_days = search.attributables[other].mjd_tdb - search.attributables[row].mjd_tdb
-        wanted = other > row and search.shortest_days <= gap_days <= search.longest_days
-        if wanted and search.eligible[other] and search.last_asked_by[other] != asker:
-            search.last_asked_by[other], search.candidates[count] = asker, other
-            count += 1
+        if other <= row or not search.eligible[other] or search.last_asked_by[other] == asker:
+            continue
+        search.last_asked_by[other], b = asker, search.attributables[other]
+        if search.shortest_days <= b.mjd_tdb - a.mjd_tdb <= search.longest_days:
+            search.scratch[0].screened += 1
+            is_simple = not search.is_near and b.mjd_tdb - a.mjd_tdb >= SAME_NIGHT_DAYS
+            if not (is_simple and is_head_on(zone.kind)) or may_fit_nearby(a, b, zone, search.chi2_limit):
+                search.candidates[count] = other
+                count += 1
     return count
 
 
@@ -118,7 +132,7 @@ def _list_candidates(search: Search, row: int, zone: Zone) -> int:
             found_count = night.stop - night.start
             for k in range(found_count):
                 search.found[k] = night.start + k
-        count = _keep_eligible(search, row, zone.kind, found_count, count)
+        count = _keep_eligible(search, row, zone, found_count, count)
         search.scratch[0].tried[band_of(days)] += found_count > 0
     return count
 
@@ -158,7 +172,6 @@ def _search_zone(search: Search, row: int, zone: Zone, kept: int) -> int:
     """Add to the `kept` partners of earlier zones, and to their minima. Gives the new count."""
     a, scratch = search.attributables[row], search.scratch[0]
     candidates = _list_candidates(search, row, zone)
-    scratch.screened += candidates
     for start in range(0, candidates, LANES):
         lanes = min(LANES, candidates - start)
         for lane in range(lanes):

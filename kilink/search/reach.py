@@ -13,6 +13,10 @@ from kilink.parameters.pairs import CLOSEST_APPROACH
 from kilink.search.night_index import NightIndex
 from kilink.search.virtual_asteroids import CELLS, COLUMNS, ROWS, Reach, predict_virtual_asteroids
 
+_GROUP = 8  # cells that one instruction compares
+_GROUPS = CELLS // _GROUP
+_LOWEST_BIT = np.array([max(0, (bits & -bits).bit_length() - 1) for bits in range(1 << _GROUPS)], np.uint8)
+
 
 @kernel
 def _allow_for_bowing(reach: Reach, days: float) -> None:
@@ -82,30 +86,43 @@ def _overlaps_thrice(
 
 
 @inlined
-def _touches_any_cell(reach: Reach, low: np.ndarray, high: np.ndarray, half_gap: np.float32) -> bool:
-    touches = False
-    for cell in range(CELLS):
-        touches |= (
-            _overlaps_thrice(reach, 0, cell, low, high, half_gap)
-            & _overlaps_thrice(reach, 1, cell, low, high, half_gap)
-            & _overlaps_thrice(reach, 2, cell, low, high, half_gap)
-        )
-    return touches
+def _groups_touched(
+    reach: Reach, groups: int, low: np.ndarray, high: np.ndarray, half_gap: np.float32
+) -> int:
+    """Those of some groups of cells that touch a box. Each has a bit."""
+    touched = 0
+    while groups:
+        group, touches = _LOWEST_BIT[groups], False
+        for lane in range(_GROUP):
+            cell = _GROUP * group + lane
+            touches |= (
+                _overlaps_thrice(reach, 0, cell, low, high, half_gap)
+                & _overlaps_thrice(reach, 1, cell, low, high, half_gap)
+                & _overlaps_thrice(reach, 2, cell, low, high, half_gap)
+            )
+        touched, groups = touched | touches << group, groups & (groups - 1)
+    return touched
 
 
 @kernel
 def _walk(reach: Reach, index: NightIndex, night: int, days: float, found: np.ndarray) -> int:
+    """A node is compared only with the groups of cells that touched its parent."""
     trees, half_gap = index.trees, np.float32(0.5 * days)
-    node, count = trees.roots[night], 0
-    while node < trees.roots[night + 1]:
-        if not _touches_any_cell(reach, trees.low[node], trees.high[node], half_gap):
-            node = trees.after[node]
+    node, groups, waiting, count = trees.roots[night], (1 << _GROUPS) - 1, 0, 0
+    while True:
+        groups = _groups_touched(reach, groups, trees.low[node], trees.high[node], half_gap)
+        if groups and trees.item[node] < 0:
+            node += 1
+            reach.waiting[waiting, 0], reach.waiting[waiting, 1] = trees.after[node], groups
+            waiting += 1
             continue
-        if trees.item[node] >= 0:
+        if groups:
             found[count] = trees.item[node]
             count += 1
-        node += 1
-    return count
+        if waiting == 0:
+            return count
+        waiting -= 1
+        node, groups = reach.waiting[waiting, 0], reach.waiting[waiting, 1]
 
 
 @kernel

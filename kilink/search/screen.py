@@ -13,13 +13,15 @@ import numpy as np
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import LIGHT_SPEED_AU_DAY
-from kilink.fitting.admissible import ORDINARY, Zone, excess_squared, is_head_on
+from kilink.fitting.admissible import ORDINARY, Zone, excess_squared, is_head_on, largest_sigma
+from kilink.fitting.descent import combined, lowest_point, square_of, value_at
 from kilink.fitting.encounters import earth_kick
 from kilink.fitting.minima import Minima, has_fit, start_at, start_far_out, start_prograde
 from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem
-from kilink.orbits.attributable import Attributable, Sighting
+from kilink.orbits.attributable import Attributable, Sighting, sighting_of
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.lambert import SHORT_WAY
+from kilink.orbits.rate_weights import rate_model_variance
 from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane
 from kilink.parameters.pairs import (
     BEND_SLACK,
@@ -33,6 +35,7 @@ from kilink.parameters.pairs import (
 LANES = 32
 RUNGS = 12
 _LEAST_GUESS = 0.3
+_ZONE_MARGIN = 0.8
 
 _VECTORS = ("e2", "e2_dot", "q2", "q2_dot", "whiten1a", "whiten1b", "whiten2a", "whiten2b")
 SCREEN = np.dtype(
@@ -100,6 +103,15 @@ def _whitened(block: ScreenBlock, lane: int, residual1: Vector, residual2: Vecto
 
 
 @inlined
+def _simpson(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, Vector]:
+    """The velocities at the ends of a short arc, and the Sun's pull in its middle."""
+    pull1, pull2, mean_velocity = solar_pull(r1), solar_pull(r2), (1.0 / days) * (r2 - r1)
+    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
+    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
+    return v1, mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway), pull_midway
+
+
+@inlined
 def _misfit_at(
     block: ScreenBlock, lane: int, first: Sighting, rho1: float, excess: float
 ) -> tuple[_Misfit, float, float]:
@@ -107,11 +119,8 @@ def _misfit_at(
     e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), _guess(block, lane)
     days = block.gap_days[lane] - (guess - 1.0) * rho1 / LIGHT_SPEED_AU_DAY
     r1, r2 = first.q + rho1 * first.e, lane_vector(block.q2, lane) + (guess * rho1) * e2
-    pull1, pull2, per_day = solar_pull(r1), solar_pull(r2), 1.0 / days
-    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
+    (v1, v2, pull_midway), per_day = _simpson(r1, r2, days), 1.0 / days
     mean_velocity = per_day * (r2 - r1)
-    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
-    v2 = mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway)
     per_rho1, per_guess = 1.0 / rho1, 1.0 / guess
     radial_weight = RADIAL_WEIGHT / math.sqrt(2.0 * GM / norm(r1) + excess)
     relative1 = per_rho1 * (v1 - first.q_dot)
@@ -137,6 +146,54 @@ def _misfit_at(
     swept_squared = arc_squared + (0.25 / GM) * excess * days * days * pull
     error = arc_squared * per_day * (0.15 * abs(change) + 0.004 * swept_squared**2 * per_rho1)
     return _moved(at_guess, change, slope), guess + change, error * block.sharpness[lane]
+
+
+@inlined
+def _across(e: Vector, a: Vector) -> Vector:
+    return a - dot(a, e) * e
+
+
+@inlined
+def _rate_variance(own: Attributable, of_places: float) -> float:
+    """An upper bound, along any axis."""
+    return largest_sigma(own.rate_cov_rad2_day2) ** 2 + rate_model_variance(sighting_of(own)) + of_places
+
+
+@kernel
+def may_fit_nearby(a: Attributable, b: Attributable, zone: Zone, chi2_limit: float) -> bool:
+    """A test for a head-on zone and a gap of days, which spares nearly all pairs the ladder.
+
+    So near, the Sun's pull is the observer's plus a tide. Then the first rate's misfit, and s times the
+    second's, are linear in u = 1/ρ1 and s = ρ2/ρ1.
+    """
+    first, second = sighting_of(a), sighting_of(b)
+    days = second.t - first.t
+    v1, v2, pull = _simpson(first.q, second.q, days)
+    per_day, middle = 1.0 / days, 0.5 * (first.q + second.q)
+    per_square = 1.0 / dot(middle, middle)
+    strength = -dot(pull, middle) * per_square * days / 6.0
+    tide1 = strength * ((3.0 * per_square * dot(first.e, middle)) * middle - first.e)
+    tide2 = strength * ((3.0 * per_square * dot(second.e, middle)) * middle - second.e)
+    places = a.position_cov_rad2[0] + a.position_cov_rad2[2] + b.position_cov_rad2[0] + b.position_cov_rad2[2]
+    variance1, variance2 = _rate_variance(a, places * per_day**2), _rate_variance(b, places * per_day**2)
+    misfit1 = square_of(
+        _across(first.e, -2.0 * tide1) - first.e_dot,
+        _across(first.e, v1 - first.q_dot),
+        _across(first.e, per_day * second.e - tide2),
+    )
+    misfit2 = square_of(
+        _across(second.e, tide1 - per_day * first.e),
+        _across(second.e, v2 - second.q_dot),
+        _across(second.e, 2.0 * tide2) - second.e_dot,
+    )
+    both = combined(misfit1, variance1 / variance2, misfit2)
+    u, s = lowest_point(both, _ZONE_MARGIN / zone.farthest_au, 1.0 / (_ZONE_MARGIN * zone.nearest_au))
+    allowed = math.sqrt((chi2_limit + RADIAL_WEIGHT**2) * variance1)
+    most_s = s + allowed / math.sqrt(both.ss)
+    # The tide's next terms, in the range and in the time.
+    slack = 6.0 * strength * (1.0 + most_s**2) * (1.5 * math.sqrt(per_square) / u + 0.01 * days)
+    room = allowed * max(1.0, most_s) + slack * math.sqrt(max(1.0, variance1 / variance2))
+    return not (most_s < 0.0 or value_at(both, u, s) > room * room)
 
 
 @inlined

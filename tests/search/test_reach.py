@@ -10,7 +10,7 @@ from kilink.orbits.attributable import sighting_of
 from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.search.night_index import index_nights
 from kilink.search.reach import reachable_rows
-from kilink.search.screen import RUNGS, SCREEN, load_pair, passes, screen_block
+from kilink.search.screen import RUNGS, SCREEN, load_pair, may_fit_nearby, passes, screen_block
 from kilink.search.virtual_asteroids import REACH, lay_rows
 from tests.surveys import simulated_pairs
 
@@ -83,3 +83,20 @@ def test_the_screen_passes_true_pairs_and_stops_strangers(kind, gap_days, tmp_pa
 
     assert share_passed(seconds) >= 0.98
     assert share_passed(np.roll(seconds, 1)) < (0.5 if kind in ("head-on", "close") else 0.1)
+
+
+@pytest.mark.parametrize("gap_days", [1.0, 4.0])
+def test_the_test_for_head_on_zones_keeps_what_the_ladder_would_and_stops_strangers(gap_days, tmp_path):
+    tracklets, rows = _pairs(tmp_path, "head-on", gap_days)
+    block, (firsts, seconds) = np.zeros(1, SCREEN)[0], tracklets.attributables[rows.T]
+    on_ladder = np.array(
+        [_passes_screen(a, b, RECEDING, block) for a, b in zip(firsts, seconds, strict=True)]
+    )
+    assert on_ladder.sum() > 50
+
+    def share_kept(partners):
+        pairs = zip(firsts[on_ladder], partners[on_ladder], strict=True)
+        return np.mean([may_fit_nearby(a, b, zone_of(a, RECEDING), CHI2_LIMIT) for a, b in pairs])
+
+    assert share_kept(seconds) >= 0.99
+    assert share_kept(np.roll(seconds, 1)) < 0.5
