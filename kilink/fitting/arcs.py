@@ -1,8 +1,9 @@
 """Arcs: some tracklets and the orbit through them, singly as kernels hold them, and many in flat arrays."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -190,6 +191,14 @@ class ArcSet:
         sizes, starts = self.sizes[which], self.columns.starts[:-1][which]
         within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
         return ArcSet(self.orbits[which], sizes, self.rows[np.repeat(starts, sizes) + within])
+
+    def split(self, counts: Iterable[int]) -> Iterator["ArcSet"]:
+        """Views of consecutive arcs, so many in each."""
+        starts = self.columns.starts
+        for first, stop in pairwise(np.cumsum([0, *counts])):
+            yield ArcSet(
+                self.orbits[first:stop], self.sizes[first:stop], self.rows[starts[first] : starts[stop]]
+            )
 
     def in_order(self) -> "ArcSet":
         """Of their first tracklets."""

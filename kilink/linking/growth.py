@@ -34,7 +34,7 @@ from kilink.parameters.links import (
     WIDEST_RAD,
 )
 from kilink.search.attribution import CrossMatch, Query, clear_matches, find_matches
-from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
+from kilink.search.tiles import LEAST_LINK_TILE, divide
 
 _LINKS_A_UNIT = 5000
 
@@ -113,7 +113,7 @@ def extension_task(gap_days: float, unit: Arrays) -> Arrays:
 
 
 def _extension_unit(run: LinkRun, arcs: ArcSet, gap_days: float) -> Arrays:
-    return run.cut_arcs(arcs, with_halo(run.table.attributables, np.unique(arcs.rows), gap_days, gap_days))
+    return run.around(arcs.rows, gap_days, gap_days) | arcs.to_arrays()
 
 
 def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSet:
@@ -124,7 +124,11 @@ def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSe
     attributables, firsts = run.table.attributables, arcs.ends[0]
     work = np.bincount(firsts, minlength=len(attributables)) * (1.0 + gap_days / APPARITION_DAYS)
     cores = divide(attributables, work, _LINKS_A_UNIT, gap_days, LEAST_LINK_TILE)
-    units = (partial(_extension_unit, run, arcs.select(np.isin(firsts, core)), gap_days) for core in cores)
+    tiles = np.empty(len(attributables), np.int64)
+    for number, core in enumerate(cores):
+        tiles[core] = number
+    parts = arcs.select(np.argsort(tiles[firsts], kind="stable")).split(np.bincount(tiles[firsts]))
+    units = (partial(_extension_unit, run, part, gap_days) for part in parts)
     return run.gather_arcs(stage, partial(extension_task, gap_days), units)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import pairwise
 
@@ -17,10 +17,11 @@ from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import resolve
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
+from kilink.linking.stretches import Latest, Stretches, index_in, table_in
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, INDEXING_SECONDS, MODEST_SECONDS
 from kilink.progress import Progress
-from kilink.search.attribution import CrossMatch, new_cross_match
+from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
 from kilink.search.table import SearchTable
 
 UNIT_SECONDS = 2.0
@@ -35,6 +36,16 @@ class LinkRun:
     progress: Progress
     tally: Tally
     redetection: Redetection = Redetection()  # noqa: RUF009, it is immutable
+    _stretches: Latest = field(default_factory=Latest)  # copies of this run have the same one
+
+    @property
+    def stretches(self) -> Stretches:
+        return self._stretches.of(self.table)
+
+    def around(self, rows: np.ndarray, days_before: float, days_after: float) -> Arrays:
+        """A unit with all the sky from so long before some rows to so long after. Rows are the table's."""
+        unit = self.stretches.around(rows, days_before, days_after)
+        return unit | self._forces(self.table.attributables["mjd_tdb"][unit["span"] - [0, 1]])
 
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input, with the perturbers over its time."""
@@ -111,6 +122,10 @@ def with_arcs(unit: Arrays, arcs: ArcSet) -> Arrays:
 
 def cross_match_for(unit: Arrays) -> CrossMatch:
     """A task's own, on the index that all units with these shared tracklets use."""
+    if "span" in unit:
+        available = np.zeros(len(table_in(unit)[0]), bool)
+        available[slice(*unit["span"])] = True
+        return cross_match_on(index_in(unit), bool(unit["has_singles"]), available)
     blank = derived(new_cross_match, unit["attributables"])
     return blank._replace(
         available=blank.available.copy(), matches=blank.matches.copy(), scratch=blank.scratch.copy()
@@ -120,14 +135,17 @@ def cross_match_for(unit: Arrays) -> CrossMatch:
 def evidence_for(unit: Arrays) -> Evidence:
     first_mjd, step_days, precise, bridge_log_odds = unit["numbers"].tolist()
     perturbers = Perturbers(first_mjd, step_days, bool(precise), unit["gms"], unit["perturbers"])
-    return Evidence(new_fitter(unit["attributables"], perturbers), unit["background"], bridge_log_odds)
+    attributables, background = (
+        table_in(unit) if "span" in unit else (unit["attributables"], unit["background"])
+    )
+    return Evidence(new_fitter(attributables, perturbers), background, bridge_log_odds)
 
 
 def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: int) -> Arrays:
     """The arcs with the table's rows again. The first count is the progress made."""
     arcs = ArcSet.joined(found)
     tallies = {"counts": np.array(counts), "dropped": evidence.fitter.scratch["dropped"][0].copy()}
-    return arcs.renumbered(unit["members"][arcs.rows]).to_arrays() | tallies
+    return (arcs if "span" in unit else arcs.renumbered(unit["members"][arcs.rows])).to_arrays() | tallies
 
 
 def collect_arcs(step: Callable[..., int], evidence: Evidence, tools: object, unit: Arrays) -> Arrays:
@@ -170,7 +188,4 @@ def arc_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray)
 
 def arcs_in_parts(arcs: ArcSet, seconds: np.ndarray, seconds_a_part: float) -> Iterator[ArcSet]:
     """Consecutive arcs, as views."""
-    starts = arcs.columns.starts
-    for part in equal_parts(seconds, seconds_a_part):
-        first, stop = part[0], part[-1] + 1
-        yield ArcSet(arcs.orbits[first:stop], arcs.sizes[first:stop], arcs.rows[starts[first] : starts[stop]])
+    return arcs.split(map(len, equal_parts(seconds, seconds_a_part)))

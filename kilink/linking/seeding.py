@@ -15,7 +15,8 @@ from kilink.fitting.arcs import ARC, Arc, ArcSet, Collector, collect, copy_arc, 
 from kilink.fitting.minima import Minima, branch_of
 from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
 from kilink.linking.growth import grow
-from kilink.linking.run import LinkRun, evidence_for, report_left_out, result_of
+from kilink.linking.run import LinkRun, cross_match_for, evidence_for, report_left_out, result_of
+from kilink.linking.stretches import column_in, index_among
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.integrator import put_state
 from kilink.orbits.kepler import propagate
@@ -28,13 +29,13 @@ from kilink.parameters.links import (
     SCREENING_SECONDS,
     SEED_CHI2,
 )
-from kilink.search.attribution import CrossMatch, new_cross_match
+from kilink.search.attribution import CrossMatch
 from kilink.search.partners import Search, find_partners, new_search
-from kilink.search.tiles import LEAST_LINK_TILE, divide, with_halo
+from kilink.search.tiles import LEAST_LINK_TILE, divide
 
-_WORK_A_UNIT = 300_000  # a few seconds, to repay sending the halo to a cluster
-
-
+_WORK_A_UNIT = 300_000  # a few seconds, since an object at a tile's border is found twice
+_THINNED_SHARE = 0.5  # with fewer tracklets unexplained, they repay an index of their own
+_STANDING = np.dtype([("owner", "i4"), ("unexplained", "?")])
 _HEAD_ON = 1 << APPROACHING | 1 << RECEDING
 
 
@@ -94,20 +95,22 @@ def _seed_from(
     plan: Round,
     found: Collector,
 ) -> None:
-    """`groups` labels tracklets that an arc already holds together."""
+    """`groups` labels tracklets that an arc already holds together, and is −1 for the rest."""
     count = find_partners(search, row)
     for _ in range(count):
         k = _next_best(search, count)
         other = search.partners[k]
-        if not (search.eligible[row] and search.eligible[other]) or 0 <= groups[row] == groups[other]:
+        if not (search.eligible[row] and search.eligible[other]) or -1 != groups[row] == groups[other]:
             continue
         if not _start_from_likeliest(evidence, arc, row, other, search.minima[k]):
             continue
         grow(evidence, cross_match, arc, plan.reach_days)
         if trim_ends(evidence, arc):
             collect(found, evidence.fitter, arc)
+            search.scratch[0].grown += 1
+            label = -1 - search.scratch[0].grown  # those of earlier rounds are positive
             for member in arc.rows[: arc.size]:
-                groups[member] = (row + 1) * len(groups) + other
+                groups[member] = label
                 search.eligible[member] &= not is_sure(arc.orbit)
         elif plan.keep_pairs and arc.size == 2:
             set_anchor(evidence, arc)
@@ -135,14 +138,12 @@ def _seed_rows(
 
 
 def seeding_task(plan: Round, unit: Arrays) -> Arrays:
-    attributables, rows = unit["attributables"], unit["core"]
-    evidence, cross_match = evidence_for(unit), new_cross_match(attributables)
-    gaps_days, eligible = (
-        (max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days),
-        unit["unexplained"].copy(),
-    )
-    search = new_search(attributables, cross_match.sky, eligible, gaps_days, SEED_CHI2, plan.zones)
-    groups = np.unique(unit["owners"], return_inverse=True)[1] - (unit["owners"].min() < 0)
+    evidence, rows = evidence_for(unit), unit["core"].astype(np.int64)
+    cross_match = cross_match_for(unit)._replace(has_singles=False)
+    eligible, groups = column_in(unit, "standing", "unexplained"), column_in(unit, "standing", "owner")
+    index = index_among(unit, "standing", eligible) if unit["is_thinned"] else cross_match.sky
+    gaps_days = max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days
+    search = new_search(evidence.fitter.attributables, index, eligible, gaps_days, SEED_CHI2, plan.zones)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []
     while len(rows):
         rows = rows[_seed_rows(evidence, cross_match, search, rows, groups, arc[0], plan, collector) :]
@@ -155,15 +156,18 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
 
 def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
     table, rated = run.table, have_rates(run.table.attributables)
-    unexplained, owners = run.unexplained(links) & rated, links.owners(len(table.rows))
+    unexplained, standing = run.unexplained(links) & rated, np.empty(len(rated), _STANDING)
     if plan.shortest_days > 0.0 or plan.zones == _HEAD_ON:
         unexplained &= ~table.doubtful
+    standing["owner"], standing["unexplained"] = links.owners(len(rated)), unexplained
+    column, is_thinned = (
+        run.stretches.more("standing", standing),
+        np.array(unexplained.mean() < _THINNED_SHARE),
+    )
 
     def unit(core: np.ndarray) -> Arrays:
-        later_days = plan.longest_days + plan.reach_days
-        members = with_halo(table.attributables, core, plan.reach_days, later_days, plan.zones == _HEAD_ON)
-        members = members[rated[members]]
-        return {**run.cut(members, core), "unexplained": unexplained[members], "owners": owners[members]}
+        sky = run.around(core, plan.reach_days, plan.longest_days + plan.reach_days)
+        return sky | column.holding(sky["span"]) | {"core": core.astype(np.uint32), "is_thinned": is_thinned}
 
     work = np.where(unexplained, 8.0 + table.crowding(plan.longest_days), 0.0)
     cores = divide(table.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)

@@ -78,13 +78,11 @@ class Query(NamedTuple):
 def new_cross_match(attributables: np.ndarray) -> CrossMatch:
     """At first, any of the tracklets may be taken."""
     has_singles, available = not have_rates(attributables).all(), np.ones(len(attributables), bool)
-    return CrossMatch(
-        index_nights(attributables),
-        has_singles,
-        available,
-        np.zeros(MOST_MATCHES, MATCH),
-        np.zeros(1, _SCRATCH),
-    )
+    return cross_match_on(index_nights(attributables), has_singles, available)
+
+
+def cross_match_on(sky: NightIndex, has_singles: bool, available: np.ndarray) -> CrossMatch:
+    return CrossMatch(sky, has_singles, available, np.zeros(MOST_MATCHES, MATCH), np.zeros(1, _SCRATCH))
 
 
 @inlined

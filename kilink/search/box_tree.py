@@ -16,7 +16,7 @@ class BoxTrees(NamedTuple):
     high: np.ndarray
     after: np.ndarray
     item: np.ndarray  # which box a leaf is; −1 for an inner node
-    roots: np.ndarray  # first node of each group's tree, and one past the last node
+    roots: np.ndarray  # first node of each group's tree. `build_trees` adds one past the last node
 
 
 @kernel
@@ -103,7 +103,8 @@ def build_trees(low: np.ndarray, high: np.ndarray, axis_scales: np.ndarray, star
 def find_overlaps(trees: BoxTrees, group: int, low: np.ndarray, high: np.ndarray, found: np.ndarray) -> int:
     """Write the group's boxes that touch the given one into `found`, as far as it has room; count them."""
     node, count = trees.roots[group], 0
-    while node < trees.roots[group + 1] and count < len(found):
+    stop = trees.after[node]
+    while node < stop and count < len(found):
         touches = True
         for axis in range(len(low)):
             touches &= (trees.low[node, axis] <= high[axis]) & (trees.high[node, axis] >= low[axis])
