@@ -156,6 +156,7 @@ class ClusterRunner(Runner):
             if isinstance(reply, tuple):
                 worker, lacking = reply
                 for name in lacking:
+                    self._wait(parcels[name].message, abandoned)  # or a unit might overtake its hold
                     self._have_held(parcels[name], {worker, *self._workers})
                 messages = (parcel.message for parcel in parcels.values())
                 again = self._submit(work, *messages, workers=[worker], allow_other_workers=True, priority=1)
@@ -176,15 +177,18 @@ class ClusterRunner(Runner):
     def _submit(self, work: Callable[..., Any], *inputs: Future, **placing: Any) -> Future:
         return self._client.submit(work, *inputs, key=f"kilink-{uuid.uuid4().hex}", **placing)
 
-    def _await(self, future: Future, abandoned: Event) -> Any:
+    def _wait(self, future: Future, abandoned: Event) -> None:
         finished = Event()
-        try:
-            future.add_done_callback(lambda _: finished.set())
+        future.add_done_callback(lambda _: finished.set())
+        self._count_threads()
+        while not finished.wait(0.2):
+            if abandoned.is_set() or self._closed.is_set():
+                raise CancelledError
             self._count_threads()
-            while not finished.wait(0.2):
-                if abandoned.is_set() or self._closed.is_set():
-                    raise CancelledError
-                self._count_threads()
+
+    def _await(self, future: Future, abandoned: Event) -> Any:
+        try:
+            self._wait(future, abandoned)
             return future.result()
         finally:
             future.release()
