@@ -133,13 +133,25 @@ def count_nights(fitter: Fitter, arc: Arc) -> int:
     return min(nights, 1 + round(span_days(fitter, arc))) if nights else 0
 
 
+@kernel
+def _count_each(mjd: np.ndarray, starts: np.ndarray, nights: np.ndarray) -> None:
+    for k in range(len(nights)):
+        start = -math.inf
+        for time in mjd[starts[k] : starts[k + 1]]:
+            if time - start > SAME_NIGHT_DAYS:
+                nights[k], start = nights[k] + 1, time
+        nights[k] = min(nights[k], 1 + round(mjd[starts[k + 1] - 1] - mjd[starts[k]]))
+
+
+def nights_of_groups(mjd: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """As `count_nights`, for each run mjd[starts[k]:starts[k + 1]] of sorted times. None may be empty."""
+    nights = np.zeros(len(starts) - 1, np.int64)
+    _count_each(np.ascontiguousarray(mjd), starts, nights)
+    return nights
+
+
 def nights_among(mjd: np.ndarray) -> int:
-    """As `count_nights`, for sorted times."""
-    nights, start = 0, -math.inf
-    for time in mjd.tolist():
-        if time - start > SAME_NIGHT_DAYS:
-            nights, start = nights + 1, time
-    return min(nights, 1 + round(mjd[-1] - mjd[0])) if nights else 0
+    return int(nights_of_groups(mjd, np.array([0, len(mjd)]))[0]) if len(mjd) else 0
 
 
 @inlined
