@@ -42,7 +42,7 @@ _BAD_ORBIT = Cause("not an orbit: JSON Lines from `link` or `fit`, MPCORB column
 _BAD_OBJECT = Cause(
     "not an orbit of the MPC's extended JSON: a designation, Epoch, M, Peri, Node, i, e and a"
 )
-_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
 class KnownOrbit(NamedTuple):
@@ -116,18 +116,24 @@ def _one_orbit(name: str, packed: str, epoch_mjd_tdb: float, state: np.ndarray, 
     return Catalogue(entries, np.array([name.encode()]), np.array([packed.encode()]))
 
 
-def _from_record(record: dict[str, Any]) -> Catalogue:
-    orbit, magnitude = record["orbit"], record.get("absolute_magnitude")
-    name, epoch = str(record.get("name") or record["id"]), float(orbit["epoch_mjd_tdb"])
+def saved_state(orbit: dict[str, Any]) -> tuple[float, np.ndarray, np.ndarray, RecoilLaw]:
+    """The epoch, state, covariance and law of a record's `orbit`. Raises one of MALFORMED if it is none."""
+    epoch, law = float(orbit["epoch_mjd_tdb"]), RecoilLaw[(orbit.get("recoil") or "none").upper()]
     if "state" in orbit:
         state, covariance = np.array(orbit["state"], float), np.array(orbit["state_covariance"], float)
-    else:  # elements alone
+    else:  # release 0.1 saved the elements alone
         state = np.ravel(state_of(Elements(*(float(orbit[key]) for key in Elements._fields)), epoch)[1:])
         to_state = np.linalg.inv(elements_with_partials(np.array([epoch]), state[None])[1][0, :6])
-        covariance = to_state @ np.array(orbit["covariance"], float) @ to_state.T
-    law = RecoilLaw[(orbit.get("recoil") or "none").upper()]
-    if state.shape != (9 if law else 6,) or covariance.shape != 2 * state.shape:
+        covariance = to_state @ np.array(orbit["covariance"], float).reshape(6, 6) @ to_state.T
+    is_whole = state.shape == (9 if law else 6,) and covariance.shape == 2 * state.shape
+    if not (is_whole and np.isfinite(state).all() and is_readable_date(epoch)):
         raise ValueError
+    return epoch, state, covariance, law
+
+
+def _from_record(record: dict[str, Any]) -> Catalogue:
+    name, magnitude = str(record.get("name") or record["id"]), record.get("absolute_magnitude")
+    epoch, state, covariance, law = saved_state(record["orbit"])
     elements = elements_with_partials(np.array([epoch]), state[None, :6])[0][0]
     times = sorted(float(tracklet["mjd_utc"]) for tracklet in record.get("tracklets", ())) or [math.nan]
     found = _one_orbit(
@@ -171,7 +177,7 @@ def _other_orbit_in(line: str) -> Catalogue | None:
         if line.lstrip().startswith("{"):
             return _from_record(orjson.loads(line))
         return _from_comet(line) if _PERIHELION_DATE.match(line, 14) and len(line) >= 79 else None
-    except _MALFORMED:
+    except MALFORMED:
         return None
 
 
@@ -183,7 +189,7 @@ def _minor_planets(text: bytes) -> tuple[Catalogue, np.ndarray]:
     return lines.select(~unread) if unread.any() else lines, np.flatnonzero(unread)
 
 
-def _whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
+def whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
     """The record of a long link is over the usual limit of a line, and comes in parts."""
     held = b""
     for first_line, text in blocks:
@@ -198,7 +204,7 @@ def _whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
 
 def _from_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Catalogue]:
     """In the order of the file. MPCORB.DAT's header ends in a rule, and holds no orbit."""
-    for first_line, text in _whole_lines(blocks, log):
+    for first_line, text in whole_lines(blocks, log):
         planets, unread = _minor_planets(text)
         lines = text.decode().split("\n") if len(unread) else []
         others, taken = {k: _other_orbit_in(lines[k]) for k in unread.tolist()}, 0
@@ -231,7 +237,7 @@ def _as_line(text: bytes) -> str:
             + f"  {body.get('U', '')!s:18}{body.get('Num_opps', ''):3} {arc:39}{name[:28]:28}"
             + body.get("Last_obs", "").replace("-", "")
         )
-    except _MALFORMED:
+    except MALFORMED:
         return ""
     return line if epoch_mjd % 1.0 == 0.0 and line.isprintable() else ""
 

@@ -1,9 +1,9 @@
 """The orbit of tracklets that the user has grouped: from a pair, and then outward in time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import pairwise, product
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +42,7 @@ from kilink.progress import Progress
 from kilink.text import counted, quoted
 
 _TRACKLETS_A_UNIT = 2000
+_NAMES_SHOWN = 5
 
 
 class _Object(NamedTuple):
@@ -181,10 +182,16 @@ def _move_to_epoch(solution: np.void, epoch_mjd_tdb: float, perturbers: Perturbe
     solution["covariance"] = np.asarray(moved.covariance)
 
 
+def first_names(names: Iterable[str]) -> str:
+    """As many as a message has room for."""
+    shown = list(islice(names, _NAMES_SHOWN + 1))
+    return ", ".join(map(quoted, shown[:_NAMES_SHOWN])) + ", ..." * (len(shown) > _NAMES_SHOWN)
+
+
 def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -> None:
     if len(arcs):
-        names = ", ".join(quoted(name.decode()) for name in tracklets.names[arcs.ends[0][:5]])
-        progress.note(f"{counted(len(arcs), 'object')} {what}: {names}{', ...' * (len(arcs) > 5)}")
+        names = first_names(map(bytes.decode, tracklets.names[arcs.ends[0]]))
+        progress.note(f"{counted(len(arcs), 'object')} {what}: {names}")
 
 
 def fittable_objects(tracklets: Tracklets, progress: Progress) -> ArcSet:

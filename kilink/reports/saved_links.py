@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import orjson
 
-from kilink.astrometry.catalogues import KnownOrbit, is_readable_date
+from kilink.astrometry.catalogues import MALFORMED, KnownOrbit, saved_state, whole_lines
 from kilink.astrometry.designations import designation
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
+from kilink.linking.determination import first_names
 from kilink.linking.replay import SUN_ALONE, Forces, residuals_from
 from kilink.linking.results import FittedOrbit, Link
-from kilink.orbits.elements import Elements, elements_with_partials, state_of
+from kilink.orbits.elements import Elements, elements_with_partials
 from kilink.orbits.forces import Perturbers, RecoilLaw
 from kilink.progress import Progress
 from kilink.reports.columns import observations_of
@@ -56,7 +57,7 @@ def saved_links(
                 raise _Unusable(_REPEATED_ID, found.record["id"])
         except _Unusable as trouble:
             log.skip(trouble.args[0], line_number, trouble.args[1])
-        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
+        except MALFORMED:
             log.skip(_NOT_A_LINK, line_number, line.decode())
         else:
             numbers.add(found.number)
@@ -69,7 +70,8 @@ def saved_links(
     if restorer.misfits:
         progress.note(
             f"warning: in {counted(len(restorer.misfits), 'link')} the saved orbit does not give the saved "
-            f"rms, so the input, the ephemeris or the release may have changed: {_some(restorer.misfits)}"
+            f"rms, so the input, the ephemeris or the release may have changed: "
+            f"{first_names(restorer.misfits)}"
         )
 
 
@@ -81,7 +83,7 @@ def links_with_ids(links: Iterable[FoundLink], ids: Iterable[str]) -> Iterator[F
             del missing[found.record["id"]]
             yield found
     if missing:
-        raise KilinkError(f"the saved links do not include {_some(list(missing))}")
+        raise KilinkError(f"the saved links do not include {first_names(missing)}")
 
 
 def read_ids(source: Source) -> list[str]:
@@ -97,18 +99,12 @@ def read_ids(source: Source) -> list[str]:
     return ids
 
 
-def _some(ids: list[str]) -> str:
-    return ", ".join(map(quoted, ids[:5])) + ", ..." * (len(ids) > 5)
-
-
 def _lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
-    """Without blanks and comments. The record of a long link comes in several blocks."""
-    parts: list[bytes] = []
-    for first_line, text in text_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
-        parts.append(text)
-        if text.endswith(b"\n"):
-            lines, parts = b"".join(parts).split(b"\n"), []
-            yield from ((k, line) for k, line in enumerate(lines, first_line) if line.strip()[:1] not in b"#")
+    """Without blanks and comments."""
+    blocks = text_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log)
+    for first_line, text in whole_lines(blocks, log):
+        lines = enumerate(text.split(b"\n"), first_line)
+        yield from ((number, line) for number, line in lines if line.strip()[:1] not in b"#")
 
 
 def _number(value: Any) -> float:
@@ -116,22 +112,17 @@ def _number(value: Any) -> float:
 
 
 def _orbit(saved: dict[str, Any]) -> FittedOrbit:
-    epoch, elements = float(saved["epoch_mjd_tdb"]), Elements(*(_number(saved[k]) for k in Elements._fields))
-    law, covariance = RecoilLaw[(saved.get("recoil") or "none").upper()], np.zeros((8, 8))
+    epoch, state, state_covariance, law = saved_state(saved)
+    elements, covariance = Elements(*(_number(saved[key]) for key in Elements._fields)), np.zeros((8, 8))
     covariance[:6, :6] = np.array(saved["covariance"], float).reshape(6, 6)
+    if not np.isfinite(elements[1:5]).all():
+        raise ValueError
     if "state" in saved:
-        state, state_covariance = np.array(saved["state"], float), np.array(saved["state_covariance"], float)
         perihelion = [float(saved[key]) for key in _PERIHELION]
         covariance[[6, 7], [6, 7]] = [_number(saved["sigma"][key]) ** 2 for key in _PERIHELION]
-    else:  # release 0.1 saved the elements alone
-        state = np.ravel(state_of(elements, epoch)[1:])
+    else:  # release 0.1 did not save the perihelion
         (values,), (partials,) = elements_with_partials(np.array([epoch]), state[None])
-        to_state = np.linalg.inv(partials[:6])
-        state_covariance, perihelion = to_state @ covariance[:6, :6] @ to_state.T, values[6:].tolist()
-        covariance[6:, 6:] = partials[6:] @ state_covariance @ partials[6:].T
-    is_whole = state.shape == (9 if law else 6,) and state_covariance.shape == 2 * state.shape
-    if not (is_whole and np.isfinite([*state, *elements[1:5]]).all() and is_readable_date(epoch)):
-        raise ValueError
+        perihelion, covariance[6:, 6:] = values[6:].tolist(), partials[6:] @ state_covariance @ partials[6:].T
     q_au, perihelion_mjd = perihelion
     perturbed = bool(saved["perturbed"])
     return FittedOrbit(
