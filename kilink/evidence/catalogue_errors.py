@@ -75,16 +75,21 @@ def _drift(entry: Entry) -> float:
 
 
 @kernel
-def add_fit_errors(path: OrbitPath, entry: Entry, further_days: float) -> tuple[float, float]:
-    """Set a line's error along its orbit. Gives those of its shape, in au and au/day."""
+def add_fit_errors(
+    path: OrbitPath, entry: Entry, further_days: float, scale: float, late_days: float
+) -> tuple[float, float]:
+    """Set a line's error along its orbit. Gives those of its shape, in au and au/day.
+
+    The stated errors are multiplied by `scale`, and the path is further wrong by `late_days`.
+    """
     if entry.fit >= 0:
         return 0.0, 0.0
     last = entry.epoch_mjd_tdb if math.isnan(entry.last_mjd) else entry.last_mjd
     first = last if math.isnan(entry.first_mjd) else entry.first_mjd
     days = max(0.0, first - path.t, path.t - last) + WITHIN_ARC_SHARE * (last - first) + further_days
-    r, v, drift = vector_at(path.state), vector_at(path.state, 3), _drift(entry)
+    r, v, drift = vector_at(path.state), vector_at(path.state, 3), scale * _drift(entry)
     rounding = COMET_ROUNDING if entry.coarse else MINOR_PLANET_ROUNDING
-    late_days = drift * days + 3.0 * rounding * norm(r) / norm(v)  # three rounded angles add up along it
+    late_days += drift * days + 3.0 * rounding * norm(r) / norm(v)  # three rounded angles add up along it
     put_state(late_days * v, late_days * solar_pull(r), path.offsets[0])
     return SHAPE_SHARE * drift * min(norm(r), days * norm(v)), SHAPE_SHARE * drift * norm(v)
 

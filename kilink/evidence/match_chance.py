@@ -1,15 +1,16 @@
 """Weighs tracklets against the predictions of catalogued orbits, and gives each match its chance."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from kilink.astrometry.orbit_lines import Entry
-from kilink.compiling.kernels import Record, kernel
+from kilink.compiling.kernels import Record, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
+    errors_seen,
     is_active,
     launch_entry,
     put_shape_errors,
@@ -17,12 +18,13 @@ from kilink.evidence.catalogue_errors import (
     sky_errors,
 )
 from kilink.fitting.admissible import has_rate
-from kilink.fitting.arc_fit import compare, unmodelled_variance
+from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
 from kilink.fitting.least_squares import accumulate, clear, eliminate
 from kilink.orbits.appearance import Appearance, appearance, dimming
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.integrator import PATH, integrate
+from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import norm
 from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.identify import (
@@ -31,9 +33,11 @@ from kilink.parameters.identify import (
     CLOCK_DAYS,
     CORE_CHI2,
     CROWDED_CORE,
+    FIT_ERRORS,
     FRAME_RAD,
     LEAST_LOG_RATIO,
     OUT_OF_PLANE_SHARE,
+    PROMISING_LOG_RATIO,
     SEEN_SHARE_DECADES,
 )
 from kilink.parameters.links import WORST_TRACKLET_CHI2
@@ -49,64 +53,99 @@ CANDIDATE = np.dtype(
     ]
 )
 Candidate: TypeAlias = Record
-_SCRATCH = np.dtype(
+WEIGHING = np.dtype(
     [
-        ("path", PATH),
+        ("path", PATH),  # of the entry, at the tracklet's time
         ("tonight", PATH),
         ("orbit", ORBIT),
         ("equations", "f8", (4, 7)),
         ("normal", "f8", (7, 7)),
     ]
 )
-_Scratch: TypeAlias = Record
+Weighing: TypeAlias = Record
 
 
-@kernel
+class _Errors(NamedTuple):
+    """One guess at how wrong an orbit is."""
+
+    fit_scale: float  # on the stated errors of a line's fit
+    shape: float  # a further share of a line's distance and speed
+    scale: float  # on these, and on the tracklet's own errors
+
+
+class Roughness(NamedTuple):
+    """The errors of a path that was followed cheaply."""
+
+    late_days: float  # from the forces left out since the epoch
+    coasted_days: float  # of two-body motion at its end
+
+
+@shared_kernel
 def _misfit(
-    entry: Entry, attributable: Attributable, look: Appearance, shape: float, work: _Scratch
+    entry: Entry,
+    attributable: Attributable,
+    look: Appearance,
+    errors: _Errors,
+    rough: Roughness,
+    work: Weighing,
 ) -> tuple[float, float]:
-    """χ², and ln √det(2πC), under the errors of both. A line's shape is further wrong by the share given."""
-    work.tonight, slack, rate_slack = work.path, 0.0, 0.0
+    """χ², and ln √det(2πC), under the errors of both."""
+    late_days, slack, rate_slack = rough.late_days / errors.scale, 0.0, 0.0
+    work.tonight = work.path
     if entry.fit < 0:
         slack, rate_slack = sky_errors(look, work.path)  # of its rounding, which is small enough to be round
-        error_au, error_au_day = add_fit_errors(work.tonight, entry, 0.0)
-        error_au_day = math.hypot(error_au_day, shape * norm(look.v))
-        put_shape_errors(work.tonight, math.hypot(error_au, shape * norm(look.r)), error_au_day)
+        error_au, error_au_day = add_fit_errors(work.tonight, entry, 0.0, errors.fit_scale, late_days)
+        error_au_day = math.hypot(error_au_day, errors.shape * norm(look.v))
+        put_shape_errors(work.tonight, math.hypot(error_au, errors.shape * norm(look.r)), error_au_day)
         rate_slack += OUT_OF_PLANE_SHARE * error_au_day / look.rho
+        late_days *= OUT_OF_PLANE_SHARE  # the rest now lies along the orbit
+    late, late_rate = errors_seen(look, late_days * norm(look.v), late_days * norm(solar_pull(look.r)))
+    coasting = rough.coasted_days * planets_shift_rad(1.0, look.rho) / errors.scale
     sigma, rate_sigma = sky_errors(look, work.tonight)  # a long error ellipse is curved
     variance = slack**2 + sigma**4 + FRAME_RAD**2 + (CLOCK_DAYS * norm(look.e_dot)) ** 2
+    variance += late**2 + (coasting * rough.coasted_days) ** 2
     slack = math.sqrt(variance + unmodelled_variance(work.orbit, attributable.mjd_tdb, look.rho))
-    log_noise = compare(work.tonight, attributable, slack, rate_slack + sigma * rate_sigma, work.equations)[1]
+    rate_slack += sigma * rate_sigma + late_rate + 2.0 * coasting
+    log_noise = compare(work.tonight, attributable, slack, rate_slack, work.equations)[1]
     clear(work.normal)
     for k in range(6):
         work.normal[k, k] = 1.0
     for k in range(4):
         accumulate(work.normal, work.equations[k])
-    log_noise += eliminate(work.normal, 6)
-    return work.normal[6, 6], log_noise
+    log_noise += eliminate(work.normal, 6) + (4.0 if has_rate(attributable) else 2.0) * math.log(errors.scale)
+    return work.normal[6, 6] / errors.scale**2, log_noise
 
 
-@kernel
-def _weigh(evidence: Evidence, entry: Entry, work: _Scratch, candidate: Candidate) -> None:
-    attributable, orbit = evidence.fitter.attributables[candidate.row], work.orbit
-    seen, rated = sighting_of(attributable), has_rate(attributable)
+@shared_kernel
+def weigh(evidence: Evidence, entry: Entry, rough: Roughness, work: Weighing, candidate: Candidate) -> bool:
+    """Complete a candidate, whose entry is at `work.path`. False if it could not bear on a match."""
+    row, orbit, shape = candidate.row, work.orbit, shape_blunder(entry)
+    attributable = evidence.fitter.attributables[row]
     orbit.epoch_mjd_tdb, orbit.absolute_magnitude = entry.epoch_mjd_tdb, entry.absolute_magnitude
     orbit.active = is_active(entry)
     orbit.magnitudes = not orbit.active  # a comet's brightness cannot be foretold
-    integrate(work.path, seen.t, evidence.fitter.perturbers)
+    seen = sighting_of(attributable)
     look = appearance(work.path, seen.t, seen.q, seen.q_dot)
-    chi2, log_noise = _misfit(entry, attributable, look, 0.0, work)
-    wide_chi2, wide_noise = _misfit(entry, attributable, look, shape_blunder(entry) / BLUNDER_SCALE, work)
-    wide_chi2 /= BLUNDER_SCALE**2
+    blunder = _Errors(1.0, shape / BLUNDER_SCALE, BLUNDER_SCALE)
+    chi2, log_noise = _misfit(entry, attributable, look, blunder, rough, work)
+    if not chi2 < WORST_TRACKLET_CHI2:
+        return False
     magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
-    wide_noise += (4.0 if rated else 2.0) * math.log(BLUNDER_SCALE)
-    usual = match_log_odds(evidence, orbit, candidate.row, chi2, log_noise, magnitude)
-    blunder = match_log_odds(evidence, orbit, candidate.row, wide_chi2, wide_noise, magnitude)
-    odds = (1.0 - BLUNDER_SHARE) * math.exp(usual) + BLUNDER_SHARE * math.exp(blunder)
-    candidate.log_ratio = math.log(odds / REDETECTION) if wide_chi2 < WORST_TRACKLET_CHI2 else -math.inf
-    volume = math.exp(log_noise) * (CORE_CHI2**2 / 8.0 if rated else CORE_CHI2 / 2.0)
-    candidate.chi2, candidate.coincidences = chi2, volume * evidence.background[candidate.row].density
-    candidate.separation_rad = norm(look.e - seen.e)
+    odds = BLUNDER_SHARE * math.exp(match_log_odds(evidence, orbit, row, chi2, log_noise, magnitude))
+    usual = _misfit(entry, attributable, look, _Errors(1.0, 0.0, 1.0), rough, work)
+    for share, fit_scale, shape_scale in FIT_ERRORS:
+        chi2, log_noise = usual
+        if entry.fit < 0 and fit_scale != 1.0:
+            errors = _Errors(fit_scale, shape_scale * shape, 1.0)
+            chi2, log_noise = _misfit(entry, attributable, look, errors, rough, work)
+        if math.isfinite(chi2 + log_noise):
+            log_odds = match_log_odds(evidence, orbit, row, chi2, log_noise, magnitude)
+            odds += (1.0 - BLUNDER_SHARE) * share * math.exp(log_odds)
+    volume = math.exp(usual[1]) * (CORE_CHI2**2 / 8.0 if has_rate(attributable) else CORE_CHI2 / 2.0)
+    candidate.chi2, candidate.coincidences = usual[0], volume * evidence.background[row].density
+    candidate.log_ratio, candidate.separation_rad = math.log(odds / REDETECTION), norm(look.e - seen.e)
+    is_telling = candidate.chi2 < CORE_CHI2 and candidate.coincidences < CROWDED_CORE
+    return is_telling or candidate.log_ratio > LEAST_LOG_RATIO
 
 
 @kernel
@@ -115,23 +154,35 @@ def _weigh_all(
     entries: np.ndarray,
     offsets: np.ndarray,
     legs: np.ndarray,
-    work: _Scratch,
+    work: Weighing,
     candidates: np.ndarray,
+    kept: np.ndarray,
 ) -> None:
     for k in range(len(candidates)):
+        candidate, entry = candidates[k], entries[candidates[k].entry]
         if k == 0 or legs[k] != legs[k - 1]:
-            launch_entry(work.path, entries[candidates[k].entry], offsets)
-        _weigh(evidence, entries[candidates[k].entry], work, candidates[k])
+            launch_entry(work.path, entry, offsets)
+        integrate(work.path, evidence.fitter.attributables[candidate.row].mjd_tdb, evidence.fitter.perturbers)
+        kept[k] = weigh(evidence, entry, Roughness(0.0, 0.0), work, candidate)
 
 
 def weigh_hits(evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hits: np.ndarray) -> np.ndarray:
     """A CANDIDATE for each pair of an entry and a tracklet that could bear on a match."""
     days = evidence.fitter.attributables["mjd_tdb"][hits[:, 1]] - entries["epoch_mjd_tdb"][hits[:, 0]]
     legs, candidates = 2 * hits[:, 0] + (days > 0.0), np.zeros(len(hits), CANDIDATE)
-    order = np.lexsort((np.abs(days), legs))  # outward from each epoch
+    order, kept = np.lexsort((np.abs(days), legs)), np.zeros(len(hits), bool)  # outward from each epoch
     candidates["entry"], candidates["row"] = hits[order].T
-    _weigh_all(evidence, entries, offsets, legs[order], np.zeros(1, _SCRATCH)[0], candidates)
-    return candidates[(candidates["log_ratio"] > LEAST_LOG_RATIO) | _are_telling(candidates)]
+    _weigh_all(evidence, entries, offsets, legs[order], np.zeros(1, WEIGHING)[0], candidates, kept)
+    return candidates[kept]
+
+
+def weigh_precisely(
+    evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, rough: np.ndarray
+) -> np.ndarray:
+    """The CANDIDATEs that could be a match are weighed again. The rest stay as they are."""
+    promising = rough["log_ratio"] > PROMISING_LOG_RATIO
+    hits = np.column_stack([rough["entry"], rough["row"]])[promising]
+    return np.concatenate([weigh_hits(evidence, entries, offsets, hits), rough[~promising]])
 
 
 def _are_telling(candidates: np.ndarray) -> np.ndarray:

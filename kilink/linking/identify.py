@@ -11,8 +11,9 @@ from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.catalogue_errors import offsets_of
-from kilink.evidence.match_chance import match_probabilities, weigh_hits
+from kilink.evidence.match_chance import match_probabilities, weigh_precisely
 from kilink.execution.runner import Runner
+from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import new_fitter
 from kilink.linking.identified import IDENTIFICATION, Identified
@@ -21,19 +22,13 @@ from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.identify import LONGEST_LEG_DAYS, ORBIT_DAY_SECONDS, SIEVE_NIGHT_SECONDS
-from kilink.parameters.links import (
-    CLOSE_RIVAL_LOG_ODDS,
-    INDEXING_SECONDS,
-    JOINING_LOG_ODDS,
-    MOST_TREE_HITS,
-    WIDEST_RAD,
-)
+from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, JOINING_LOG_ODDS, MOST_TREE_HITS, WIDEST_RAD
 from kilink.progress import Progress
 from kilink.search.catalogue_sieve import new_sieve, sift
 from kilink.search.table import SearchTable, search_table_of
 from kilink.text import counted
 
-_ORBITS_AT_ONCE = 1024  # their paths stay in the processor's cache
+_ORBITS_AT_ONCE = 3000  # what each night reads of them stays in the processor's cache
 
 
 def _forces_to_arrays(name: str, forces: Perturbers) -> Arrays:
@@ -47,24 +42,23 @@ def _forces_in(unit: Arrays, name: str) -> Perturbers:
 
 def catalogue_task(unit: Arrays) -> Arrays:
     attributables, precise, offsets = unit["attributables"], _forces_in(unit, "precise"), unit["offsets"]
-    sieve = new_sieve(attributables, _forces_in(unit, "planets"), precise, offsets)
     evidence, found, too_vague = Evidence(new_fitter(attributables, precise), unit["background"], 0.0), [], 0
-    for start in range(0, len(unit["entries"]), _ORBITS_AT_ONCE):
-        entries = unit["entries"][start : start + _ORBITS_AT_ONCE]
-        hits, vague = sift(sieve, entries)
-        found.append(weigh_hits(evidence, entries, offsets, hits))
-        found[-1]["entry"] += unit["first"][0] + start
-        too_vague += vague
+    sieve, first = new_sieve(evidence, _forces_in(unit, "planets"), offsets), unit["first"][0]
+    for entries in np.array_split(unit["entries"], math.ceil(len(unit["entries"]) / _ORBITS_AT_ONCE)):
+        candidates, vague = sift(sieve, entries)
+        found.append(weigh_precisely(evidence, entries, offsets, candidates))
+        found[-1]["entry"] += first
+        first, too_vague = first + len(entries), too_vague + vague
     counts = np.array([len(unit["entries"]), too_vague, sieve.scratch["overflows"][0]])
     return {"candidates": np.concatenate(found), "counts": counts}
 
 
-def _unit(shared: Arrays, catalogue: Catalogue, part: np.ndarray) -> Arrays:
+def _unit(sky: Arrays, catalogue: Catalogue, part: np.ndarray) -> Arrays:
     entries = catalogue.entries[part]
     fitted = entries["fit"] >= 0
     offsets = offsets_of(catalogue.covariances[entries["fit"][fitted]])
     entries["fit"][fitted] = np.arange(np.count_nonzero(fitted))
-    return shared | {"entries": entries, "offsets": offsets, "first": part[:1]}
+    return sky | {"entries": entries, "offsets": offsets, "first": part[:1]}
 
 
 def _candidates(
@@ -72,16 +66,18 @@ def _candidates(
 ) -> np.ndarray:
     mjd, epochs = table.attributables["mjd_tdb"], catalogue.entries["epoch_mjd_tdb"]
     span = min(mjd[0], epochs.min()) - LONGEST_LEG_DAYS, max(mjd[-1], epochs.max()) + LONGEST_LEG_DAYS
-    shared = {"attributables": table.attributables, "background": table.background}
-    shared |= _forces_to_arrays("planets", tabulate_planets(*span, ephemeris))
-    shared |= _forces_to_arrays("precise", tabulate_perturbers(*span, ephemeris))
+    sky = {"attributables": table.attributables, "background": table.background}
+    sky |= _forces_to_arrays("planets", tabulate_planets(*span, ephemeris))
+    sky |= _forces_to_arrays("precise", tabulate_perturbers(*span, ephemeris))
+    for name in ("attributables", "background", "planets_states", "precise_states"):
+        shared(sky[name])
     days = np.maximum(epochs, mjd[-1]) - np.minimum(epochs, mjd[0])
     seconds = SIEVE_NIGHT_SECONDS * len(day_starts(mjd)) + ORBIT_DAY_SECONDS * (days + 30.0)
-    parts = equal_parts(seconds, max(UNIT_SECONDS, 10.0 * INDEXING_SECONDS * len(mjd)))
+    parts = equal_parts(seconds, UNIT_SECONDS)
     progress.begin("predicting known objects", len(catalogue), "orbits")
     found, counts = [], np.zeros(3, int)
     for result in runner.map(
-        "catalogue", catalogue_task, (partial(_unit, shared, catalogue, part) for part in parts)
+        "catalogue", catalogue_task, (partial(_unit, sky, catalogue, part) for part in parts)
     ):
         progress.advance(int(result["counts"][0]))
         found.append(result["candidates"])

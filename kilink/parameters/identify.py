@@ -20,23 +20,27 @@ CLOCK_DAYS = 3.0 / SECONDS_PER_DAY  # a station's times: shutters, and rounding
 BLUNDER_SHARE, BLUNDER_SCALE = 0.05, 5.0
 # Apparitions at one place on an orbit fix its period, and so U, but leave its shape about as one month does.
 BLUNDER_SHAPE = 2e-4  # of the distance and the speed, over the square of the further apparitions
+# A line's errors are known only roughly: U is a class, of three times the formal error, and how well its
+# apparitions sample the orbit is not stated. Each row is a probability, a factor on the drift, and one on
+# BLUNDER_SHAPE. Beyond the stated errors, three times the size is a third as likely.
+FIT_ERRORS = ((0.4, 1 / 3, 0.0), (0.405, 1.0, 0.0), (0.135, 3.0, 1.0), (0.045, 9.0, 3.0), (0.015, 27.0, 9.0))
 
 # The sieve, whose boxes must hold all that could be a match.
 CHEAP_DRIFT = 3e-6  # of osculating elements under the searches' forces, mostly the Sun's reflex to Mercury
-LEG_RAD, LEG_PASSAGES = 0.08, 0.3  # a parabola stands for so much of an orbit, or of a pass by the Earth
+LEG_RAD, LEG_PASSAGES = 0.24, 0.3  # two-body motion stands for so much of an orbit, or of a pass by the Earth
 LONGEST_LEG_DAYS = 60.0  # as the integrator's step
 LEG_AHEAD = 0.8  # of the last leg's reach: the next is centred so far on, to serve on both sides
 BLUNDER_RAD, BLUNDER_RAD_DAY = 15.0 * ARCSEC_RAD, 3e-4  # the latter is 2.5″ in an hour
-ROUND_ERROR_RAD = 60.0 * ARCSEC_RAD  # a smaller error is not worth projecting on the sky
 
 # The choice.
 LEAST_LOG_RATIO = 0.0  # a match less likely than coincidence is not even a rival
+PROMISING_LOG_RATIO = math.log(10.0)  # worth the full forces: a lesser one is seldom printed
 CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predictions that come true
 CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
 # Costs on one core of about 3 GHz. They only size the units of work.
-SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 2e-7, 1e-7
+SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 4e-8, 1e-7
 
 # The MPC's rules for links to designated objects.
 MPC_APPARITION_DAYS = 237.0  # a longer gap starts a new apparition

@@ -1,6 +1,7 @@
 """Lists the tracklets near the predictions of many orbits, cheaply and with room to spare.
 
-It takes one night for all the orbits in hand, so that the night's tree stays in the processor's cache.
+Three tests follow each other: the night's map, its tree, and a rough weighing of each hit. It takes one
+night for all the orbits in hand, so that the map and the tree stay in the processor's cache.
 """
 
 import math
@@ -9,8 +10,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kilink.astrometry.orbit_lines import Entry
+from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.constants import LIGHT_SPEED_AU_DAY
+from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
     errors_seen,
@@ -19,12 +23,15 @@ from kilink.evidence.catalogue_errors import (
     shape_blunder,
     sky_errors,
 )
+from kilink.evidence.match_chance import CANDIDATE, WEIGHING, Roughness, weigh
+from kilink.execution.sharing import derived
 from kilink.fitting.arc_fit import planets_shift_rad
-from kilink.orbits.appearance import appearance
-from kilink.orbits.attributable import have_rates
+from kilink.orbits.appearance import appearance, appearance_change
+from kilink.orbits.attributable import Sighting, have_rates, sighting_of
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Perturbers
-from kilink.orbits.integrator import PATH, drift, integrate
-from kilink.orbits.vectors import Vector, norm, vector_at
+from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, put_state
+from kilink.orbits.kepler import solar_pull
+from kilink.orbits.vectors import Vector, cross, dot, norm, store, unit, vector_at
 from kilink.parameters.identify import (
     BLUNDER_RAD,
     BLUNDER_RAD_DAY,
@@ -33,7 +40,6 @@ from kilink.parameters.identify import (
     LEG_PASSAGES,
     LEG_RAD,
     LONGEST_LEG_DAYS,
-    ROUND_ERROR_RAD,
     UNSTATED_DRIFT,
 )
 from kilink.parameters.links import (
@@ -43,72 +49,152 @@ from kilink.parameters.links import (
     MOST_TREE_HITS,
     WIDEST_RAD,
 )
+from kilink.parameters.pairs import REACH_SIGMAS
 from kilink.search.box_tree import find_overlaps
 from kilink.search.night_index import NO_RATE_RAD_DAY, TIDE_PER_DAY2, Night, NightIndex, index_nights
+from kilink.search.sky_map import map_nights, may_hold
 
-# A stretch of an orbit that a parabola stands for, and its errors.
+# A stretch of an orbit that needs no planets, and its errors. What every night reads comes first.
 _LEG = np.dtype(
-    [("path", PATH), ("launched", "i8"), ("too_vague", "i8")]
-    + [(name, "f8") for name in ("days", "sigma_au", "sigma_au_day", "model_au", "jerk_au_day3")]
+    [("launched", "i8"), ("epoch_mjd_tdb", "f8"), ("pull_au_day2", "f8", 3)]
+    + [(name, "f8") for name in ("days", "sigma_au", "slack_au", "speed_au_day", "jerk_au_day3")]
+    + [("path", PATH), ("too_vague", "i8"), ("model_au", "f8")]
 )
 _Leg: TypeAlias = Record
 _SCRATCH = np.dtype(
     [
         ("tonight", PATH),
+        ("weighing", WEIGHING),
         ("box", "f8", (2, 6)),
         ("found", "i8", MOST_TREE_HITS),
-        ("hits", "i8"),
+        ("kept", "i8"),
         ("overflows", "i8"),
     ]
 )
 _ROOM = 64 * MOST_TREE_HITS
+_ZERO = Vector(0.0, 0.0, 0.0)
 
 
 class Sieve(NamedTuple):
     """Where to look, and under which forces. Each thread has its own."""
 
     sky: NightIndex
+    marks: np.ndarray  # the nights' maps
+    blurs_rad: np.ndarray  # how far each night's tracklets may be from their marks
     has_singles: bool
     planets: Perturbers
-    precise: Perturbers  # for the orbits that the cheap forces cannot follow
+    evidence: Evidence  # its forces are for the orbits that the cheap ones cannot follow
     offsets: np.ndarray  # of the fitted orbits
-    hits: np.ndarray  # [hit, entry or row]
+    candidates: np.ndarray
     scratch: np.ndarray
 
 
-def new_sieve(
-    attributables: np.ndarray, planets: Perturbers, precise: Perturbers, offsets: np.ndarray
-) -> Sieve:
-    sky, has_singles = index_nights(attributables), not have_rates(attributables).all()
+class _Track(NamedTuple):
+    """A prediction's longest 1σ error, and how far from that line a match may lie."""
+
+    d_e: Vector
+    width_rad: float
+
+
+def _blurs_rad(attributables: np.ndarray) -> np.ndarray:
+    variances = attributables["position_cov_rad2"][:, ::2].max(axis=1)
+    largest = np.maximum.reduceat(variances, day_starts(attributables["mjd_tdb"])[:-1])
+    return BLUNDER_RAD + REACH_SIGMAS * np.sqrt(largest)
+
+
+def _has_singles(attributables: np.ndarray) -> bool:
+    return not have_rates(attributables).all()
+
+
+def new_sieve(evidence: Evidence, planets: Perturbers, offsets: np.ndarray) -> Sieve:
+    attributables = evidence.fitter.attributables
     return Sieve(
-        sky, has_singles, planets, precise, offsets, np.empty((_ROOM, 2), np.int64), np.zeros(1, _SCRATCH)
+        derived(index_nights, attributables),
+        derived(map_nights, attributables),
+        derived(_blurs_rad, attributables),
+        derived(_has_singles, attributables),
+        planets,
+        evidence,
+        offsets,
+        np.empty(_ROOM, CANDIDATE),
+        np.zeros(1, _SCRATCH),
     )
+
+
+@inlined
+def _is_intricate(entry: Entry) -> bool:
+    return entry.q_au < INTRICATE_PERIHELION_AU or entry.e > INTRICATE_ECCENTRICITY
 
 
 @kernel
-def _start_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night, ahead_days: float) -> None:
-    path, intricate = leg.path, entry.q_au < INTRICATE_PERIHELION_AU or entry.e > INTRICATE_ECCENTRICITY
-    if not leg.launched:
-        launch_entry(path, entry, sieve.offsets)
-    integrate(path, night.mjd_tdb + ahead_days, sieve.precise if intricate else sieve.planets)
+def _start_leg(entry: Entry, leg: _Leg, night: Night, ahead_days: float, forces: Perturbers) -> None:
+    path = leg.path
+    integrate(path, night.mjd_tdb + ahead_days, forces)
     r, v = vector_at(path.state), vector_at(path.state, 3)
-    rho, speed = (
-        norm(r - ahead_days * v - vector_at(night.observer_au)),
-        max(norm(v), math.sqrt(GM / norm(r))),
-    )
-    passage_days = rho / norm(v - vector_at(night.observer_au_day))
-    leg.launched, leg.days = 1, min(LEG_RAD * norm(r) / speed, LEG_PASSAGES * passage_days, LONGEST_LEG_DAYS)
-    across_au, across_au_day = add_fit_errors(path, entry, leg.days)
+    speed, nearest_au = max(norm(v), math.sqrt(GM / norm(r))), INTRICATE_PERIHELION_AU - 1.0
+    leg.launched, leg.days = 1, min(LEG_RAD * norm(r) / speed, LONGEST_LEG_DAYS)
+    if _is_intricate(entry):
+        rho = norm(r - ahead_days * v - vector_at(night.observer_au))
+        leg.days = min(leg.days, LEG_PASSAGES * rho / norm(v - vector_at(night.observer_au_day)))
+        nearest_au = (1.0 - LEG_PASSAGES) * rho
+    across_au, across_au_day = add_fit_errors(path, entry, leg.days, 1.0, 0.0)
     place, motion = across_au**2, across_au_day**2
     for k in range(6):
-        place += norm(vector_at(path.offsets[k])) ** 2
-        motion += norm(vector_at(path.offsets[k], 3)) ** 2
-    leg.sigma_au, leg.sigma_au_day = math.sqrt(place) + leg.days * math.sqrt(motion), math.sqrt(motion)
-    days = abs(path.t - entry.epoch_mjd_tdb) + leg.days
-    leg.model_au = (UNSTATED_DRIFT if is_active(entry) else CHEAP_DRIFT) * speed * days + shape_blunder(
-        entry
-    ) * norm(r)
-    leg.jerk_au_day3 = 2.0 * GM * speed / norm(r) ** 3
+        d_r, d_v = vector_at(path.offsets[k]), vector_at(path.offsets[k], 3)
+        place, motion = place + dot(d_r, d_r), motion + dot(d_v, d_v)
+    leg.sigma_au = math.sqrt(place) + leg.days * math.sqrt(motion)
+    if entry.fit < 0:  # the weighing would take it for an error of rounding
+        put_state(_ZERO, _ZERO, path.offsets[0])
+    way_au = speed * (abs(path.t - entry.epoch_mjd_tdb) + leg.days)
+    leg.model_au = (UNSTATED_DRIFT if is_active(entry) else CHEAP_DRIFT) * way_au
+    leg.model_au += shape_blunder(entry) * norm(r)
+    leg.speed_au_day, leg.jerk_au_day3 = speed, 2.5 * GM * speed / norm(r) ** 3  # at most
+    store(solar_pull(r), leg.pull_au_day2)
+    leg.slack_au = MATCH_SIGMAS * leg.model_au + nearest_au * planets_shift_rad(leg.days, nearest_au)
+
+
+@inlined
+def _serves(leg: _Leg, night: Night) -> bool:
+    return leg.launched != 0 and not abs(night.mjd_tdb - leg.path.t) > leg.days
+
+
+@inlined
+def _renew_leg(sieve: Sieve, entry: Entry, leg: _Leg, night: Night, forward: bool) -> None:
+    forces = sieve.evidence.fitter.perturbers if _is_intricate(entry) else sieve.planets
+    if leg.launched:
+        _start_leg(entry, leg, night, (LEG_AHEAD if forward else -LEG_AHEAD) * leg.days, forces)
+    else:
+        launch_entry(leg.path, entry, sieve.offsets)
+    if not _serves(leg, night):  # the new leg may be too short to reach back
+        _start_leg(entry, leg, night, 0.0, forces)
+
+
+@inlined
+def _is_near_tracklets(marks: np.ndarray, blur_rad: float, leg: _Leg, night: Night) -> bool:
+    """By the map and a parabola, with room for errors, light time, and all motion within the night."""
+    days, start = night.mjd_tdb - leg.path.t, vector_at(leg.path.state, 3)
+    gain = days * vector_at(leg.pull_au_day2)
+    sight = vector_at(leg.path.state) + days * (start + 0.5 * gain) - vector_at(night.observer_au)
+    nearness, longest_days = 1.0 / norm(sight), abs(days) + night.spread_days
+    passing = norm(start + gain - vector_at(night.observer_au_day)) + night.spread_au_day
+    reach_au = (passing + TIDE_PER_DAY2 * night.spread_days) * night.spread_days + night.spread_au
+    reach_au += leg.slack_au + (leg.jerk_au_day3 / 6.0) * longest_days * longest_days * longest_days
+    reach_rad = reach_au * nearness + MATCH_SIGMAS * min(leg.sigma_au * nearness, WIDEST_RAD)
+    return may_hold(marks, nearness * sight, reach_rad + leg.speed_au_day / LIGHT_SPEED_AU_DAY + blur_rad)
+
+
+@kernel
+def _next_to_attend(
+    marks: np.ndarray, blur_rad: float, legs: np.ndarray, night: Night, forward: bool, start: int
+) -> int:
+    """The first orbit from `start` on that needs a new leg, or a closer look. Most of a run is spent here."""
+    for k in range(start, len(legs)):
+        leg = legs[k]
+        if (night.mjd_tdb >= leg.epoch_mjd_tdb) == forward and (
+            not _serves(leg, night) or _is_near_tracklets(marks, blur_rad, leg, night)
+        ):
+            return k
+    return len(legs)
 
 
 @inlined
@@ -117,38 +203,53 @@ def _set_box(box: np.ndarray, axis: int, centre: Vector, reach: float) -> None:
         box[0, axis + k], box[1, axis + k] = centre[k] - reach, centre[k] + reach
 
 
-@kernel
+@inlined
+def _is_on_track(path: OrbitPath, seen: Sighting, track: _Track) -> bool:
+    """A long error fills little of its box."""
+    if not MATCH_SIGMAS * norm(track.d_e) > track.width_rad:
+        return True
+    pole = unit(cross(appearance(path, seen.t, seen.q, seen.q_dot).e, track.d_e))
+    return abs(dot(pole, seen.e)) < track.width_rad
+
+
+@inlined
+def _weigh_hit(sieve: Sieve, entry: Entry, leg: _Leg, row: int, label: int) -> None:
+    work, mjd = sieve.scratch[0], sieve.evidence.fitter.attributables[row].mjd_tdb
+    candidate, work.weighing.path = sieve.candidates[work.kept], leg.path
+    candidate.entry, candidate.row = label, row
+    drift(work.weighing.path, mjd)
+    rough = Roughness(CHEAP_DRIFT * abs(mjd - entry.epoch_mjd_tdb), abs(mjd - leg.path.t))
+    work.kept += weigh(sieve.evidence, entry, rough, work.weighing, candidate)
+
+
+@inlined
 def _sift_night(sieve: Sieve, entry: Entry, leg: _Leg, number: int, label: int) -> None:
     work, night = sieve.scratch[0], sieve.sky.nights[number]
-    q, q_dot, days = (
-        vector_at(night.observer_au),
-        vector_at(night.observer_au_day),
-        abs(night.mjd_tdb - leg.path.t),
-    )
-    look = appearance(leg.path, night.mjd_tdb, q, q_dot)
-    sigma, rate_sigma = errors_seen(look, leg.sigma_au, leg.sigma_au_day)
-    if sigma > ROUND_ERROR_RAD:
-        work.tonight = leg.path
-        drift(work.tonight, night.mjd_tdb)
-        across_au, across_au_day = add_fit_errors(work.tonight, entry, night.spread_days)
-        (sigma, rate_sigma), across = (
-            sky_errors(look, work.tonight),
-            errors_seen(look, across_au, across_au_day),
-        )
-        sigma, rate_sigma = math.hypot(sigma, across[0]), math.hypot(rate_sigma, across[1])
+    work.tonight, days = leg.path, abs(night.mjd_tdb - leg.path.t) + night.spread_days
+    drift(work.tonight, night.mjd_tdb)
+    across_au, across_au_day = add_fit_errors(work.tonight, entry, night.spread_days, 1.0, 0.0)
+    q, q_dot = vector_at(night.observer_au), vector_at(night.observer_au_day)
+    look = appearance(work.tonight, night.mjd_tdb, q, q_dot)
+    along, across = sky_errors(look, work.tonight), errors_seen(look, across_au, across_au_day)
+    sigma, rate_sigma = math.hypot(along[0], across[0]), math.hypot(along[1], across[1])
     if not sigma < WIDEST_RAD:
         leg.too_vague = 1
         return
-    bend_au_day = 0.5 * leg.jerk_au_day3 * days * days
-    pad, rate_pad = errors_seen(look, MATCH_SIGMAS * leg.model_au + bend_au_day * days / 3.0, bend_au_day)
+    d_e = appearance_change(look, work.tonight.offsets[0])[0]
+    pad, rate_pad = errors_seen(look, MATCH_SIGMAS * leg.model_au, 0.0)
     speed, closing, parallax = norm(look.e_dot), abs(look.rho_dot) / look.rho, night.spread_au / look.rho
     turning = (
         TIDE_PER_DAY2 * min(1.0, 0.67 / look.rho) + 2.0 * closing * speed + GM_EARTH_AU3_DAY2 / look.rho**3
     )
-    pad += MATCH_SIGMAS * sigma + planets_shift_rad(days, look.rho) + parallax + BLUNDER_RAD
+    pad += planets_shift_rad(days, look.rho) + parallax + BLUNDER_RAD
     pad += (BLUNDER_RAD_DAY + 0.5 * turning * night.spread_days) * night.spread_days
+    width = math.sqrt(max(0.0, sigma * sigma - dot(d_e, d_e))) + rate_sigma * night.spread_days
+    track = _Track(d_e, pad + MATCH_SIGMAS * width + (MATCH_SIGMAS * sigma) ** 2 + sieve.blurs_rad[number])
+    pad += MATCH_SIGMAS * sigma
     rate_pad += MATCH_SIGMAS * rate_sigma + BLUNDER_RAD_DAY + turning * night.spread_days
-    rate_pad += night.spread_au_day / look.rho + closing * parallax
+    rate_pad += (
+        2.0 * days * planets_shift_rad(1.0, look.rho) + night.spread_au_day / look.rho + closing * parallax
+    )
     _set_box(work.box, 0, look.e, pad)
     _set_box(work.box, 3, look.e_dot, rate_pad)
     for kind in range(1 + sieve.has_singles):
@@ -157,37 +258,47 @@ def _sift_night(sieve: Sieve, entry: Entry, leg: _Leg, number: int, label: int) 
             _set_box(work.box, 3, Vector(NO_RATE_RAD_DAY, NO_RATE_RAD_DAY, NO_RATE_RAD_DAY), 0.0)
         count = find_overlaps(sieve.sky.trees, number, work.box[0], work.box[1], work.found)
         work.overflows += count == MOST_TREE_HITS
-        for k in range(count):
-            sieve.hits[work.hits + k, 0], sieve.hits[work.hits + k, 1] = label, work.found[k]
-        work.hits += count
+        for row in work.found[:count]:
+            if _is_on_track(work.tonight, sighting_of(sieve.evidence.fitter.attributables[row]), track):
+                _weigh_hit(sieve, entry, leg, row, label)
+
+
+@inlined
+def _may_turn_vague(leg: _Leg, night: Night) -> bool:
+    distance_au = norm(vector_at(leg.path.state) - vector_at(night.observer_au))
+    return not leg.too_vague and leg.sigma_au > WIDEST_RAD * distance_au
 
 
 @kernel
 def _sift(sieve: Sieve, entries: np.ndarray, legs: np.ndarray, forward: bool, done: int) -> int:
-    """Goes on from `done` predictions until the hits nearly fill their room. Gives the number then done."""
+    """Goes on from `done` predictions until the candidates nearly fill their room. Gives those then done."""
     nights = sieve.sky.nights
     for step in range(done // len(entries), len(nights)):
         number = step if forward else len(nights) - 1 - step
-        mjd = nights[number].mjd_tdb
-        for k in range(max(0, done - step * len(entries)), len(entries)):
-            if sieve.scratch[0].hits + 2 * MOST_TREE_HITS > len(sieve.hits):
+        night, marks, blur_rad = nights[number], sieve.marks[number], sieve.blurs_rad[number]
+        k = _next_to_attend(marks, blur_rad, legs, night, forward, max(0, done - step * len(entries)))
+        while k < len(entries):
+            if sieve.scratch[0].kept + 2 * MOST_TREE_HITS > len(sieve.candidates):
                 return step * len(entries) + k
-            if (mjd >= entries[k].epoch_mjd_tdb) == forward:
-                ahead_days = (LEG_AHEAD if forward else -LEG_AHEAD) * legs[k].days * legs[k].launched
-                for days in (ahead_days, 0.0):  # the new leg may be too short to reach back
-                    if not legs[k].launched or abs(mjd - legs[k].path.t) > legs[k].days:
-                        _start_leg(sieve, entries[k], legs[k], nights[number], days)
-                _sift_night(sieve, entries[k], legs[k], number, k)
+            leg, is_wanted = legs[k], True
+            if not _serves(leg, night):
+                _renew_leg(sieve, entries[k], leg, night, forward)
+                # A vague orbit is counted, wherever its best guess lies.
+                is_wanted = _may_turn_vague(leg, night) or _is_near_tracklets(marks, blur_rad, leg, night)
+            if is_wanted:
+                _sift_night(sieve, entries[k], leg, number, k)
+            k = _next_to_attend(marks, blur_rad, legs, night, forward, k + 1)
     return len(nights) * len(entries)
 
 
 def sift(sieve: Sieve, entries: np.ndarray) -> tuple[np.ndarray, int]:
-    """Pairs of an entry and a tracklet; and how many entries were too vague to seek on some night."""
-    legs, hits = np.zeros(len(entries), _LEG), []
+    """CANDIDATEs, weighed roughly; and how many entries were too vague to seek on some night."""
+    legs, found = np.zeros(len(entries), _LEG), []
+    legs["epoch_mjd_tdb"] = entries["epoch_mjd_tdb"]
     for forward in (True, False):
         legs["launched"], done = 0, 0
         while done < len(entries) * len(sieve.sky.nights):
-            sieve.scratch["hits"] = 0
+            sieve.scratch["kept"] = 0
             done = _sift(sieve, entries, legs, forward, done)
-            hits.append(sieve.hits[: sieve.scratch["hits"][0]].copy())
-    return np.concatenate(hits), int(legs["too_vague"].sum())
+            found.append(sieve.candidates[: sieve.scratch["kept"][0]].copy())
+    return np.concatenate(found), int(legs["too_vague"].sum())

@@ -69,3 +69,17 @@ def test_real_near_earth_objects(shared_data):
     unnumbered = [match for match in matches if len(match["object"]["packed"]) == 7]
     assert len(matches) >= 317 and len(unnumbered) > 200
     assert all(owners[match["tracklet"]["name"]] == match["object"]["packed"] for match in unnumbered)
+
+
+def test_every_night_is_found_eight_years_from_the_epoch(tmp_path):
+    """Nights far apart, so that every place in a leg is met, for every kind of orbit."""
+    mix = {"mba": 0.4, "neo": 0.3, "trojan": 0.1, "tno": 0.1, "retrograde": 0.1}
+    nights = 60_000 + np.cumsum(np.arange(1, 40, 3))
+    survey = simulate_survey(60, nights=nights.tolist(), mix=mix, radius_deg=30.0, planets=True)
+    catalogue = Catalogue.of([survey], 63_000.0, 0, 1.0)
+    catalogue.orbits[:] = true_orbits(survey.tracklets, catalogue.epoch)[: len(catalogue.orbits)]
+    catalogue.orbits[["first_mjd", "last_mjd", "apparitions", "uncertainty"]] = (59_000.0, 63_000.0, 6, 1)
+    matches = identified(table_of(survey, tmp_path), tmp_path, catalogue.lines())
+    owners, names = owners_of(survey), catalogue.designations()
+    assert len(matches) == sum(body in names for body in owners.values()) > 600
+    assert all(names[owners[match["tracklet"]["name"]]] == match["object"]["packed"] for match in matches)
