@@ -156,8 +156,10 @@ class ClusterRunner(Runner):
             if isinstance(reply, tuple):
                 worker, lacking = reply
                 for name in lacking:
-                    self._wait(parcels[name].message, abandoned)  # or a unit might overtake its hold
                     self._have_held(parcels[name], {worker, *self._workers})
+                for name in lacking:  # an idle worker starts whatever is ready first, regardless of priority
+                    for holder, hold in parcels[name].holders.copy().items():
+                        self._wait(hold, abandoned, holder)
                 messages = (parcel.message for parcel in parcels.values())
                 again = self._submit(work, *messages, workers=[worker], allow_other_workers=True, priority=1)
                 reply = self._await(again, abandoned)
@@ -177,11 +179,12 @@ class ClusterRunner(Runner):
     def _submit(self, work: Callable[..., Any], *inputs: Future, **placing: Any) -> Future:
         return self._client.submit(work, *inputs, key=f"kilink-{uuid.uuid4().hex}", **placing)
 
-    def _wait(self, future: Future, abandoned: Event) -> None:
+    def _wait(self, future: Future, abandoned: Event, worker: str | None = None) -> None:
+        """Until it is done, or the `worker` that alone can do it is gone."""
         finished = Event()
         future.add_done_callback(lambda _: finished.set())
         self._count_threads()
-        while not finished.wait(0.2):
+        while (worker is None or worker in self._workers) and not finished.wait(0.2):
             if abandoned.is_set() or self._closed.is_set():
                 raise CancelledError
             self._count_threads()
