@@ -4,6 +4,7 @@ import heapq
 
 import numpy as np
 
+from kilink.astrometry.detections import run_starts
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
@@ -12,6 +13,7 @@ from kilink.parameters.links import LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACK
 from kilink.search.claims import Claims
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
@@ -116,11 +118,45 @@ class _Assignment:
             self.contest(candidate, numbers)
 
 
-def resolve(evidence: Evidence, arcs: ArcSet, claims: Claims | None = None) -> ArcSet:
-    """Arcs with no detection in common, in order of their first tracklet."""
-    claims = claims or Claims(len(evidence.fitter.attributables))
+def _without_copies(arcs: ArcSet) -> ArcSet:
+    """Of arcs with the same tracklets, the likeliest. Each tile that an object crosses finds it."""
+    if not len(arcs):
+        return arcs
+    mixed = (arcs.rows.view(np.uint64) + np.uint64(1)) * _SCRAMBLER
+    mixed = (mixed ^ (mixed >> np.uint64(31))) * _SCRAMBLER
+    keys = np.add.reduceat(mixed ^ (mixed >> np.uint64(29)), arcs.columns.starts[:-1])
+    order = np.lexsort((-arcs.log_odds, keys))
+    return arcs.select(np.sort(order[run_starts(keys[order], arcs.ends[0][order])]))
+
+
+def free_and_contested(arcs: ArcSet, claims: Claims) -> tuple[ArcSet, ArcSet]:
+    """Those that hold no detection twice or with another arc, and the rest."""
+    arcs = _without_copies(arcs)
     contested = arcs.only(claims.touching(arcs.rows, claims.counts(arcs.rows) > 1)).sizes > 0
-    assignment, (orbits, starts, rows) = _Assignment(evidence, claims), arcs.select(contested).columns
+    return arcs.select(~contested), arcs.select(contested)
+
+
+def disputes(arcs: ArcSet, claims: Claims) -> np.ndarray:
+    """For each arc, a label that all arcs share which it could affect. There must be an arc."""
+    starts, detections = claims.of(arcs.rows)
+    holders = np.repeat(
+        np.arange(len(arcs)), np.diff(starts[arcs.columns.starts[:-1]], append=len(detections))
+    )
+    last_holders, labels = np.empty(claims.count, np.int64), np.arange(len(arcs))
+    last_holders[detections] = holders
+    rivals = last_holders[detections]
+    while np.any(apart := labels[holders] != labels[rivals]):
+        holders, rivals = holders[apart], rivals[apart]
+        ends = labels[holders], labels[rivals]
+        np.minimum.at(labels, np.maximum(*ends), np.minimum(*ends))
+        while np.any(labels[labels] != labels):
+            labels = labels[labels]
+    return labels
+
+
+def winners_among(evidence: Evidence, arcs: ArcSet, claims: Claims) -> ArcSet:
+    """Arcs with no detection in common."""
+    assignment, (orbits, starts, rows) = _Assignment(evidence, claims), arcs.columns
     for orbit, start, stop in zip(orbits, starts[:-1].tolist(), starts[1:].tolist(), strict=True):
         assignment.enqueue((orbit, rows[start:stop]))
     while assignment.queue:
@@ -129,5 +165,4 @@ def resolve(evidence: Evidence, arcs: ArcSet, claims: Claims | None = None) -> A
     kept, sizes = np.empty(len(winners), ORBIT), np.array([len(winner[1]) for winner in winners], np.int64)
     for number, winner in enumerate(winners):
         kept[number] = winner[0]
-    won = ArcSet(kept, sizes, np.concatenate([rows[:0], *(winner[1] for winner in winners)]))
-    return ArcSet.joined([arcs.select(~contested), won]).in_order()
+    return ArcSet(kept, sizes, np.concatenate([rows[:0], *(winner[1] for winner in winners)]))

@@ -14,7 +14,7 @@ from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
-from kilink.linking.conflicts import resolve
+from kilink.linking.conflicts import disputes, free_and_contested, winners_among
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.linking.stretches import Latest, Stretches, index_in, table_in
@@ -22,9 +22,11 @@ from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, INDEXING_SECONDS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
+from kilink.search.claims import Claims
 from kilink.search.table import SearchTable
 
 UNIT_SECONDS = 2.0
+_CONTESTED_A_UNIT = 2000
 
 
 @dataclass(frozen=True)
@@ -91,11 +93,25 @@ class LinkRun:
         return ArcSet.joined(map(ArcSet.from_arrays, self.gather(stage, task, units)))
 
     def resolve(self, *candidates: ArcSet) -> ArcSet:
+        """Arcs with no detection in common, in order of their first tracklet."""
         self.progress.begin("resolving conflicts", None, "links")
-        evidence = self.evidence()
-        links = resolve(evidence, ArcSet.joined(candidates), self.table.claims)
-        self.tally.dropped += evidence.fitter.scratch["dropped"][0]
-        return links
+        free, contested = free_and_contested(ArcSet.joined(candidates), self.table.claims)
+        if not len(contested):
+            return free.in_order()
+        labels = disputes(contested, self.table.claims)
+        sizes = np.unique(labels, return_counts=True)[1]
+        counts = [sizes[part].sum() for part in equal_parts(sizes, _CONTESTED_A_UNIT)]
+        parts = contested.select(np.argsort(labels, kind="stable")).split(counts)
+        won = self.gather_arcs("conflicts", _conflicts_task, (partial(self._dispute, part) for part in parts))
+        return ArcSet.joined([free, won]).in_order()
+
+    def _dispute(self, arcs: ArcSet) -> Arrays:
+        unit = self.cut_arcs(arcs, arcs.rows[:0])
+        starts, detections = self.table.claims.of(unit["members"])
+        if self.table.claims.offsets is not None:
+            unit["claim_offsets"] = np.append(starts, len(detections))
+            unit["claimed"] = np.unique(detections, return_inverse=True)[1]
+        return unit
 
     def corrected(self, arcs: ArcSet) -> ArcSet:
         """With the odds to report. The search compares arcs without this correction."""
@@ -146,6 +162,12 @@ def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: in
     arcs = ArcSet.joined(found)
     tallies = {"counts": np.array(counts), "dropped": evidence.fitter.scratch["dropped"][0].copy()}
     return (arcs if "span" in unit else arcs.renumbered(unit["members"][arcs.rows])).to_arrays() | tallies
+
+
+def _conflicts_task(unit: Arrays) -> Arrays:
+    evidence, arcs = evidence_for(unit), ArcSet.from_arrays(unit)
+    claims = Claims(len(unit.get("claimed", unit["members"])), unit.get("claim_offsets"), unit.get("claimed"))
+    return result_of(unit, evidence, [winners_among(evidence, arcs, claims)], len(arcs))
 
 
 def collect_arcs(step: Callable[..., int], evidence: Evidence, tools: object, unit: Arrays) -> Arrays:
