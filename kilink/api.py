@@ -21,10 +21,10 @@ from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
 from kilink.integrals.pipeline import resolve_gcd_choice
 from kilink.linking.pairs import judge_pairs
-from kilink.linking.results import PairBlock, Tally
+from kilink.linking.results import LinkBlock, PairBlock, Tally
 from kilink.linking.settings import Settings
 from kilink.progress import Progress
-from kilink.reports.link_records import FoundLink, link_record
+from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import (
     EphemerisRecord,
@@ -106,9 +106,8 @@ def link(
         tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
 
     def records(tally: Tally) -> Iterator[LinkRecord]:
-        yield from (
-            found.record for found in found_links(tracklets, settings, runner, progress, tally, residuals)
-        )
+        for block in found_links(tracklets, settings, runner, progress, tally, residuals):
+            yield from block.records()
         for note in cap_notes(tally.dropped):
             progress.note(note)
 
@@ -240,12 +239,22 @@ def found_links(
     progress: Progress,
     tally: Tally,
     residuals: bool,
-) -> Iterator[FoundLink]:
+) -> Iterator[FoundBlock]:
     from kilink.linking.links import find_links  # a pair should not wait for this import
 
-    for number, found in enumerate(find_links(tracklets, settings, runner, progress, tally), 1):
-        if not found.chance > settings.max_chance:  # after numbering, so that the filter changes no id
-            yield FoundLink(tracklets, number, found, link_record(tracklets, found, number, residuals))
+    for numbers, block in _numbered(find_links(tracklets, settings, runner, progress, tally)):
+        # After numbering, so that the filter changes no id.
+        shown = np.flatnonzero(~(block.figures["chance"] > settings.max_chance))
+        if len(shown):
+            links = block if len(shown) == len(block) else block.select(shown)
+            yield FoundBlock(tracklets, numbers[shown], links, residuals)
+
+
+def _numbered(blocks: Iterable[LinkBlock]) -> Iterator[tuple[np.ndarray, LinkBlock]]:
+    first = 1
+    for block in blocks:
+        yield np.arange(first, first + len(block)), block
+        first += len(block)
 
 
 def catalogue_from(paths: Path | Iterable[Path], reading: ReadOptions, progress: Progress) -> "Catalogue":
@@ -308,12 +317,12 @@ def fitted_links(
         raise KilinkError(
             f"the epoch must be an MJD between {FIRST_YEAR} and {LAST_YEAR}, not {epoch_mjd_tdb}"
         )
-    for number, found in enumerate(
-        fit_objects(tracklets, epoch_mjd_tdb, settings.ephemeris, runner, progress), 1
+    for numbers, block in _numbered(
+        fit_objects(tracklets, epoch_mjd_tdb, settings.ephemeris, runner, progress)
     ):
-        record = link_record(tracklets, found, number, residuals)
-        record["name"] = record["tracklets"][0]["name"]
-        yield FoundLink(tracklets, number, found, record)
+        for found in FoundBlock(tracklets, numbers, block, residuals):
+            found.record["name"] = found.record["tracklets"][0]["name"]
+            yield found
 
 
 def restored_links(

@@ -53,7 +53,9 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
         # --max-chance only filters the results, so a work directory serves any value of it.
         with runner_for(tracklets, replace(settings, max_chance=1.0), progress, known=catalogue) as runner:
             tracklets = unidentified(tracklets, catalogue, settings, runner, progress)
-            outputs.write(found_links(tracklets, settings, runner, progress, tally, choices["residuals"]))
+            outputs.write_blocks(
+                found_links(tracklets, settings, runner, progress, tally, choices["residuals"])
+            )
         summary = outputs.finish([report.summary(), *link_summary(tracklets, settings, tally, outputs.marks)])
     click.echo("\n".join(summary), err=True)
     outputs.draw()

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Any, TextIO
 
 import click
+import numpy as np
 
 from kilink.astrometry.formats.ades.context import read_context
 from kilink.cli.output import open_output, require_writable_folder
@@ -15,7 +16,7 @@ from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 from kilink.errors import KilinkError
 from kilink.reports.ades import ades_psv, ades_xml
 from kilink.reports.layout import Layout, Screen
-from kilink.reports.link_records import FoundLink
+from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.link_rows import link_layout
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
 from kilink.text import counted
@@ -76,6 +77,20 @@ class LinkOutputs:
             self.marks.update(met=record["mpc_rules"]["met"], rival=record["close_rival"])
             if self._drawn is None and self._choices["plot_link"] in (None, record["id"]):
                 self._drawn = found
+
+    def write_blocks(self, blocks: Iterable[FoundBlock]) -> None:
+        """JSON Lines are ready as they are. Only other formats need each link as an object."""
+        for block in blocks:
+            if set(self.formats) != {"jsonl"} or self._choices["plot"] is not None:
+                self.write(block)
+                continue
+            self._sinks = self._sinks or self._new_sinks(named=False)
+            for _, sink in self._sinks:
+                assert isinstance(sink, Sink)
+                sink.add_bodies(block.json_lines, len(block.links))
+            met = np.count_nonzero(~np.any(list(block.missed.values()), axis=0))
+            self.marks.update(links=len(block.links), tracklets=len(block.links.rows), met=int(met))
+            self.marks.update(rival=int(block.links.figures["close_rival"].sum()))
 
     def finish(self, summary: list[str]) -> list[str]:
         """Gives the closing summary, with what the formats left out."""

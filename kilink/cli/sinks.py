@@ -64,10 +64,13 @@ class Sink(Generic[Item]):
 
     def add(self, item: Item) -> None:
         if body := self.layout.body(item):
-            self.write((self.layout.separator if self.written else self.layout.head) + body)
-            self.written += 1
+            self.add_bodies(body, 1)
         else:
             self.left_out += 1
+
+    def add_bodies(self, text: bytes, count: int) -> None:
+        self.write((self.layout.separator if self.written else self.layout.head) + text)
+        self.written += count
 
     def finish(self, summary: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
         if self.written:

@@ -1,6 +1,6 @@
 """Turns the arcs that won into links, once their observations confirm them."""
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,13 +13,12 @@ from kilink.astrometry.table import Tracklets
 from kilink.caps import Cap
 from kilink.evidence.arc_odds import link_chances
 from kilink.execution.units import Arrays
-from kilink.fitting.arcs import ArcSet, nights_among
+from kilink.fitting.arcs import ArcSet, nights_of_groups
 from kilink.fitting.observation_fit import Observed, are_consistent, fit_observations
 from kilink.linking.conflicts import refitted
-from kilink.linking.results import FittedOrbit, Link
-from kilink.linking.run import LinkRun, equal_parts, evidence_for
-from kilink.orbits.elements import Elements, elements_with_partials
-from kilink.orbits.forces import RecoilLaw
+from kilink.linking.results import FIGURES, LinkBlock
+from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for
+from kilink.orbits.elements import elements_with_partials
 from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, LINK_LOG_ODDS, RUN_DAYS
 
 _LINKS_A_UNIT = 2000
@@ -44,50 +43,52 @@ class FittedArcs:
         """A mask over the arcs' rows: the tracklets that keep an observation."""
         return np.diff(np.append(0, np.cumsum(self.residuals["used"]))[self.offsets]) > 0
 
-    def links(self, which: np.ndarray) -> Iterator[Link]:
-        """Of the arcs at these positions."""
-        orbits, solutions, starts = self.arcs.orbits[which], self.solutions[which], self.arcs.columns.starts
-        fitted = fitted_orbits(solutions, orbits["perturbed"])
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return self.arcs.columns.starts
+
+    def _block(self, which: np.ndarray) -> LinkBlock:
+        (starts, places), figures = reordered(self._starts, which), np.zeros(len(which), FIGURES)
+        rows, orbits, solutions = (
+            self.arcs.rows[places],
+            self.arcs.orbits.take(which),
+            self.solutions.take(which),
+        )
+        by_tracklet, items = reordered(self.offsets, places)
+        residual_starts, residuals = by_tracklet[starts], self.residuals.take(items)
+        for name in ("epoch_mjd_tdb", "chi2", "dof", "absolute_magnitude", "law", "state"):
+            figures[name] = solutions[name]
+        figures["elements"], partials = elements_with_partials(
+            solutions["epoch_mjd_tdb"], solutions["state"][:, :6]
+        )
+        figures["covariance"] = partials @ solutions["covariance"][:, :6, :6] @ partials.swapaxes(1, 2)
+        figures["state_covariance"], figures["perturbed"] = solutions["covariance"], orbits["perturbed"]
+        figures["chance"], figures["close_rival"] = (
+            link_chances(orbits),
+            orbits["rival"] > CLOSE_RIVAL_LOG_ODDS,
+        )
         times, offsets = self.tracklets.observations["mjd_utc"], self.tracklets.offsets
-        squares = self.residuals["east_arcsec"].astype(float) ** 2 + self.residuals["north_arcsec"] ** 2
-        figures = (solutions[name].tolist() for name in ("chi2", "dof", "absolute_magnitude"))
-        odds = link_chances(orbits).tolist(), (orbits["rival"] > CLOSE_RIVAL_LOG_ODDS).tolist()
-        for k, orbit, chi2, dof, magnitude, chance, rival in zip(which, fitted, *figures, *odds, strict=True):
-            rows, own = self.arcs.rows[starts[k] : starts[k + 1]], slice(*self.offsets[starts[k : k + 2]])
-            used = squares[own][self.residuals["used"][own]]
-            yield Link(
-                tracklets=rows,
-                nights=nights_among(self.tracklets.mjd_utc[rows]),
-                arc_days=float(times[offsets[rows[-1] + 1] - 1] - times[offsets[rows[0]]]),
-                rms_arcsec=math.sqrt(used.sum() / (2 * len(used))),
-                chi2=chi2,
-                dof=dof,
-                orbit=orbit,
-                absolute_magnitude=magnitude,
-                chance=chance,
-                close_rival=rival,
-                residuals=self.residuals[own],
-            )
+        figures["nights"] = nights_of_groups(self.tracklets.mjd_utc[rows], starts)
+        figures["arc_days"] = times[offsets[rows[starts[1:] - 1] + 1] - 1] - times[offsets[rows[starts[:-1]]]]
+        squares = residuals["east_arcsec"].astype(float) ** 2 + residuals["north_arcsec"] ** 2
+        total = np.add.reduceat(np.where(residuals["used"], squares, 0.0), residual_starts[:-1])
+        used = np.add.reduceat(residuals["used"], residual_starts[:-1], dtype=np.int64)
+        figures["rms_arcsec"] = np.sqrt(total / (2 * used))
+        return LinkBlock(figures, starts, rows, residual_starts, residuals)
 
+    def blocks(self, which: np.ndarray) -> Iterator[LinkBlock]:
+        """The links of the arcs at these positions."""
+        for start in range(0, len(which), _LINKS_A_UNIT):
+            yield self._block(which[start : start + _LINKS_A_UNIT])
 
-def fitted_orbits(solutions: np.ndarray, perturbed: np.ndarray) -> Iterator[FittedOrbit]:
-    for start in range(0, len(solutions), _LINKS_A_UNIT):
-        block = solutions[start : start + _LINKS_A_UNIT]
-        values, partials = elements_with_partials(block["epoch_mjd_tdb"], block["state"][:, :6])
-        covariances = partials @ block["covariance"][:, :6, :6] @ partials.swapaxes(1, 2)
-        for k, (solution, elements) in enumerate(zip(block, values.tolist(), strict=True)):
-            law, size = RecoilLaw(solution["law"]), 9 if solution["law"] else 6
-            yield FittedOrbit(
-                float(solution["epoch_mjd_tdb"]),
-                Elements(*elements[:6]),
-                q_au=elements[6],
-                perihelion_mjd_tdb=elements[7],
-                covariance=covariances[k],
-                perturbed=bool(perturbed[start + k]),
-                state=solution["state"][:size],
-                state_covariance=solution["covariance"][:size, :size],
-                law=law,
-            )
+    @staticmethod
+    def joined(parts: "list[FittedArcs]") -> "FittedArcs":
+        if len(parts) == 1:
+            return parts[0]
+        fits = (
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("solutions", "residuals")
+        )
+        return FittedArcs(parts[0].tracklets, ArcSet.joined(part.arcs for part in parts), *fits)
 
 
 def _run_numbers(tracklets: Tracklets, arcs: ArcSet) -> np.ndarray:
@@ -102,7 +103,7 @@ def _run_numbers(tracklets: Tracklets, arcs: ArcSet) -> np.ndarray:
 
 def observed_in(tracklets: Tracklets, arcs: ArcSet) -> Observed:
     offsets, items = reordered(tracklets.offsets, arcs.rows)
-    return Observed(tracklets.observations[items], offsets, _run_numbers(tracklets, arcs))
+    return Observed(tracklets.observations.take(items), offsets, _run_numbers(tracklets, arcs))
 
 
 def confirmation_task(unit: Arrays) -> Arrays:
@@ -121,7 +122,7 @@ def _unit(run: LinkRun, arcs: ArcSet) -> Arrays:
 def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
     """There must be an arc."""
     run.progress.begin("confirming links", len(arcs), "links")
-    units = (partial(_unit, run, arcs.select(part)) for part in equal_parts(arcs.sizes, 6 * _LINKS_A_UNIT))
+    units = (partial(_unit, run, part) for part in arcs_in_parts(arcs, arcs.sizes, 6 * _LINKS_A_UNIT))
     results = list(run.gather("confirm", confirmation_task, units))
     fits = (np.concatenate([result[name] for result in results]) for name in ("solutions", "residuals"))
     return FittedArcs(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]), *fits)
@@ -138,36 +139,41 @@ def reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
     return arcs.select(arcs.log_odds > LINK_LOG_ODDS)
 
 
-def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[Link]:
+def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[LinkBlock]:
     """In order of their first tracklet. `twins` are positions of arcs that are probably one object."""
-    origins, offered, firsts = arcs.owners(len(run.table.rows)), arcs.sizes, []
-    batches: list[Iterator[Link]] = []  # a link that loses tracklets is weighed and fitted again, in the next
+    if not len(arcs):
+        return
+    origins, offered, are_whole = arcs.owners(len(run.table.rows)), arcs.sizes, []
+    batches: list[FittedArcs] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
         fitted = fit_to_observations(run, run.corrected(arcs))
         left, sound = (
             arcs.only(fitted.standing),
             are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0),
         )
-        whole = np.flatnonzero(sound & (left.sizes == arcs.sizes))
-        firsts += [
-            (row, len(batches), size)
-            for row, size in zip(arcs.ends[0][whole], arcs.sizes[whole], strict=True)
-        ]
-        batches.append(fitted.links(whole))
+        are_whole.append(sound & (left.sizes == arcs.sizes))
+        batches.append(fitted)
         arcs = reweighed(run, left.select(sound & (left.sizes < arcs.sizes)))
-    firsts.sort()
-    numbers = {origins[row]: number for number, (row, _, _) in enumerate(firsts, 1)}
-    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(firsts)
-    run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += sum(
-        offered[origins[row]] - size for row, _, size in firsts
-    )
-    for row, batch, _ in firsts:
-        link, others = (
-            next(batches[batch]),
-            [sum(twin) - origins[row] for twin in twins if origins[row] in twin],
-        )
-        yield (
-            replace(link, same_object_as=tuple(sorted(numbers[k] for k in others if k in numbers)))
-            if others
-            else link
-        )
+    fitted, whole = FittedArcs.joined(batches), np.flatnonzero(np.concatenate(are_whole))
+    whole = whole[np.argsort(fitted.arcs.ends[0][whole], kind="stable")]
+    sources = origins[np.searchsorted(run.table.rows, fitted.arcs.ends[0][whole])]
+    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(whole)
+    run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += (offered[sources] - fitted.arcs.sizes[whole]).sum()
+    others, done = _numbers_of_twins(twins, sources, len(offered)), 0
+    for block in fitted.blocks(whole):
+        own = {k - done: numbers for k, numbers in others.items() if done <= k < done + len(block)}
+        yield replace(block, same_object_as=own)
+        done += len(block)
+
+
+def _numbers_of_twins(
+    twins: list[tuple[int, int]], sources: np.ndarray, arcs: int
+) -> dict[int, tuple[int, ...]]:
+    """By a link's position, the numbers of its twins, from 1. Link k came from the arc sources[k]."""
+    positions, numbers = np.full(arcs, -1), defaultdict(list)
+    positions[sources] = np.arange(len(sources))
+    for first, second in (positions[list(twin)].tolist() for twin in twins):
+        if min(first, second) >= 0:
+            numbers[first].append(second + 1)
+            numbers[second].append(first + 1)
+    return {k: tuple(sorted(others)) for k, others in numbers.items()}

@@ -19,7 +19,7 @@ from kilink.fitting.observation_fit import RESIDUAL, SOLUTION, Observed, are_con
 from kilink.linking.confirmation import FittedArcs, observed_in
 from kilink.linking.pairs import fit_listed
 from kilink.linking.replay import at_epoch
-from kilink.linking.results import Link
+from kilink.linking.results import LinkBlock
 from kilink.linking.run import equal_parts
 from kilink.orbits.attributable import State, have_rates
 from kilink.orbits.elements import Elements, state_of
@@ -233,7 +233,7 @@ def fit_objects(
     ephemeris: str | None,
     runner: Runner,
     progress: Progress,
-) -> Iterator[Link]:
+) -> Iterator[LinkBlock]:
     """A link for each name that an orbit fits. The others are reported."""
     if not len(arcs := fittable_objects(tracklets, progress)):
         return
@@ -245,4 +245,4 @@ def fit_objects(
     if epoch_mjd_tdb is not None:
         for k in np.flatnonzero(found):
             _move_to_epoch(fitted.solutions[k], epoch_mjd_tdb, perturbers)
-    yield from fitted.links(np.flatnonzero(found))
+    yield from fitted.blocks(np.flatnonzero(found))

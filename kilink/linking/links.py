@@ -14,7 +14,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.linking.confirmation import confirmed_links, reweighed
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.refinement import refine_links
-from kilink.linking.results import Link, Tally
+from kilink.linking.results import LinkBlock, Tally
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.settings import Settings
@@ -82,7 +82,7 @@ def _calibrate(run: LinkRun, links: ArcSet, gap_days: float) -> tuple[LinkRun, A
 
 def find_links(
     tracklets: Tracklets, settings: Settings, runner: Runner, progress: Progress, tally: Tally
-) -> Iterator[Link]:
+) -> Iterator[LinkBlock]:
     """Links in order of their first tracklet. No tracklet is in two."""
     table = search_table_of(tracklets, runner, progress, singles=True, spares=True)
     table.report_omissions(progress)
@@ -95,7 +95,7 @@ def find_links(
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
         run = replace(run, perturbers=tabulate_perturbers(mjd[0], mjd[-1], settings.ephemeris))
         links, twins = refine_links(run, links, float(settings.max_gap_days))
-    for link in confirmed_links(run, links, twins):
-        tally.links += 1
-        tally.tracklets_linked += len(link.tracklets)
-        yield link
+    for block in confirmed_links(run, links, twins):
+        tally.links += len(block)
+        tally.tracklets_linked += len(block.rows)
+        yield block

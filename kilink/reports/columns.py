@@ -10,6 +10,7 @@ import orjson
 from kilink.astrometry.ordering import reordered
 from kilink.astrometry.table import Tracklets
 from kilink.reports.schema import TrackletRecord
+from kilink.reports.templates import HOLE, filled, members, numerals, scalars
 
 _MJD_ZERO = np.datetime64("1858-11-17", "s")
 
@@ -55,7 +56,7 @@ def tracklet_fields(tracklets: Tracklets, rows: np.ndarray) -> Iterator[tuple[st
         decoded(tracklets.names[rows]),
         decoded(tracklets.stations[rows]),
         tracklets.mjd_utc[rows].tolist(),
-        (tracklets.offsets[rows + 1] - tracklets.offsets[rows]).tolist(),
+        _counts(tracklets, rows).tolist(),
         strict=True,
     )
 
@@ -78,6 +79,22 @@ def tracklet_records(tracklets: Tracklets, rows: np.ndarray) -> list[TrackletRec
         for record, ids in zip(records, detection_ids(tracklets, rows), strict=True):
             record["detections"] = ids
     return records
+
+
+def tracklet_cells(tracklets: Tracklets, rows: np.ndarray) -> bytes:
+    """A column of TrackletRecords as JSON."""
+    template, counts = members("name", "station", "mjd_utc", "observations"), _counts(tracklets, rows)
+    columns = [scalars(decoded(names[rows])) for names in (tracklets.names, tracklets.stations)]
+    columns += [numerals(tracklets.mjd_utc[rows]), numerals(counts)]
+    if tracklets.origins is not None:
+        ids = tracklets.origins.ids_of(reordered(tracklets.offsets, rows)[1])
+        template += b',"detections":[%b]' % HOLE
+        columns.append(filled(HOLE, [scalars(ids)], counts))
+    return filled(b"{%b}" % template, columns, np.ones(len(rows), int))
+
+
+def _counts(tracklets: Tracklets, rows: np.ndarray) -> np.ndarray:
+    return tracklets.offsets[rows + 1] - tracklets.offsets[rows]
 
 
 def observations_of(tracklets: Tracklets, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

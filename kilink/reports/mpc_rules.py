@@ -10,7 +10,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.fitting.arcs import nights_among
 from kilink.linking.identified import Identified
-from kilink.linking.results import Link
+from kilink.linking.results import LinkBlock
 from kilink.parameters.identify import (
     DISTANT_PERIHELION_AU,
     MPC_APPARITION_DAYS,
@@ -19,35 +19,37 @@ from kilink.parameters.identify import (
 )
 
 
-def missed_rules(tracklets: Tracklets, link: Link) -> list[str]:
-    """The codes, listed in docs/submitting.md, of the rules for which the MPC would refuse the link."""
-    detections = tracklets.offsets[link.tracklets + 1] - tracklets.offsets[link.tracklets]
-    apparitions = split_apparitions(tracklets.mjd_utc[link.tracklets])
-    is_missed = {
-        "under_3_nights": link.nights < 3,
-        "under_3_days": link.arc_days < 3.0,
-        "3_nights_over_15_days": link.nights == 3 and link.arc_days > 15.0,
-        "lone_second_apparition": len(apparitions) == 2 and len(apparitions[1]) == 1,
-        "single_detection_ends": detections[0] == 1 and detections[-1] == 1,
-        "poor_short_arc": _is_short(link) and link.rms_arcsec > 0.25 and not _is_well_determined(link),
-        "thin_apparitions": not _has_enough_nights(apparitions),
-        "near_duplicates": tracklets.near_duplicated[link.tracklets].any(),
-        "split_tracklet": tracklets.fits["split"][link.tracklets].any(),
+def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray]:
+    """For each code listed in docs/submitting.md, a mask of the links that the MPC would refuse for it."""
+    figures, rows, (firsts, stops) = block.figures, block.rows, (block.starts[:-1], block.starts[1:])
+    nights, days, mjd = figures["nights"], figures["arc_days"], tracklets.mjd_utc[rows]
+    is_single = tracklets.offsets[rows + 1] - tracklets.offsets[rows] == 1
+    is_poor = (days < np.where(nights <= 3, 15.0, 10.0)) & (figures["rms_arcsec"] > 0.25)
+    is_lone, is_thin = np.zeros((2, len(block)), bool)
+    for k in np.flatnonzero(mjd[stops - 1] - mjd[firsts] > MPC_APPARITION_DAYS):
+        apparitions = split_apparitions(mjd[firsts[k] : stops[k]])
+        is_lone[k] = len(apparitions) == 2 and len(apparitions[1]) == 1
+        is_thin[k] = not _has_enough_nights(apparitions)
+    return {
+        "under_3_nights": nights < 3,
+        "under_3_days": days < 3.0,
+        "3_nights_over_15_days": (nights == 3) & (days > 15.0),
+        "lone_second_apparition": is_lone,
+        "single_detection_ends": is_single[firsts] & is_single[stops - 1],
+        "poor_short_arc": is_poor & ~_are_well_determined(figures),
+        "thin_apparitions": is_thin,
+        "near_duplicates": np.logical_or.reduceat(tracklets.near_duplicated[rows], firsts),
+        "split_tracklet": np.logical_or.reduceat(tracklets.fits["split"][rows], firsts),
     }
-    return [rule for rule, missed in is_missed.items() if missed]
 
 
 def split_apparitions(mjd: np.ndarray) -> list[np.ndarray]:
     return np.split(mjd, np.flatnonzero(np.diff(mjd) > MPC_APPARITION_DAYS) + 1)
 
 
-def _is_short(link: Link) -> bool:
-    return link.arc_days < (15.0 if link.nights <= 3 else 10.0)
-
-
-def _is_well_determined(link: Link) -> bool:
-    variances = link.orbit.covariance.diagonal()[[0, 1, 2, 6]]  # of a, e, i and q
-    return bool(link.orbit.elements.e < 0.5 and np.all(variances < np.square([0.05, 0.05, 0.5, 0.05])))
+def _are_well_determined(figures: np.ndarray) -> np.ndarray:
+    variances = figures["covariance"].diagonal(0, 1, 2)[:, [0, 1, 2, 6]]  # of a, e, i and q
+    return (figures["elements"][:, 1] < 0.5) & np.all(variances < np.square([0.05, 0.05, 0.5, 0.05]), axis=1)
 
 
 def _has_enough_nights(apparitions: list[np.ndarray]) -> bool:

@@ -14,27 +14,21 @@ from kilink.evidence.verdicts import REASON_TEXT, Reason, Verdict
 from kilink.integrals.results import Outcome
 from kilink.linking.results import PairBlock
 from kilink.orbits.elements import Elements
-from kilink.reports.columns import leading, tracklet_records
+from kilink.reports.columns import leading, tracklet_cells
 from kilink.reports.schema import PairRecord
-from kilink.reports.templates import HOLE, filled, looked_up, numerals
+from kilink.reports.templates import HOLE, filled, looked_up, members, numerals
 
 METHODS = ("p9", "p18", "gcd")
 PERIHELION_KEYS = ("q_au", "perihelion_mjd_tdb")
 VERDICT_NAMES = {verdict.value: verdict.name.lower() for verdict in Verdict}
 REASON_CODES = {reason.value: reason.name.lower() for reason in Reason}
 OUTCOME_CODES = {outcome.value: outcome.name.lower() for outcome in Outcome}
-
-
-def _members(*keys: str) -> bytes:
-    return ",".join(f'"{key}":?' for key in keys).encode().replace(b"?", HOLE)
-
-
-_ORBIT = _members("epoch_mjd_tdb", *Elements._fields, *PERIHELION_KEYS, "rho1_au", "rho2_au")
+_ORBIT = members("epoch_mjd_tdb", *Elements._fields, *PERIHELION_KEYS, "rho1_au", "rho2_au")
 _ORBIT_FIELDS = ("epoch_mjd_tdb", "elements", "perihelion", "rho1_au", "rho2_au")
 _FITTED_ORBIT = b'{%b,%b,"sigma":{%b}}' % (
     _ORBIT,
-    _members("revolutions", "chi2"),
-    _members(*Elements._fields, *PERIHELION_KEYS),
+    members("revolutions", "chi2"),
+    members(*Elements._fields, *PERIHELION_KEYS),
 )
 _METHOD = b'"roots":[?],"orbits":[?],"outcome":?'
 _PAIR = (
@@ -61,8 +55,8 @@ def pair_json_lines(tracklets: Tracklets, block: PairBlock, all_systems: bool = 
         b"".join(_other_systems(tracklets, pair) for pair in pairs) if all_systems else b"\n" * len(pairs)
     )
     columns = [
-        _tracklets(tracklets, pairs["a"]),
-        _tracklets(tracklets, pairs["b"]),
+        tracklet_cells(tracklets, pairs["a"]),
+        tracklet_cells(tracklets, pairs["b"]),
         looked_up(pairs["verdict"], _VERDICTS),
         looked_up(pairs["reason"], _REASONS),
         numerals(np.where(counts > 0, pairs["minima"]["chi2"][:, 0], np.nan)),
@@ -93,12 +87,6 @@ def _numbers(table: np.ndarray, fields: Sequence[str]) -> list[bytes]:
     return [numerals(component) for vector in vectors for component in vector]
 
 
-def _tracklets(tracklets: Tracklets, rows: np.ndarray) -> bytes:
-    distinct = np.unique(rows)
-    texts = map(orjson.dumps, tracklet_records(tracklets, distinct))
-    return looked_up(rows, dict(zip(distinct.tolist(), texts, strict=True)))
-
-
 def _fitted_orbits(minima: np.ndarray, counts: np.ndarray, empty: bytes) -> bytes:
     numbers = _numbers(leading(minima, counts), (*_ORBIT_FIELDS, "revolutions", "chi2", "sigmas"))
     return filled(_FITTED_ORBIT, numbers, counts, empty=empty)
@@ -107,7 +95,7 @@ def _fitted_orbits(minima: np.ndarray, counts: np.ndarray, empty: bytes) -> byte
 def _root_orbits(solutions: np.ndarray, counts: np.ndarray, with_chi4: bool = False) -> bytes:
     fields = ("rho1_dot_au_day", "rho2_dot_au_day", "bound", *["chi4"] * with_chi4)
     return filled(
-        b"{%b,%b}" % (_ORBIT, _members(*fields)), _numbers(solutions, (*_ORBIT_FIELDS, *fields)), counts
+        b"{%b,%b}" % (_ORBIT, members(*fields)), _numbers(solutions, (*_ORBIT_FIELDS, *fields)), counts
     )
 
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -17,14 +17,15 @@ from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.linking.determination import first_names
 from kilink.linking.replay import SUN_ALONE, Forces, residuals_from
-from kilink.linking.results import FittedOrbit, Link
+from kilink.linking.results import FittedOrbit, Link, LinkBlock
 from kilink.orbits.elements import Elements, elements_with_partials
 from kilink.orbits.forces import Perturbers, RecoilLaw
 from kilink.progress import Progress
 from kilink.reports.columns import observations_of
-from kilink.reports.link_records import FoundLink, link_number, link_record
+from kilink.reports.link_records import FoundBlock, FoundLink, link_id, link_number
 from kilink.text import counted, quoted
 
+_LINKS_A_BLOCK = 500
 _SAME_TIME_DAYS = 1e-4  # ADES and 80 columns round the same time differently
 _SAME_RMS_ARCSEC, _SAME_RMS_SHARE = 0.05, 0.2
 _RECOIL_UNKNOWNS = {RecoilLaw.NONE: 0, RecoilLaw.THERMAL: 1, RecoilLaw.COMET: 3, RecoilLaw.DISTANT_COMET: 3}
@@ -38,6 +39,25 @@ class _Unusable(Exception):
     """Its arguments are a Cause, and the text at fault."""
 
 
+class _Restored(NamedTuple):
+    number: int
+    link: Link
+    missed: list[str]  # the search may have seen near duplicates in files that are not given now
+    name: str | None
+
+
+def _with_records(tracklets: Tracklets, restored: list[_Restored], residuals: bool) -> Iterator[FoundLink]:
+    if not restored:
+        return
+    numbers, links = np.array([own.number for own in restored]), LinkBlock.of([own.link for own in restored])
+    for own, record in zip(restored, FoundBlock(tracklets, numbers, links, residuals).records(), strict=True):
+        missed = list(dict.fromkeys([*record["mpc_rules"]["missed"], *own.missed]))
+        record["mpc_rules"] = {"met": not missed, "missed": missed}
+        if own.name is not None:
+            record["name"] = own.name
+        yield FoundLink(tracklets, own.number, own.link, record)
+
+
 def saved_links(
     source: Source,
     tracklets: Tracklets,
@@ -48,13 +68,14 @@ def saved_links(
 ) -> Iterator[FoundLink]:
     """In the file's order. Unusable lines are noted at the end; KilinkError if there is no other."""
     log = FileLog(ReadReport(), name_of(source), strict)
-    restorer, numbers = _Restorer(tracklets, ephemeris, residuals), set()
+    restorer, numbers = _Restorer(tracklets, ephemeris), set()
+    waiting: list[_Restored] = []
     progress.begin("reading links", None, "links")
     for line_number, line in _lines(source, log):
         try:
             found = restorer.restored(orjson.loads(line))
             if found.number in numbers:
-                raise _Unusable(_REPEATED_ID, found.record["id"])
+                raise _Unusable(_REPEATED_ID, link_id(found.number))
         except _Unusable as trouble:
             log.skip(trouble.args[0], line_number, trouble.args[1])
         except MALFORMED:
@@ -62,7 +83,11 @@ def saved_links(
         else:
             numbers.add(found.number)
             progress.advance(1)
-            yield found
+            waiting.append(found)
+        if len(waiting) == _LINKS_A_BLOCK:
+            yield from _with_records(tracklets, waiting, residuals)
+            waiting = []
+    yield from _with_records(tracklets, waiting, residuals)
     if log.report.skipped and not numbers:
         raise log.error("\n".join(["holds no usable link", *log.report.warnings()]))
     for warning in log.report.warnings():
@@ -131,15 +156,15 @@ def _orbit(saved: dict[str, Any]) -> FittedOrbit:
 
 
 class _Restorer:
-    def __init__(self, tracklets: Tracklets, ephemeris: str | None, residuals: bool) -> None:
+    def __init__(self, tracklets: Tracklets, ephemeris: str | None) -> None:
         self.misfits: list[str] = []
-        self._tracklets, self._residuals = tracklets, residuals
+        self._tracklets = tracklets
         self._forces = Forces(tracklets.observations["mjd_tdb"], ephemeris)
         self._rows_named: dict[bytes, list[int]] = defaultdict(list)
         for row, name in enumerate(tracklets.names.tolist()):
             self._rows_named[name].append(row)
 
-    def restored(self, saved: dict[str, Any]) -> FoundLink:
+    def restored(self, saved: dict[str, Any]) -> _Restored:
         number, orbit, members = link_number(saved["id"]), _orbit(saved["orbit"]), saved["tracklets"]
         known = KnownOrbit(saved["id"], orbit.epoch_mjd_tdb, orbit.state, law=orbit.law)
         choices = [self._rows_like(member) for member in members]
@@ -159,15 +184,10 @@ class _Restorer:
             residuals=self._residuals_of(saved, known, rows, perturbers),
             same_object_as=tuple(map(link_number, saved.get("same_object_as", ()))),
         )
-        record = link_record(self._tracklets, link, number, self._residuals)
-        # The search may have seen near duplicates in files that are not given now.
-        missed = list(dict.fromkeys([*record["mpc_rules"]["missed"], *saved["mpc_rules"]["missed"]]))
-        if not all(re.fullmatch(r"\w+", code) for code in missed):
+        missed = [*saved["mpc_rules"]["missed"]]
+        if not (all(re.fullmatch(r"\w+", code) for code in missed) and abs(link.nights) < 2**63):
             raise ValueError
-        record["mpc_rules"] = {"met": not missed, "missed": missed}
-        if "name" in saved:
-            record["name"] = str(saved["name"])
-        return FoundLink(self._tracklets, number, link, record)
+        return _Restored(number, link, missed, str(saved["name"]) if "name" in saved else None)
 
     def _rows_like(self, member: dict[str, Any]) -> list[int]:
         table, name, station, mjd_utc = self._tracklets, member["name"], member["station"], member["mjd_utc"]

@@ -22,6 +22,23 @@ def numerals(values: np.ndarray) -> bytes:
     return text[1:-1].replace(b",", b"\n") + b"\n"
 
 
+def bracketed(values: np.ndarray) -> bytes:
+    """A column of JSON arrays, one for each item along the first axis. There must be one."""
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    close, start = b"]" * (values.ndim - 1), b"[" * (values.ndim - 1)
+    return text[1:-1].replace(close + b"," + start, close + b"\n" + start) + b"\n"
+
+
+def scalars(values: Sequence[str | int]) -> bytes:
+    """A column of JSON strings or integers."""
+    return orjson.dumps(values, option=orjson.OPT_INDENT_2)[4:-1].replace(b",\n  ", b"\n")
+
+
+def members(*keys: str) -> bytes:
+    """The template of part of a JSON object."""
+    return b",".join(b'"%b":%b' % (key.encode(), HOLE) for key in keys)
+
+
 def looked_up(keys: np.ndarray, cells: dict[int, bytes]) -> bytes:
     return b"\n".join([*map(cells.__getitem__, keys.tolist()), b""])
 

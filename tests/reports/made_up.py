@@ -7,10 +7,10 @@ import numpy as np
 import kilink
 from benchmarks.simulation import simulate_survey
 from kilink.fitting.observation_fit import RESIDUAL
-from kilink.linking.results import FittedOrbit, Link
+from kilink.linking.results import FittedOrbit, Link, LinkBlock
 from kilink.orbits.elements import Elements, elements_with_partials, state_of
 from kilink.orbits.forces import RecoilLaw
-from kilink.reports.link_records import FoundLink, link_record
+from kilink.reports.link_records import FoundBlock
 
 EPOCH, ORDINARY = 55200.0, Elements(2.5, 0.1, 5.0, 80.0, 70.0, 350.0)
 
@@ -56,4 +56,8 @@ def link_of(tracklets, **changes):
         residuals=residuals,
     )
     link = dataclasses.replace(link, **changes)
-    return FoundLink(tracklets, 1, link, link_record(tracklets, link, 1))
+    return found_of(tracklets, link)
+
+
+def found_of(tracklets, link):
+    return next(iter(FoundBlock(tracklets, np.array([1]), LinkBlock.of([link]))))

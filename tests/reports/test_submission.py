@@ -7,10 +7,9 @@ import numpy as np
 
 from kilink.astrometry.near_duplicates import NEAR_DAYS, NEAR_RAD, near_duplicates
 from kilink.orbits.attributable import OBSERVATION
-from kilink.reports.link_records import link_record
 from kilink.reports.submission import Submitter, identifications
 from tests.astrometry.samples import read, table
-from tests.reports.made_up import link_of
+from tests.reports.made_up import found_of, link_of
 
 FIELDS = ["trkSub", "trkID", "stn", "obsTime", "ra", "dec"]
 
@@ -26,7 +25,7 @@ def found_in(linked, others=()):
     found = link_of(read(table(FIELDS, linked))[0])
     members = np.flatnonzero(abs(tracklets.attributables["direction"][:, 1] - 0.1729874) < 1e-6)
     link = dataclasses.replace(found.link, tracklets=members)
-    return found._replace(tracklets=tracklets, link=link, record=link_record(tracklets, link, 1))
+    return found_of(tracklets, link)
 
 
 def trksubs(found):
