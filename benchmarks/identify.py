@@ -60,17 +60,19 @@ def _score(stem: Path, output: Path) -> str:
             name: (body, kind) for name, body, kind, *_ in (row.split(",") for row in file) if body[:1] == "K"
         }
     right, false, chances = Counter[str](), 0, 0.0
+    present, absent = {body for body, _ in truth.values()}, 0
     with output.open() as file:
         for match in map(json.loads, file):
             body, kind = truth.get(match["tracklet"]["name"], ("", ""))
             right[kind] += body == match["object"]["packed"]
             false, chances = false + (body != match["object"]["packed"]), chances + match["chance"]
+            absent += match["object"]["packed"] not in present
     wanted = Counter(kind for _, kind in truth.values())
     again = [sum(count for kind, count in counts.items() if "once" not in kind) for counts in (right, wanted)]
     return (
         f"recall {right.total() / wanted.total():.2%} of {wanted.total():,}, and {again[0] / again[1]:.2%} "
         f"with several apparitions; purity {1 - false / max(1, false + right.total()):.2%}; "
-        f"{false} false, {chances:.1f} predicted\n  "
+        f"{false} false, {chances:.1f} predicted; {absent} are of orbits that the file does not hold\n  "
         + ", ".join(f"{kind} {right[kind]}/{count}" for kind, count in wanted.most_common())
     )
 

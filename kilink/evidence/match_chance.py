@@ -17,6 +17,7 @@ from kilink.evidence.catalogue_errors import (
     shape_blunder,
     sky_errors,
 )
+from kilink.evidence.population import attributable_density
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
@@ -50,6 +51,7 @@ CANDIDATE = np.dtype(
         ("chi2", "f4"),
         ("log_ratio", "f4"),  # ln of its density if it is this body, over that of the night's tracklets
         ("coincidences", "f4"),  # expected within CORE_CHI2 of the prediction
+        ("richness", "f4"),  # the density of the night's tracklets, over that of the model's bodies
     ]
 )
 Candidate: TypeAlias = Record
@@ -63,6 +65,7 @@ WEIGHING = np.dtype(
     ]
 )
 Weighing: TypeAlias = Record
+_STEPS_AN_OCTAVE = 4  # of the shares tried
 
 
 class _Errors(NamedTuple):
@@ -176,36 +179,61 @@ def weigh_hits(evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hit
     return candidates[kept]
 
 
+@kernel
+def _set_richness(evidence: Evidence, candidates: np.ndarray) -> None:
+    for candidate in candidates:
+        attributable = evidence.fitter.attributables[candidate.row]
+        bodies = attributable_density(attributable) if has_rate(attributable) else 1.0
+        candidate.richness = evidence.background[candidate.row].density / bodies
+
+
 def weigh_precisely(
     evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, rough: np.ndarray
 ) -> np.ndarray:
     """The CANDIDATEs that could be a match are weighed again. The rest stay as they are."""
     promising = rough["log_ratio"] > PROMISING_LOG_RATIO
     hits = np.column_stack([rough["entry"], rough["row"]])[promising]
-    return np.concatenate([weigh_hits(evidence, entries, offsets, hits), rough[~promising]])
+    candidates = np.concatenate([weigh_hits(evidence, entries, offsets, hits), rough[~promising]])
+    _set_richness(evidence, candidates)
+    return candidates
 
 
 def _are_telling(candidates: np.ndarray) -> np.ndarray:
     return (candidates["chi2"] < CORE_CHI2) & (candidates["coincidences"] < CROWDED_CORE)
 
 
-def seen_share(candidates: np.ndarray) -> float:
-    """How often a prediction that the night covers comes true: mostly in a survey, seldom in the ITF.
+def seen_shares(candidates: np.ndarray) -> np.ndarray:
+    """For each candidate, how often a prediction on such a field comes true.
 
-    True matches crowd to the middle of their error ellipsoids, and coincidences fill them evenly.
+    True matches crowd to the middle of their error ellipsoids, and coincidences fill them evenly. The share
+    goes as a power of the field's richness, which is measured too: 0 where a survey reports all that it
+    sees, and 1 where a field is poor because most of its bodies were left out, as in the ITF.
     """
-    telling = candidates[_are_telling(candidates)]
-    ratios, coincidences = np.exp(telling["log_ratio"].astype(float)), telling["coincidences"].astype(float)
-    shares = np.logspace(-SEEN_SHARE_DECADES, 0.0, round(8 * SEEN_SHARE_DECADES) + 1)
-    logs = np.array([np.log((1.0 + share * ratios) / (1.0 + share / coincidences)).sum() for share in shares])
-    return float(np.average(shares, weights=np.exp(logs - logs.max())))
+    if not len(candidates):
+        return np.empty(0)
+    logs = np.nan_to_num(np.log2(candidates["richness"].astype(float)), posinf=0.0, neginf=0.0)
+    octaves, classes = np.unique(np.rint(logs - np.median(logs)).astype(int), return_inverse=True)
+    steps = np.arange(round(SEEN_SHARE_DECADES * math.log2(10.0) * _STEPS_AN_OCTAVE) + 1)
+    shares, telling = 2.0 ** ((steps - steps[-1]) / _STEPS_AN_OCTAVE), _are_telling(candidates)
+    ratios = np.exp(candidates["log_ratio"][telling].astype(float))
+    rarities, groups = 1.0 / candidates["coincidences"][telling].astype(float), classes[telling]
+    fits = np.array(  # [step, octave]: ln of the likelihood
+        [
+            np.bincount(groups, np.log((1.0 + share * ratios) / (1.0 + share * rarities)), len(octaves))
+            for share in shares
+        ]
+    )
+    slopes = np.outer(np.arange(_STEPS_AN_OCTAVE + 1), octaves)
+    laws = np.clip(steps[:, None, None] + slopes, 0, steps[-1]).reshape(-1, len(octaves))
+    totals = np.take_along_axis(fits, laws, axis=0).sum(axis=1)
+    return np.average(shares[laws], axis=0, weights=np.exp(totals - totals.max()))[classes]
 
 
 def match_probabilities(candidates: np.ndarray, rated: np.ndarray, days: np.ndarray) -> np.ndarray:
     """That each candidate is right. `rated` and `days` tell the kind and the day of every tracklet."""
     rows, odds = candidates["row"], np.exp(candidates["log_ratio"].astype(float))
     for kind in (rated[rows], ~rated[rows]):
-        odds[kind] *= seen_share(candidates[kind])
+        odds[kind] *= seen_shares(candidates[kind])
     totals, groups, unknown = np.bincount(rows, odds, len(rated)), 2 * days + rated, np.ones(len(rated))
     for _ in range(3):  # only the tracklets that no orbit explains can be coincidences
         left = np.bincount(groups, unknown / (unknown + totals))

@@ -21,7 +21,12 @@ from kilink.linking.run import UNIT_SECONDS, equal_parts
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
-from kilink.parameters.identify import LONGEST_LEG_DAYS, ORBIT_DAY_SECONDS, SIEVE_NIGHT_SECONDS
+from kilink.parameters.identify import (
+    LONGEST_LEG_DAYS,
+    MATCH_LOG_ODDS,
+    ORBIT_DAY_SECONDS,
+    SIEVE_NIGHT_SECONDS,
+)
 from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, JOINING_LOG_ODDS, MOST_TREE_HITS, WIDEST_RAD
 from kilink.progress import Progress
 from kilink.search.catalogue_sieve import new_sieve, sift
@@ -102,7 +107,9 @@ def _without_repeats(candidates: np.ndarray, catalogue: Catalogue) -> np.ndarray
     return candidates[order[run_starts(candidates["row"][order], names[order])]]
 
 
-def best_matches(candidates: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+def best_matches(
+    candidates: np.ndarray, probabilities: np.ndarray, least_log_odds: float = JOINING_LOG_ODDS
+) -> np.ndarray:
     """An IDENTIFICATION for each tracklet that is likely enough to be one of its CANDIDATEs."""
     order = np.lexsort((-probabilities, candidates["row"]))
     candidates, probabilities = candidates[order], probabilities[order]
@@ -115,7 +122,7 @@ def best_matches(candidates: np.ndarray, probabilities: np.ndarray) -> np.ndarra
     matches["chance"], matches["second_chance"] = 1.0 - probabilities[starts], 1.0 - probabilities[seconds]
     matches["second"] = np.where(close, candidates["entry"][seconds], -1)
     known = np.bincount(candidates["row"], probabilities)[rows]
-    return matches[known > math.exp(JOINING_LOG_ODDS) * (1.0 - known)]
+    return matches[known > math.exp(least_log_odds) * (1.0 - known)]
 
 
 def identify_in_catalogue(
@@ -133,6 +140,7 @@ def identify_in_catalogue(
         np.diff(day_starts(table.attributables["mjd_tdb"])),
     )
     days = np.repeat(np.arange(len(sizes)), sizes)
-    matches = best_matches(candidates, match_probabilities(candidates, have_rates(table.attributables), days))
+    probabilities = match_probabilities(candidates, have_rates(table.attributables), days)
+    matches = best_matches(candidates, probabilities, MATCH_LOG_ODDS)
     matches["row"] = table.rows[matches["row"]]
     return Identified(tracklets, catalogue, matches)

@@ -33,6 +33,7 @@ LEG_AHEAD = 0.8  # of the last leg's reach: the next is centred so far on, to se
 BLUNDER_RAD, BLUNDER_RAD_DAY = 15.0 * ARCSEC_RAD, 3e-4  # the latter is 2.5″ in an hour
 
 # The choice.
+MATCH_LOG_ODDS = math.log(20.0)  # to print a match: no joint fit follows that could refuse it
 LEAST_LOG_RATIO = 0.0  # a match less likely than coincidence is not even a rival
 PROMISING_LOG_RATIO = math.log(10.0)  # worth the full forces: a lesser one is seldom printed
 CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predictions that come true

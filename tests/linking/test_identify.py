@@ -7,7 +7,7 @@ import pytest
 import kilink
 from benchmarks.simulation import simulate_survey
 from benchmarks.simulation.catalogue import Catalogue, half_a_period_on, true_orbits
-from kilink.evidence.match_chance import CANDIDATE, seen_share
+from kilink.evidence.match_chance import CANDIDATE, seen_shares
 from kilink.parameters.identify import CORE_CHI2
 from tests.surveys import owners_of, table_of
 
@@ -48,15 +48,22 @@ def test_close_passes_are_followed_from_a_distant_epoch(tmp_path):
     assert all(names[owners[match["tracklet"]["name"]]] == match["object"]["packed"] for match in matches)
 
 
-@pytest.mark.parametrize("share", [0.003, 0.05])
-def test_the_share_of_predictions_that_come_true_is_measured(share):
-    rng, predictions, coincidences = np.random.default_rng(0), 200_000, 0.02
+def field(rng, share, richness):
+    """The candidates of many predictions, of which `share` come true."""
+    predictions, coincidences = 200_000, 0.02
     true, false = (rng.binomial(predictions, rate) for rate in (share, coincidences))
     candidates = np.zeros(true + false, CANDIDATE)
     candidates["chi2"] = np.append(rng.chisquare(2, true), rng.uniform(0.0, CORE_CHI2, false))
     candidates["log_ratio"] = np.log(0.5 * CORE_CHI2 / coincidences) - 0.5 * candidates["chi2"]
-    candidates["coincidences"] = coincidences
-    assert seen_share(candidates) == pytest.approx(share, rel=0.25)
+    candidates["coincidences"], candidates["richness"] = coincidences, richness
+    return candidates
+
+
+@pytest.mark.parametrize("poor, rich", [(0.003, 0.003), (0.05, 0.05), (0.003, 0.012), (0.003, 0.048)])
+def test_the_share_of_predictions_that_come_true_is_measured(poor, rich):
+    rng = np.random.default_rng(0)
+    shares = seen_shares(np.concatenate([field(rng, poor, 1.0), field(rng, rich, 16.0)]))
+    assert shares[[0, -1]] == pytest.approx([poor, rich], rel=0.25)
 
 
 def test_real_near_earth_objects(shared_data):
