@@ -71,14 +71,7 @@ def detection_ids(tracklets: Tracklets, rows: np.ndarray) -> list[list[str | int
 
 
 def tracklet_records(tracklets: Tracklets, rows: np.ndarray) -> list[TrackletRecord]:
-    records: list[TrackletRecord] = [
-        {"name": name, "station": station, "mjd_utc": mjd_utc, "observations": count}
-        for name, station, mjd_utc, count in tracklet_fields(tracklets, rows)
-    ]
-    if tracklets.origins is not None:
-        for record, ids in zip(records, detection_ids(tracklets, rows), strict=True):
-            record["detections"] = ids
-    return records
+    return [orjson.loads(cell) for cell in tracklet_cells(tracklets, rows).splitlines()]
 
 
 def tracklet_cells(tracklets: Tracklets, rows: np.ndarray) -> bytes:

@@ -1,16 +1,19 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from kilink.linking.results import LinkBlock
 from kilink.orbits.elements import Elements
+from kilink.orbits.forces import RecoilLaw
 from kilink.reports.layout import Screen
 from kilink.reports.link_plot import link_figure
-from kilink.reports.link_records import link_id
+from kilink.reports.link_records import FoundBlock, link_id
 from kilink.reports.link_rows import link_csv, link_jsonl, link_table
 from kilink.reports.mpcorb import mpcorb_lines
 from kilink.reports.submission import Submitter, identifications
-from tests.reports.made_up import link_of, track
+from tests.reports.made_up import found_of, link_of, track
 
 HYPERBOLA = Elements(-1.3, 1.2, 122.0, 24.0, 241.0, 51.0)
 
@@ -73,3 +76,20 @@ def test_plotted_positions_lie_on_the_plotted_orbit(elements, tmp_path):
     assert all(
         np.linalg.norm(curve - point, axis=1).min() < 0.03 * np.linalg.norm(point) for point in positions
     )
+
+
+def test_a_block_gives_each_link_the_record_that_it_has_alone(tmp_path):
+    names = np.array([b'a",', b'","', b"x,\n  y", "é\\".encode(), b"],[", b"\xff"])
+    tracklets = replace(track(tmp_path, [0, 2, 5, 7, 9, 11]), names=names)
+    plain = link_of(tracklets).link
+    comet = replace(plain.orbit, law=RecoilLaw.COMET, state=np.arange(9.0), state_covariance=np.eye(9))
+    links = [plain, replace(plain, orbit=comet, same_object_as=(7,)), replace(plain, nights=2, chance=np.nan)]
+    block = LinkBlock.of(links).select(np.array([2, 1, 0]))
+    found = list(FoundBlock(tracklets, np.ones(3, int), block))
+    assert [own.record for own in found] == [found_of(tracklets, link).record for link in links[::-1]]
+    short, active, _ = (own.record for own in found)
+    assert [member["name"] for member in short["tracklets"]] == [n.decode(errors="replace") for n in names]
+    assert (short["chance"], short["mpc_rules"]["missed"]) == (None, ["under_3_nights"])
+    assert (active["orbit"]["state"], active["same_object_as"]) == (list(range(9)), ["L000007"])
+    assert np.shape(short["orbit"]["state_covariance"]) == (6, 6)
+    assert found[1].link.orbit.state_covariance.shape == (9, 9)
