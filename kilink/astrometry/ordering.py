@@ -16,6 +16,14 @@ def reordered(offsets: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, np.nd
     return new_offsets, np.repeat(starts - new_offsets[:-1], sizes) + np.arange(new_offsets[-1])
 
 
+def concatenated(parts: list[np.ndarray]) -> np.ndarray:
+    """As `np.concatenate`, which copies records field by field, and so many times more slowly."""
+    kind = parts[0].dtype
+    if kind.names is None or any(part.dtype != kind for part in parts):
+        return np.concatenate(parts)
+    return np.concatenate([part.view(f"V{kind.itemsize}") for part in parts]).view(kind)
+
+
 def _closed_windows(order: np.ndarray) -> Iterator[tuple[int, int]]:
     """Stretches that a permutation maps onto themselves. They are short if it moves nothing far."""
     ends = np.flatnonzero(np.maximum.accumulate(order) == np.arange(len(order))) + 1

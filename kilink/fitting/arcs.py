@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from kilink.astrometry.ordering import concatenated, reordered
 from kilink.caps import Cap
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.orbits.forces import Perturbers
@@ -200,9 +201,10 @@ class ArcSet:
 
     def select(self, which: np.ndarray) -> "ArcSet":
         """`which` is a mask, or positions in any order."""
-        sizes, starts = self.sizes[which], self.columns.starts[:-1][which]
-        within = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-        return ArcSet(self.orbits[which], sizes, self.rows[np.repeat(starts, sizes) + within])
+        which = np.arange(len(self))[which]
+        items = reordered(self.columns.starts, which)[1]
+        # Indexing would copy the records field by field, which is many times slower.
+        return ArcSet(self.orbits.take(which), self.sizes[which], self.rows[items])
 
     def split(self, counts: Iterable[int]) -> Iterator["ArcSet"]:
         """Views of consecutive arcs, so many in each."""
@@ -250,7 +252,7 @@ class ArcSet:
     def joined(sets: Iterable["ArcSet"]) -> "ArcSet":
         parts = [ArcSet(np.empty(0, ORBIT), np.empty(0, np.int64), np.empty(0, np.int64)), *sets]
         return ArcSet(
-            *(np.concatenate([getattr(p, name) for p in parts]) for name in ("orbits", "sizes", "rows"))
+            *(concatenated([getattr(p, name) for p in parts]) for name in ("orbits", "sizes", "rows"))
         )
 
 

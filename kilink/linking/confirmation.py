@@ -8,7 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from kilink.astrometry.detections import run_starts
-from kilink.astrometry.ordering import reordered
+from kilink.astrometry.ordering import concatenated, reordered
 from kilink.astrometry.table import Tracklets
 from kilink.caps import Cap
 from kilink.evidence.arc_odds import link_chances
@@ -85,9 +85,7 @@ class FittedArcs:
     def joined(parts: "list[FittedArcs]") -> "FittedArcs":
         if len(parts) == 1:
             return parts[0]
-        fits = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("solutions", "residuals")
-        )
+        fits = (concatenated([getattr(part, name) for part in parts]) for name in ("solutions", "residuals"))
         return FittedArcs(parts[0].tracklets, ArcSet.joined(part.arcs for part in parts), *fits)
 
 
@@ -107,16 +105,19 @@ def observed_in(tracklets: Tracklets, arcs: ArcSet) -> Observed:
 
 
 def confirmation_task(unit: Arrays) -> Arrays:
-    """The unit's tracklets are those of its arcs, arc after arc."""
-    seen = Observed(*(unit[name] for name in Observed._fields))
-    solutions, residuals = fit_observations(evidence_for(unit).fitter, ArcSet.from_arrays(unit), seen)
+    """The unit's observations are those of its arcs, arc after arc."""
+    arcs, fitter = ArcSet.from_arrays(unit), evidence_for(unit).fitter
+    solutions, residuals = fit_observations(
+        fitter._replace(attributables=fitter.attributables.take(arcs.rows)),
+        arcs.renumbered(np.arange(len(arcs.rows))),
+        Observed(*(unit[name] for name in Observed._fields)),
+    )
     return {"solutions": solutions, "residuals": residuals, "counts": np.array([len(solutions)])}
 
 
 def _unit(run: LinkRun, arcs: ArcSet) -> Arrays:
     seen = observed_in(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]))
-    own = arcs.renumbered(np.arange(len(arcs.rows)))
-    return run.cut(arcs.rows, arcs.rows[:0]) | own.to_arrays() | seen._asdict()
+    return run.around(arcs.rows, 0.0, 0.0) | arcs.to_arrays() | seen._asdict()
 
 
 def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
@@ -124,7 +125,7 @@ def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
     run.progress.begin("confirming links", len(arcs), "links")
     units = (partial(_unit, run, part) for part in arcs_in_parts(arcs, arcs.sizes, 6 * _LINKS_A_UNIT))
     results = list(run.gather("confirm", confirmation_task, units))
-    fits = (np.concatenate([result[name] for result in results]) for name in ("solutions", "residuals"))
+    fits = (concatenated([result[name] for result in results]) for name in ("solutions", "residuals"))
     return FittedArcs(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]), *fits)
 
 

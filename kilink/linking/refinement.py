@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
+from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
 from kilink.linking.confirmation import fit_to_observations
 from kilink.linking.growth import extension_task, grown_arcs
 from kilink.linking.run import LinkRun, arc_units
-from kilink.orbits.elements import elements_with_partials
+from kilink.orbits.vectors import lengths
 from kilink.parameters.links import (
     FOLLOW_UP_SECONDS,
     INTRICATE_ECCENTRICITY,
@@ -21,8 +22,10 @@ from kilink.parameters.links import (
 
 
 def _are_intricate(links: ArcSet) -> np.ndarray:
-    elements = elements_with_partials(links.orbits["epoch_mjd_tdb"], links.orbits["state"])[0]
-    unusual = (elements[:, 6] < INTRICATE_PERIHELION_AU) | (elements[:, 1] > INTRICATE_ECCENTRICITY)
+    r, v = links.orbits["state"][:, :3], links.orbits["state"][:, 3:]
+    semilatus_au, inverse_a = lengths(np.cross(r, v)) ** 2 / GM, 2.0 / lengths(r) - lengths(v) ** 2 / GM
+    e = np.sqrt(np.maximum(0.0, 1.0 - semilatus_au * inverse_a))
+    unusual = (semilatus_au / (1.0 + e) < INTRICATE_PERIHELION_AU) | (e > INTRICATE_ECCENTRICITY)
     return (unusual | (links.sizes >= INTRICATE_TRACKLETS)) & (links.log_odds > SURE_LOG_ODDS)
 
 

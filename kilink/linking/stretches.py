@@ -5,6 +5,7 @@ unit needs no halo cut out. The system gives memory only to the parts that are w
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from itertools import pairwise
 from threading import Lock
@@ -13,11 +14,10 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.tracklets.nights import day_starts
-from kilink.evidence.background import BACKGROUND
 from kilink.execution.digests import digest_arrays, digest_bytes
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays
-from kilink.orbits.attributable import ATTRIBUTABLE, have_rates
+from kilink.orbits.attributable import have_rates
 from kilink.search.box_tree import BoxTrees
 from kilink.search.night_index import NIGHT, NightIndex, index_nights
 from kilink.search.table import SearchTable
@@ -26,22 +26,20 @@ _TRACKLETS_A_STRETCH = 50_000
 _LABEL = np.dtype([("rows", "i8"), ("digest", "S64")])
 
 
-class SharedColumns:
-    """Arrays with an item for each row, in shared stretches. What is made of them lives with their label."""
+class SharedColumn:
+    """An array with an item for each row, in shared stretches. What is made of it lives with its label."""
 
-    def __init__(self, name: str, starts: np.ndarray, columns: Arrays, basis: bytes = b"") -> None:
+    def __init__(self, name: str, starts: np.ndarray, values: np.ndarray, basis: bytes = b"") -> None:
         self._name, self._starts = name, starts
-        self._parts = [
-            {f"{key} {start}": shared(column[start:stop]) for key, column in columns.items()}
-            for start, stop in pairwise(starts.tolist())
-        ]
-        digests = [derived(digest_arrays, array).encode() for part in self._parts for array in part.values()]
+        self._parts = [shared(values[start:stop]) for start, stop in pairwise(starts.tolist())]
+        digests = [derived(digest_arrays, part).encode() for part in self._parts]
         self.label = shared(np.array([(starts[-1], digest_bytes([basis, *digests]))], _LABEL))
+        derived(_Copy, self.label).adopt(values)
 
     def holding(self, span: np.ndarray) -> Arrays:
         """The stretches with the rows from span[0] up to span[1]."""
         first, last = np.searchsorted(self._starts, [span[0], span[1] - 1], "right") - 1
-        parts = {key: array for part in self._parts[first : last + 1] for key, array in part.items()}
+        parts = {f"{self._name} {self._starts[k]}": self._parts[k] for k in range(first, last + 1)}
         return parts | {self._name: self.label, "starts": self._starts[first : last + 1], "span": span}
 
 
@@ -56,19 +54,27 @@ class Stretches:
             np.union1d(cuts, days[-1:]),
             not have_rates(table.attributables).all(),
         )
-        columns = {"attributables": table.attributables, "background": table.background}
-        self._columns = SharedColumns("table", self._starts, columns)
-        derived(_Copy, self._columns.label).adopt(table)
+        self._attributables = SharedColumn("table", self._starts, table.attributables)
+        self._background = self.more("densities", table.background)
+
+    def for_table(self, table: SearchTable) -> "Stretches":
+        """A new background leaves the stretches of attributables, and their index, in place."""
+        if table.attributables is not self.table.attributables:
+            return Stretches(table)
+        other = copy(self)
+        other.table, other._background = table, self.more("densities", table.background)
+        return other
 
     def around(self, rows: np.ndarray, days_before: float, days_after: float) -> Arrays:
         """A unit that may use all the tracklets from so long before the rows to so long after."""
         first = np.searchsorted(self._mjd, self._mjd[rows.min()] - days_before, "left")
-        stop = np.searchsorted(self._mjd, self._mjd[rows.max()] + days_after, "right")
-        return self._columns.holding(np.array([first, stop])) | {"has_singles": np.array(self._has_singles)}
+        span = np.array([first, np.searchsorted(self._mjd, self._mjd[rows.max()] + days_after, "right")])
+        unit = self._attributables.holding(span) | self._background.holding(span)
+        return unit | {"has_singles": np.array(self._has_singles)}
 
-    def more(self, name: str, values: np.ndarray) -> SharedColumns:
+    def more(self, name: str, values: np.ndarray) -> SharedColumn:
         """A further column, for `column_in` and `index_among`."""
-        return SharedColumns(name, self._starts, {name: values}, self._columns.label.tobytes())
+        return SharedColumn(name, self._starts, values, self._attributables.label.tobytes())
 
 
 class Latest:
@@ -80,8 +86,10 @@ class Latest:
 
     def of(self, table: SearchTable) -> Stretches:
         with self._lock:
-            if self._kept is None or self._kept.table is not table:
+            if self._kept is None:
                 self._kept = Stretches(table)
+            elif self._kept.table is not table:
+                self._kept = self._kept.for_table(table)
             return self._kept
 
 
@@ -107,23 +115,29 @@ class _Once:
 
 
 class _Copy:
-    """A process's own table."""
+    """A process's own copy of a column."""
 
     def __init__(self, label: np.ndarray) -> None:
-        self.columns = np.empty(label["rows"][0], ATTRIBUTABLE), np.empty(label["rows"][0], BACKGROUND)
-        self._is_whole, self._once = False, _Once()
+        self._rows, self._once, self._lock = label["rows"][0], _Once(), Lock()
+        self._values: np.ndarray | None = None
+        self._is_whole = False
 
-    def adopt(self, table: SearchTable) -> None:
-        self.columns, self._is_whole = (table.attributables, table.background), True
+    def adopt(self, values: np.ndarray) -> None:
+        self._values, self._is_whole = values, True
 
-    def complete(self, unit: Arrays) -> None:
+    def completed(self, unit: Arrays, name: str) -> np.ndarray:
+        with self._lock:
+            if self._values is None:
+                self._values = np.empty(self._rows, unit[f"{name} {unit['starts'][0]}"].dtype)
+            values = self._values
+
         def place(start: int) -> None:
-            for column, name in zip(self.columns, ("attributables", "background"), strict=True):
-                part = unit[f"{name} {start}"]
-                column[start : start + len(part)].view(np.uint8)[:] = part.view(np.uint8)
+            part = unit[f"{name} {start}"]
+            values[start : start + len(part)].view(np.uint8)[:] = part.view(np.uint8)
 
         if not self._is_whole:
             self._once.each(place, unit)
+        return values
 
 
 class _Index:
@@ -138,7 +152,7 @@ class _Index:
 
     def _add(self, unit: Arrays, chosen: np.ndarray | None, start: int) -> tuple[np.ndarray, np.ndarray]:
         """Gives the stretch's nights and their roots."""
-        attributables, whole = unit[f"attributables {start}"], self._whole
+        attributables, whole = unit[f"table {start}"], self._whole
         rows = np.arange(start, start + len(attributables))
         if chosen is not None:
             rows = rows[chosen[rows]]
@@ -170,9 +184,8 @@ class _Index:
 
 def table_in(unit: Arrays) -> tuple[np.ndarray, np.ndarray]:
     """The attributables and their background. Only the rows of the unit's span may be read."""
-    copy = derived(_Copy, unit["table"])
-    copy.complete(unit)
-    return copy.columns
+    attributables, background = (derived(_Copy, unit[n]).completed(unit, n) for n in ("table", "densities"))
+    return attributables, background
 
 
 def column_in(unit: Arrays, name: str, field: str) -> np.ndarray:

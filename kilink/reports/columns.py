@@ -25,7 +25,9 @@ def listed(values: np.ndarray) -> list[Any]:
 
 
 def decoded(values: np.ndarray) -> list[str]:
-    return [value.decode(errors="replace") for value in values.tolist()]
+    items = values.tolist()
+    texts = b"\n".join(items).decode(errors="replace").split("\n")  # at once, unless one holds a line feed
+    return texts if len(texts) == len(items) else [item.decode(errors="replace") for item in items]
 
 
 def dates(mjd: np.ndarray, unit: Any = "D") -> list[str]:

@@ -52,6 +52,7 @@ def _in_full_cells(periods: np.ndarray, cells: np.ndarray, most: int) -> np.ndar
 
 def left_out_as_crowded(tracklets: Tracklets, progress: Progress) -> np.ndarray:
     """The mask of `are_crowded`, of which the user is told. Raises KilinkError if nothing else is left."""
+    progress.begin("looking for crowds", None, "tracklets")
     crowded = are_crowded(tracklets.attributables)
     if crowded.any():
         if crowded.all():

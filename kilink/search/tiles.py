@@ -29,15 +29,17 @@ def _windows(mjd: np.ndarray, days: float) -> Iterator[slice]:
         start = stop
 
 
-def _halves(
-    rows: np.ndarray, directions: np.ndarray, work: np.ndarray, most_work: float
-) -> Iterator[np.ndarray]:
-    if len(rows) == 1 or work[rows].sum() <= most_work:
-        yield np.sort(rows)
+def _halves(rows: np.ndarray, places: np.ndarray, work: np.ndarray, most_work: float) -> Iterator[np.ndarray]:
+    """`places` is [axis, position in `rows`], and `work` is by position too. The rows stay in order."""
+    if len(rows) == 1 or work.sum() <= most_work:
+        yield rows
         return
-    order = np.argsort(directions[rows, np.argmax(directions[rows].var(axis=0))], kind="stable")
-    for half in np.array_split(rows[order], 2):
-        yield from _halves(half, directions, work, most_work)
+    along, count = places[np.argmax([axis.var() for axis in places])], (len(rows) + 1) // 2
+    median = np.partition(along, count - 1)[count - 1]
+    is_low = along < median
+    is_low[np.flatnonzero(along == median)[: count - np.count_nonzero(is_low)]] = True
+    for half in map(np.flatnonzero, (is_low, ~is_low)):
+        yield from _halves(rows[half], places.take(half, axis=1), work[half], most_work)
 
 
 def divide(
@@ -54,9 +56,8 @@ def divide(
         fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
         for group in [rows] if total <= most_work else [rows[~fast], rows[fast]]:
             if len(group):
-                cores.extend(
-                    _halves(group, attributables["direction"], work, max(most_work, least_share * total))
-                )
+                places = np.array([axis[group] for axis in attributables["direction"].T])
+                cores.extend(_halves(group, places, work[group], max(most_work, least_share * total)))
     return cores
 
 

@@ -1,14 +1,16 @@
 """A worker that holds only some stretches of the table finds what the whole table gives."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import kilink
 from benchmarks.simulation import simulate_survey
 from kilink.execution.runner import Runner
-from kilink.execution.sharing import shared
+from kilink.execution.sharing import is_shared, shared
 from kilink.linking import seeding, stretches
-from kilink.linking.stretches import Stretches, column_in, index_among, index_in, table_in
+from kilink.linking.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
 from kilink.progress import Progress
 from kilink.search.box_tree import find_overlaps
 from kilink.search.table import search_table_of
@@ -45,6 +47,17 @@ def test_a_unit_holds_and_indexes_the_nights_of_its_span(survey):
     assert np.array_equal(np.concatenate(rows_in(index_in(unit))), wanted)
     thinned = index_among(unit, "marks", column_in(unit, "marks", "chosen"))
     assert np.array_equal(np.concatenate(rows_in(thinned)), wanted[wanted % 3 == 0])
+
+
+def test_a_new_background_is_all_that_is_sent_again(survey):
+    table, rows, latest = search_table_of(survey, Runner(1), Progress()), np.arange(len(survey)), Latest()
+    before, background = latest.of(table).around(rows, 0.0, 0.0), table.background.copy()
+    background["density"] *= 2.0
+    after = latest.of(replace(table, background=background)).around(rows, 0.0, 0.0)
+    renewed = [array for name, array in after.items() if is_shared(array) and array is not before[name]]
+    assert background.nbytes <= sum(array.nbytes for array in renewed) < background.nbytes + 100
+    for unit, wanted in ((before, table.background), (after, background)):
+        assert table_in(unit)[1].tobytes() == table_in(as_sent(unit))[1].tobytes() == wanted.tobytes()
 
 
 def test_links_do_not_depend_on_the_stretches_or_on_thinning(survey, monkeypatch):
