@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -99,6 +100,32 @@ def kills(command: str, file: Path, options: tuple[str, ...], count: int, seed: 
     print(f"last run    {runs.run('--work-dir', work_dir)}")
     _check_kept(before, work_dir)
     print(f"{count} kills: same output, and no stored unit was made again")
+
+
+@_benchmark
+@click.option("--count", default=4, show_default=True)
+@click.option("--seed", default=0)
+def lost_workers(command: str, file: Path, options: tuple[str, ...], count: int, seed: int) -> None:
+    """SIGKILL for the older of two Dask workers at random moments, and a new one in its place."""
+    from benchmarks.loopback import loopback_cluster
+
+    runs, rng = Runs(command, file, options), random.Random(seed)
+    print(f"unbroken    {runs.run('--work-dir', runs.folder / 'unbroken')}")
+    total, work_dir = len(_stored(runs.folder / "unbroken")), runs.folder / "broken"
+    with ThreadPoolExecutor(1) as pool, loopback_cluster(workers=0) as cluster:
+        workers = cluster.start_workers(2)
+        run = pool.submit(runs.run, "--scheduler", cluster.address, "--work-dir", work_dir)
+        # The last units are short, and the run would end while a new worker starts.
+        for target in sorted(rng.randint(1, max(1, total // 2)) for _ in range(count)):
+            while not run.done() and len(_stored(work_dir)) < target:
+                time.sleep(0.05)
+            if run.done():
+                run.result()
+                raise click.ClickException("the run ended before a worker could be killed; use a larger file")
+            workers.pop(0).kill()
+            print(f"killed a worker with {len(_stored(work_dir)):,} of {total:,} units")
+            workers += cluster.start_workers(1)
+        print(f"on Dask     {run.result()}\n{count} workers lost: same output")
 
 
 def _stored(work_dir: Path) -> set[tuple[Path, int]]:

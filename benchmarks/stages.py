@@ -36,6 +36,9 @@ class StageClock(NotesOnly):
         self._done: dict[str, int] = defaultdict(int)
         self._units: dict[str, str] = {}
         self._peak_mb: dict[str, float] = {}
+        self.start()
+
+    def start(self) -> None:
         self._stage, self._since = "starting", _clocks()
 
     def begin(self, stage: str, total: int | None, unit: str) -> None:
@@ -119,6 +122,7 @@ def _on_cluster(workers: int, command: str, options: tuple[str, ...], stages: St
 
         measuring.warm_up(command, *options, "--scheduler", cluster.address)
         before = cpu_s()
+        stages.start()  # a cluster is up before the command begins
         with patch.object(IOStream, "write_to_fd", counted_write):
             yield cluster.address
         (scheduler_s, *workers_s), own_s = cpu_s() - before, stages.cpu_after_reading_s
