@@ -104,6 +104,7 @@ def _bytes_not_yet_sent(array: np.ndarray) -> int:
 @contextmanager
 def _on_cluster(workers: int, command: str, options: tuple[str, ...], stages: StageClock) -> Iterator[str]:
     """Gives the scheduler's address. Afterwards, tells what the command sent and its share of the work."""
+    from distributed import Client
     from psutil import Process
     from tornado.iostream import IOStream
 
@@ -126,10 +127,13 @@ def _on_cluster(workers: int, command: str, options: tuple[str, ...], stages: St
         with patch.object(IOStream, "write_to_fd", counted_write):
             yield cluster.address
         (scheduler_s, *workers_s), own_s = cpu_s() - before, stages.cpu_after_reading_s
+        with Client(cluster.address, set_as_default=False) as client:
+            peak = max(client.run(lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss).values())
     share = own_s / (own_s + scheduler_s + sum(workers_s))
     print(f"\nsent {sum(sent) / 1e6:,.0f} MB: {sum(sent) / stages.tracklets:,.0f} bytes a tracklet")
     print(f"CPU after reading: command {own_s:.1f} s ({share:.1%})", end=", ")
     print(f"scheduler {scheduler_s:.1f} s, workers {sum(workers_s):.1f} s")
+    print(f"a worker's peak memory: {peak / measuring.RSS_PER_MB:,.0f} MB")
 
 
 def _columns(values: np.ndarray) -> str:
