@@ -54,27 +54,39 @@ def _write(
             )
 
 
+def _recalls(groups: dict[str, str], found: set[str]) -> str:
+    """`groups` has one for every tracklet that should be found."""
+    wanted, right = Counter(groups.values()), Counter(groups[name] for name in found)
+    return ", ".join(
+        f"{group} {right[group] / count:.2%} of {count:,}" for group, count in sorted(wanted.items())
+    )
+
+
 def _score(stem: Path, output: Path) -> str:
     with gzip.open(f"{stem}.truth.csv.gz", "rt") as file:
-        truth = {
-            name: (body, kind) for name, body, kind, *_ in (row.split(",") for row in file) if body[:1] == "K"
-        }
-    right, false, chances = Counter[str](), 0, 0.0
-    present, absent = {body for body, _ in truth.values()}, 0
+        known = [row.split(",")[:3] for row in file if row.split(",", 2)[1][:1] == "K"]
+    bodies, kinds = ({row[0]: row[column] for row in known} for column in (1, 2))
+    present, found, false, absent, chances = set(bodies.values()), set(), 0, 0, 0.0
+    with gzip.open(f"{stem}.dat.gz", "rt") as file:
+        uncertainties = {line[:7]: line[105] for line in file if line[:7] in present}
     with output.open() as file:
         for match in map(json.loads, file):
-            body, kind = truth.get(match["tracklet"]["name"], ("", ""))
-            right[kind] += body == match["object"]["packed"]
-            false, chances = false + (body != match["object"]["packed"]), chances + match["chance"]
-            absent += match["object"]["packed"] not in present
-    wanted = Counter(kind for _, kind in truth.values())
-    again = [sum(count for kind, count in counts.items() if "once" not in kind) for counts in (right, wanted)]
-    return (
-        f"recall {right.total() / wanted.total():.2%} of {wanted.total():,}, and {again[0] / again[1]:.2%} "
-        f"with several apparitions; purity {1 - false / max(1, false + right.total()):.2%}; "
-        f"{false} false, {chances:.1f} predicted; {absent} are of orbits that the file does not hold\n  "
-        + ", ".join(f"{kind} {right[kind]}/{count}" for kind, count in wanted.most_common())
+            name, body = match["tracklet"]["name"], match["object"]["packed"]
+            if bodies.get(name) == body:
+                found.add(name)
+            else:
+                false, absent = false + 1, absent + (body not in present)
+            chances += match["chance"]
+    groupings = (
+        {name: "one apparition" if "once" in kind else "several" for name, kind in kinds.items()},
+        {name: f"U={uncertainties[body]}" for name, body in bodies.items()},
+        kinds,
     )
+    return (
+        f"recall {len(found) / len(bodies):.2%} of {len(bodies):,}; "
+        f"purity {1 - false / max(1, false + len(found)):.3%}; {false} false, {chances:.1f} predicted; "
+        f"{absent} are of orbits that the file does not hold"
+    ) + "".join(f"\n  {_recalls(groups, found)}" for groups in groupings)
 
 
 @click.group(help=__doc__)
