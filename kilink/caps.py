@@ -7,7 +7,7 @@ from kilink.parameters import links
 
 
 class Cap(IntEnum):
-    TRACKLETS, TREE_HITS, MATCHES, ATTEMPTS, ARCS, PARTNERS, PIECES, LEADS = range(8)
+    TRACKLETS, TREE_HITS, MATCHES, ATTEMPTS, ARCS, PARTNERS, VAGUE_ARCS, LEADS = range(8)
     UNCONFIRMED_LINKS, UNCONFIRMED_TRACKLETS = 8, 9
 
 
@@ -19,7 +19,7 @@ _MEANINGS = {
     Cap.ATTEMPTS: f"arcs with likely matches left after {links.ATTEMPTS} failed; a link may lack a tracklet",
     Cap.ARCS: "arcs from a tracklet that seeded thousands; a link in so crowded a place may be missed",
     Cap.PARTNERS: f"joins beyond an arc's best {links.MOST_PARTNERS}; its apparitions may stay apart",
-    Cap.PIECES: f"arcs too vague for {links.MOST_PIECES:,} pieces; their farther years were not searched",
+    Cap.VAGUE_ARCS: "arcs unbound or too vague to join by their elements; their years may stay apart",
     Cap.LEADS: f"leads beyond an arc's best {links.MOST_LEADS}; it may not be recovered in another year",
     Cap.UNCONFIRMED_LINKS: "links that their observations did not confirm; a real one may need --sigma",
     Cap.UNCONFIRMED_TRACKLETS: "tracklets of links, whose observations were all outliers",

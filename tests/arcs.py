@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kilink.evidence.arc_odds import Evidence
+from kilink.evidence.arc_odds import Evidence, fit_and_weigh, set_anchor
 from kilink.evidence.background import background_of
-from kilink.fitting.arcs import ARC, new_fitter
+from kilink.fitting.arcs import ARC, ArcSet, new_fitter
 from kilink.orbits.ephemeris import tabulate_planets
 
 
@@ -19,7 +19,7 @@ def truth_by_row(simulation, tracklets):
 def evidence_of(tracklets):
     attributables = tracklets.attributables
     planets = tabulate_planets(*attributables["mjd_tdb"][[0, -1]])
-    return Evidence(new_fitter(attributables, planets), background_of(attributables), np.log(10.0))
+    return Evidence(new_fitter(attributables, planets), background_of(attributables))
 
 
 def true_arc(truth, rows):
@@ -31,6 +31,16 @@ def true_arc(truth, rows):
         ["epoch_mjd_tdb", "state", "range_au"]
     ]
     return arc
+
+
+def fitted_arcs(evidence, truth, groups):
+    """An ArcSet with its odds, of each group of rows."""
+    arcs = [true_arc(truth, rows) for rows in groups]
+    for arc in arcs:
+        assert fit_and_weigh(evidence, arc, True)
+        set_anchor(evidence, arc)
+        arc["orbit"]["weakest"], arc["orbit"]["rival"] = 50.0, -np.inf
+    return ArcSet.joined(ArcSet.of(arc["orbit"], arc["rows"][: arc["size"]]) for arc in arcs)
 
 
 def rows_by_object(truth):

@@ -74,4 +74,4 @@ def _try_rare_paths(attributables: "np.ndarray") -> None:
     other_systems(first, second)
     propagate(state_past_perihelion(1.0, Elements(2.0, 0.5, 1.0, 1.0, 1.0, 0.0), 0.0, 0.0), 1.0)
     fitter = new_fitter(attributables, tabulate_planets(first["mjd_tdb"], second["mjd_tdb"]))
-    refitted(Evidence(fitter, background_of(attributables), 0.0), np.zeros(1, ORBIT)[0], np.arange(3))
+    refitted(Evidence(fitter, background_of(attributables)), np.zeros(1, ORBIT)[0], np.arange(3))

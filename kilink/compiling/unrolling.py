@@ -35,7 +35,7 @@ def _operator(instruction: str, reflected: bool = False) -> Callable[[_Real, Any
 
 
 class _Real:
-    """A double in a register."""
+    """A float in a register."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
@@ -130,14 +130,17 @@ def unrolled(function: Function) -> Function:
 def unroll_operator(
     operators: tuple[object, ...], function: Callable[..., Any], applies: Callable[..., bool]
 ) -> None:
-    """Let kernels use operators, with the meaning of `function`, on the types that it `applies` to."""
+    """Let kernels use operators, with the meaning of `function`, on the types that it `applies` to.
+
+    Those are numbers and tuples of floats. The result has the type and the precision of the tuples.
+    """
 
     class Template(AbstractTemplate):
         def generic(self, kinds: tuple[types.Type, ...], _: object) -> Any:
             if not applies(*kinds):
                 return None
-            kinds = tuple(types.float64 if isinstance(kind, types.Number) else kind for kind in kinds)
-            return numba.typeof(function(*map(_stand_in, kinds)))(*kinds)
+            vector = next(kind for kind in kinds if not isinstance(kind, types.Number))
+            return vector(*(vector.dtype if isinstance(kind, types.Number) else kind for kind in kinds))
 
         def get_impl_key(self, _: object) -> object:
             return Template

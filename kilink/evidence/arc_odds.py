@@ -11,6 +11,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
+from kilink.evidence.cadence import assumed_shares, log_cadence
 from kilink.evidence.population import attributable_density, phase_space_density, visibility
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle, needs_planets
@@ -20,6 +21,8 @@ from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import REDETECTION, TAIL_DOF
 from kilink.parameters.links import (
     APPARITION_DAYS,
+    BRIDGE_LOG_ODDS,
+    FEW_APPARITIONS,
     JOINING_LOG_ODDS,
     LONG_ARC_TRACKLETS,
     NEARLY_ESCAPING,
@@ -38,7 +41,7 @@ class Evidence(NamedTuple):
 
     fitter: Fitter
     background: np.ndarray
-    bridge_log_odds: float  # what a further apparition must show to be joined
+    shares: np.ndarray = assumed_shares()
 
 
 @inlined
@@ -77,7 +80,10 @@ def _brightness_log_odds(evidence: Evidence, arc: Arc) -> float:
 def match_log_odds(
     evidence: Evidence, orbit: Orbit, row: int, chi2: float, log_noise: float, absolute_magnitude: float
 ) -> float:
-    """That a tracklet is the orbit's body. `chi2` and `log_noise` hold the errors of both."""
+    """That a tracklet is the orbit's body. `chi2` and `log_noise` hold the errors of both.
+
+    It takes the share of nights on which the body is reported as REDETECTION.
+    """
     background, dimensions = (
         evidence.background[row],
         4.0 if has_rate(evidence.fitter.attributables[row]) else 2.0,
@@ -119,12 +125,15 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     work, orbit = evidence.fitter.scratch[0], arc.orbit
     orbit.support = 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
     orbit.support += _brightness_log_odds(evidence, arc)
+    orbit.support += log_cadence(
+        evidence.shares, evidence.fitter.attributables, evidence.background, arc.rows[: arc.size]
+    )
     orbit.overcharge = _overcharge(evidence.fitter, arc)
     for position in range(arc.size - 1, -1, -1):
         misfit = work.misfits[position]
         background = evidence.background[misfit.row]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
-        orbit.support += math.log(REDETECTION / background.density) - misfit.log_noise
+        orbit.support -= math.log(background.density) + misfit.log_noise
         if has_rate(evidence.fitter.attributables[misfit.row]):
             orbit.first_visibility = visibility(vector_at(misfit.r_au), misfit.rho_au)
 
@@ -225,9 +234,9 @@ def _end_boundary(fitter: Fitter, arc: Arc, last: bool, apparition: bool) -> int
 
 
 @kernel
-def _fit_part(evidence: Evidence, arc: Arc, boundary: int, before: bool, part: Arc) -> bool:
-    """Fit the tracklets on one side of a boundary. False too if they are of one night."""
-    copy_arc(arc, part, 0 if before else boundary, boundary if before else arc.size)
+def _fit_part(evidence: Evidence, arc: Arc, start: int, stop: int, part: Arc) -> bool:
+    """Fit the tracklets at these positions. False too if they are of one night."""
+    copy_arc(arc, part, start, stop)
     if count_nights(evidence.fitter, part) < 2:
         return False
     if count_apparitions(evidence.fitter, part) < count_apparitions(evidence.fitter, arc):
@@ -241,18 +250,39 @@ def _log_one_plus_exp(x: float) -> float:
 
 
 @kernel
+def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool) -> float:
+    """The ln odds of some of the tracklets as coincidence or a body of their own, against coincidence."""
+    part = evidence.fitter.scratch[0].spare
+    if not _fit_part(evidence, arc, start, stop, part):
+        return 0.0
+    set_anchor(evidence, part)
+    return _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
+
+
+@kernel
+def _gain_over_strangers(evidence: Evidence, arc: Arc) -> float:
+    """The ln odds of one body against one for each apparition.
+
+    Two false apparitions that agree by chance vouch for each other, so neither fails as an end.
+    """
+    gain, start = arc.orbit.support + arc.orbit.anchor + arc.orbit.overcharge, 0
+    for stop in range(1, arc.size + 1):
+        if stop == arc.size or _starts_apparition(evidence.fitter, arc, stop):
+            gain, start = gain - _own_body(evidence, arc, start, stop, True), stop
+    return gain
+
+
+@kernel
 def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool, apparition: bool) -> float:
     """The ln odds that an end belongs, rather than being coincidence or a body of its own."""
-    part = evidence.fitter.scratch[0].spare
-    if not _fit_part(evidence, arc, boundary, last, part):
+    part, before, after = evidence.fitter.scratch[0].spare, (0, boundary), (boundary, arc.size)
+    rest, end = (before, after) if last else (after, before)
+    if not _fit_part(evidence, arc, rest[0], rest[1], part):
         return math.inf
     gain = (
         arc.orbit.support - part.orbit.support + apparition * (arc.orbit.overcharge - part.orbit.overcharge)
     )
-    if _fit_part(evidence, arc, boundary, not last, part):
-        set_anchor(evidence, part)
-        gain -= _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
-    return gain
+    return gain - _own_body(evidence, arc, end[0], end[1], apparition)
 
 
 @kernel
@@ -262,7 +292,7 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
     for apparition in (False, True):
         if apparition and count_apparitions(evidence.fitter, arc) == 1:
             break
-        needed = evidence.bridge_log_odds if apparition else gain_needed(evidence, arc)
+        needed = BRIDGE_LOG_ODDS if apparition else gain_needed(evidence, arc)
         for last in (False, True):
             boundary = _end_boundary(evidence.fitter, arc, last, apparition)
             gain = _end_gain(evidence, arc, boundary, last, apparition)
@@ -274,15 +304,18 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
 
 @shared_kernel
 def trim_ends(evidence: Evidence, arc: Arc) -> bool:
-    """Trim a fitted arc and complete its odds. False if fewer than three nights remain."""
+    """Trim a fitted arc and complete its odds. False if fewer than three nights remain, or only strangers."""
     while count_nights(evidence.fitter, arc) >= 3:
         weakest, margin, boundary, last = _weakest_end(evidence, arc)
         if margin >= 0.0:
-            arc.orbit.weakest, arc.orbit.rival = weakest, -math.inf
             set_anchor(evidence, arc)
-            return True
+            together = math.inf
+            if 2 < count_apparitions(evidence.fitter, arc) <= FEW_APPARITIONS:
+                together = _gain_over_strangers(evidence, arc)
+            arc.orbit.weakest, arc.orbit.rival = min(weakest, together), -math.inf
+            return together >= BRIDGE_LOG_ODDS
         rest = evidence.fitter.scratch[0].spare
-        _fit_part(evidence, arc, boundary, last, rest)
+        _fit_part(evidence, arc, 0 if last else boundary, boundary if last else arc.size, rest)
         copy_arc(rest, arc, 0, rest.size)
     return False
 

@@ -147,7 +147,7 @@ def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) ->
     origins, offered, are_whole = arcs.owners(len(run.table.rows)), arcs.sizes, []
     batches: list[FittedArcs] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
-        fitted = fit_to_observations(run, run.corrected(arcs))
+        fitted = fit_to_observations(run, arcs)
         left, sound = (
             arcs.only(fitted.standing),
             are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0),

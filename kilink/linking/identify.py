@@ -47,7 +47,7 @@ def _forces_in(unit: Arrays, name: str) -> Perturbers:
 
 def catalogue_task(unit: Arrays) -> Arrays:
     attributables, precise, offsets = unit["attributables"], _forces_in(unit, "precise"), unit["offsets"]
-    evidence, found, too_vague = Evidence(new_fitter(attributables, precise), unit["background"], 0.0), [], 0
+    evidence, found, too_vague = Evidence(new_fitter(attributables, precise), unit["background"]), [], 0
     sieve, first = new_sieve(evidence, _forces_in(unit, "planets"), offsets), unit["first"][0]
     for entries in np.array_split(unit["entries"], math.ceil(len(unit["entries"]) / _ORBITS_AT_ONCE)):
         candidates, vague = sift(sieve, entries)

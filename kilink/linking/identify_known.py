@@ -10,7 +10,6 @@ from kilink.astrometry.catalogues import Catalogue
 from kilink.astrometry.orbit_lines import ENTRY
 from kilink.astrometry.subsets import merged
 from kilink.astrometry.table import Tracklets
-from kilink.astrometry.tracklets.nights import day_starts
 from kilink.caps import cap_notes
 from kilink.errors import KilinkError
 from kilink.evidence.catalogue_errors import offsets_of
@@ -27,22 +26,16 @@ from kilink.linking.identify import best_matches
 from kilink.linking.links import link_run_of
 from kilink.linking.refinement import refine_links
 from kilink.linking.results import Tally
-from kilink.linking.run import LinkRun, arc_units
+from kilink.linking.run import LinkRun
 from kilink.linking.settings import Settings
-from kilink.linking.years.recovery import pieces_needed, recovery_task
+from kilink.linking.years.recovery import pool_units, recovery_seconds, recovery_task
 from kilink.orbits.elements import elements_with_partials
 from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.vectors import lengths
 from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.identify import MPC_APPARITION_DAYS
-from kilink.parameters.links import (
-    APPARITION_DAYS,
-    FOLLOW_UP_SECONDS,
-    MOST_TRACKLETS,
-    PREDICTION_SECONDS,
-    TYPICAL_LEADS,
-)
+from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.progress import Progress
 from kilink.search.table import search_table_of
 
@@ -86,11 +79,10 @@ def _extended(run: LinkRun, seeds: ArcSet, owners: np.ndarray, gap_days: float) 
         return links
     longer = links.select(_objects_of(links, owners) >= 0)
     arcs = ArcSet.joined([seeds.select(~np.isin(owners[seeds.ends[0]], _objects_of(longer, owners))), longer])
-    pieces, nights = pieces_needed(arcs.orbits, gap_days), len(day_starts(run.table.attributables["mjd_tdb"]))
-    order = np.argsort(pieces, kind="stable")
-    seconds = TYPICAL_LEADS * FOLLOW_UP_SECONDS + PREDICTION_SECONDS * nights * (10.0 + pieces[order] / 3.0)
+    seconds = recovery_seconds(run.table.attributables, arcs, gap_days)
+    order = np.argsort(seconds, kind="stable")
     run.progress.begin("attributing tracklets of other years", len(arcs), "objects")
-    units = arc_units(run, arcs.select(order), seconds, np.flatnonzero(owners < 0))
+    units = pool_units(run, arcs.select(order), seconds[order], owners < 0)
     found = run.gather_arcs("known-recovery", partial(recovery_task, gap_days), units)
     return run.resolve(links, found.select(_objects_of(found, owners) >= 0))
 

@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, are_sure
-from kilink.evidence.redetection import Redetection, corrected
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit
@@ -33,11 +32,10 @@ _CONTESTED_A_UNIT = 2000
 class LinkRun:
     table: SearchTable
     perturbers: Perturbers
-    bridge_log_odds: float
+    shares: np.ndarray  # SHARES, of one element
     runner: Runner
     progress: Progress
     tally: Tally
-    redetection: Redetection = Redetection()  # noqa: RUF009, it is immutable
     _stretches: Latest = field(default_factory=Latest)  # copies of this run have the same one
 
     @property
@@ -70,13 +68,13 @@ class LinkRun:
         first_mjd, step_days, precise, gms, states = self.perturbers
         steps = (np.array([mjd.min(), mjd.max()]) - first_mjd) / step_days
         start, stop = max(0, int(steps[0]) - 1), int(steps[1]) + 3
-        numbers = np.array([first_mjd + start * step_days, step_days, precise, self.bridge_log_odds])
-        return {"perturbers": states[start:stop], "gms": gms, "numbers": numbers}
+        numbers = np.array([first_mjd + start * step_days, step_days, precise])
+        return {"perturbers": states[start:stop], "gms": gms, "numbers": numbers, "shares": self.shares}
 
     def evidence(self) -> Evidence:
         """For the whole table."""
         fitter = new_fitter(self.table.attributables, self.perturbers)
-        return Evidence(fitter, self.table.background, self.bridge_log_odds)
+        return Evidence(fitter, self.table.background, self.shares)
 
     def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
         """One unit of arcs, with their own tracklets and those of the pool. For many, see `arc_units`."""
@@ -113,10 +111,6 @@ class LinkRun:
             unit["claimed"] = np.unique(detections, return_inverse=True)[1]
         return unit
 
-    def corrected(self, arcs: ArcSet) -> ArcSet:
-        """With the odds to report. The search compares arcs without this correction."""
-        return corrected(arcs, self.table.attributables["mjd_tdb"], self.redetection)
-
     def spans_apparitions(self, links: ArcSet) -> np.ndarray:
         mjd, (first, last) = self.table.attributables["mjd_tdb"], links.ends
         return mjd[last] - mjd[first] > APPARITION_DAYS
@@ -143,18 +137,17 @@ def cross_match_for(unit: Arrays) -> CrossMatch:
         available[slice(*unit["span"])] = True
         return cross_match_on(index_in(unit), bool(unit["has_singles"]), available)
     blank = derived(new_cross_match, unit["attributables"])
-    return blank._replace(
-        available=blank.available.copy(), matches=blank.matches.copy(), scratch=blank.scratch.copy()
-    )
+    own = ("available", "open_nights", "matches", "scratch")
+    return blank._replace(**{name: getattr(blank, name).copy() for name in own})
 
 
 def evidence_for(unit: Arrays) -> Evidence:
-    first_mjd, step_days, precise, bridge_log_odds = unit["numbers"].tolist()
+    first_mjd, step_days, precise = unit["numbers"].tolist()
     perturbers = Perturbers(first_mjd, step_days, bool(precise), unit["gms"], unit["perturbers"])
     attributables, background = (
         table_in(unit) if "span" in unit else (unit["attributables"], unit["background"])
     )
-    return Evidence(new_fitter(attributables, perturbers), background, bridge_log_odds)
+    return Evidence(new_fitter(attributables, perturbers), background, unit["shares"])
 
 
 def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: int) -> Arrays:

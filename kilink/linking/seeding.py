@@ -104,7 +104,14 @@ def _seed_from(
             continue
         if not _start_from_likeliest(evidence, arc, row, other, search.minima[k]):
             continue
-        grow(evidence, cross_match, arc, plan.reach_days)
+        set_anchor(evidence, arc)
+        is_likely = arc.orbit.support + arc.orbit.anchor > LEAST_PAIR_LOG_ODDS
+        grow(
+            evidence,
+            cross_match,
+            arc,
+            plan.reach_days if is_likely else min(plan.reach_days, ALWAYS_SEEDED_DAYS),
+        )
         if trim_ends(evidence, arc):
             collect(found, evidence.fitter, arc)
             search.scratch[0].grown += 1

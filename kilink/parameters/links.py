@@ -37,11 +37,13 @@ LEAST_MATCH_LOG_ODDS = -2.0  # a refit can raise the odds of a linear prediction
 ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
 
 # Odds against coincidence, as natural logarithms.
-LEAST_PAIR_LOG_ODDS = math.log(0.02)  # to keep a pair for the search across years
+LEAST_PAIR_LOG_ODDS = math.log(0.02)  # to follow a pair beyond ALWAYS_SEEDED_DAYS, and into other years
 JOINING_LOG_ODDS = math.log(10.0)  # a wrong tracklet spoils a link. A third night needs only 1
-LINK_LOG_ODDS = math.log(100.0)  # to print a link
+LINK_LOG_ODDS = math.log(10.0)  # to print a link
 SURE_LOG_ODDS, SURE_END_LOG_ODDS = math.log(1e6), math.log(1e3)  # its tracklets seed nothing more
-BRIDGE_ODDS_A_NIGHT = 0.1  # for a further apparition, for each night that it was sought on
+BRIDGE_LOG_ODDS = math.log(10.0)  # likewise, for a further apparition
+FEW_APPARITIONS = 5  # more cannot agree by chance
+SETTLED_LOG_ODDS = math.log(1e5)  # of a link's weaker end: measured shares cannot change its verdict
 CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
 
 # The confirming fit.
@@ -64,20 +66,29 @@ START_RANGES_AU = (1.5, 0.5, 4.0, 40.0, 0.1, 12.0)  # without rates: one for eac
 REACH_GROWTH = 1.5  # past the next tracklet, so that a step takes in its neighbours too
 
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.
-VAGUEST_FOUND, VAGUEST_ASKING = 0.05, 0.2  # largest errors in pole, eccentricity or ln a
+VAGUEST_MOMENTUM = 0.1  # the largest error in the pole
 JOIN_BOX_SIGMAS = 2.5  # each, so two boxes that miss are mostly 3.5σ apart
+MOMENTUM_CHI2 = 14.0  # 99.7 %, for three elements
 JOIN_CHI2 = 25.0  # 99.97 %, for six elements
-JOIN_LOG_ODDS = math.log(0.1)  # to be worth a fit
+JOIN_LOG_ODDS = math.log(0.003)  # to be worth a fit, if every arc returned once
 LARGEST_MAGNITUDE_GAP = 1.5  # in H: well beyond a light curve
 
 # Recovering arcs in other years.
-HORIZONS_DAYS = (600.0, 1150.0, 2300.0, 4600.0, math.inf)  # one apparition on, two, four, and so on
-PIECE_SIGMA_RAD = math.radians(2.0)  # along the orbit: narrow enough to predict linearly
+PIECE_SIGMA = 0.03  # of the eccentricity and ln p: the square is no more than the planets' effect
+PIECE_SIGMA_RAD = 1.0  # along the orbit, so that the count of revolutions is known
+SWEEP_CHI2 = 11.0  # of four misses, each over a bound on its error
+MOST_PIECES = 3000  # of one orbit; a vaguer one gets coarser pieces
 PIECES_REACH_SIGMAS = 3.0  # holds 99 % of an orbit's probability
-LEAST_PIECE_LOG_SHARE = math.log(1e-5)  # no match could make up for less
-LEAD_LOG_ODDS = math.log(0.01)  # followed up, since a further tracklet would decide
+# The lightest piece that is sought, over the heaviest. Among more tracklets, a match makes up for less.
+LIGHTEST_PIECE_A_TRACKLET, LIGHTEST_PIECE_AT_MOST = 4e-8, 0.1
+LEAD_LOG_ODDS = math.log(0.03)  # followed up, since a further tracklet would decide
+LEAD_ODDS_A_TRACKLET = 3e-7  # a small file can afford to follow weaker ones
+NEAR_BODY_AU = (
+    1.0  # lines of sight may graze the ellipse of a nearer one, so it is also sought night by night
+)
+LEAST_LEAD_LOG_ODDS = math.log(1e-4)  # listed, since it could be that further tracklet
 RECOVERY_ROUNDS = 4  # each thins the sky for the next
-WORTH_REPEATING = 0.7  # with under this share unexplained, leftover arcs are tried again
+WORTH_REPEATING_LOG_ODDS = math.log(2.0)  # if the measured shares raise a lead so much, arcs are tried again
 
 # Pairs of distant objects across years, which single detections confirm.
 DISTANT_SEEDS_AU = (25.0, 100.0)  # from the Sun. Nearer bodies have rates that chains can use
@@ -89,18 +100,24 @@ RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
 NEAREST_ROOT_AU = 0.05  # nearer roots are the observer's own orbit
 HOPELESS_CHI2 = 1e4  # at a root, before its descent
 
+# The null test. A turn is more than an orbit can absorb, and less than a survey's fields span.
+NULL_TURN_OF_NIGHTS_RAD, NULL_TURN_OF_YEARS_RAD = math.radians(1.0), math.radians(5.0)
+NULL_CHANCES = (1.0, 0.01, 0.001)  # up to which its links are counted
+
 # Caps, which bound time and memory. Each is counted when it drops something; see kilink.caps.
 MOST_TRACKLETS = 4096  # in a link
 MOST_TREE_HITS = 2048  # tracklets in the box of one prediction
 MOST_MATCHES = 128  # of one arc at one step
-MOST_PIECES = 3000  # of one orbit
-MOST_LEADS = 12  # of one arc at one horizon
+MOST_LEADS = 12  # of one arc
 MOST_PARTNERS = 3  # of one arc, by its elements
 
 # Costs on one core of about 3 GHz. They decide what runs by default, so that no result depends on a clock.
 MODEST_SECONDS = 1200.0  # what one search may cost
+CHEAP_SHARE = 0.05  # of that. Chains that cost more keep to likely momenta, and so lose some unusual orbits
 ALWAYS_SEEDED_DAYS = 30.0  # gaps that are searched at any cost
 SCREENING_SECONDS = 2e-6  # a pair, with its share of the index and the fits
+SWEEP_SECONDS = 1e-9  # one piece of an orbit, for each tracklet of the file
+PIECE_SECONDS = 1e-5  # and for itself
 PREDICTION_SECONDS = 5e-7  # one orbit on one night
 FOLLOW_UP_SECONDS = 2e-3  # fitting an arc with the planets, and growing it
 P9_PAIR_SECONDS = 2e-6  # the roots of one pair

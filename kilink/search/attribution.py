@@ -9,14 +9,16 @@ from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.background import is_seen_already
+from kilink.evidence.cadence import log_share_at
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
-from kilink.fitting.arcs import Arc, Orbit, count_dropped, holds
+from kilink.fitting.arcs import Arc, count_dropped, holds
 from kilink.fitting.least_squares import eliminate
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2
 from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, launch
 from kilink.orbits.vectors import Vector, norm, vector_at
+from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.links import (
     MATCH_SIGMAS,
     MOST_MATCHES,
@@ -52,6 +54,7 @@ _SCRATCH = np.dtype(
         ("found", "i8", MOST_TREE_HITS),
         ("matched", "i8"),
         ("overflowed", "i8"),
+        ("only_open_nights", "i8"),
     ]
 )
 
@@ -62,6 +65,7 @@ class CrossMatch(NamedTuple):
     sky: NightIndex
     has_singles: bool
     available: np.ndarray
+    open_nights: np.ndarray
     matches: np.ndarray
     scratch: np.ndarray
 
@@ -82,7 +86,10 @@ def new_cross_match(attributables: np.ndarray) -> CrossMatch:
 
 
 def cross_match_on(sky: NightIndex, has_singles: bool, available: np.ndarray) -> CrossMatch:
-    return CrossMatch(sky, has_singles, available, np.zeros(MOST_MATCHES, MATCH), np.zeros(1, _SCRATCH))
+    open_nights = np.ones(len(sky.nights), bool)
+    return CrossMatch(
+        sky, has_singles, available, open_nights, np.zeros(MOST_MATCHES, MATCH), np.zeros(1, _SCRATCH)
+    )
 
 
 @inlined
@@ -145,28 +152,41 @@ def _set_box(box: np.ndarray, axis: int, centre: Vector, variance: Vector, pad: 
         box[0, axis + k], box[1, axis + k] = centre[k] - reach, centre[k] + reach
 
 
+@inlined
+def is_open(evidence: Evidence, cross_match: CrossMatch, arc: Arc, row: int) -> bool:
+    """Whether the arc may take this tracklet."""
+    return cross_match.available[row] and not (
+        holds(arc, row) or is_seen_already(evidence.background, arc, row)
+    )
+
+
 @kernel
-def _weigh_match(
+def weigh_match(
     evidence: Evidence,
     cross_match: CrossMatch,
-    orbit: Orbit,
+    arc: Arc,
     row: int,
     tonight: tuple[float, float, float],
     query: Query,
 ) -> None:
-    """`tonight` is the model's error in place and in rate, and the range."""
+    """Against the scratch's path. `tonight` is the model's error in place and in rate, and the range."""
     work, attributable, (slack, rate_slack, rho) = (
         cross_match.scratch[0],
         evidence.fitter.attributables[row],
         tonight,
     )
-    if orbit.perturbed and rho < NEAR_EARTH_AU:
+    if arc.orbit.perturbed and rho < NEAR_EARTH_AU:
         integrate(work.tonight, attributable.mjd_tdb, evidence.fitter.perturbers)
     look, log_noise = compare(work.tonight, attributable, slack, rate_slack, work.equations)
     chi2, widening = _innovation(work.equations, work.innovation)
     if chi2 < WORST_TRACKLET_CHI2:
         magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
-        gain = query.log_weight + match_log_odds(evidence, orbit, row, chi2, widening + log_noise, magnitude)
+        gain = log_share_at(evidence.shares, evidence.fitter, evidence.background, arc, row) - math.log(
+            REDETECTION
+        )
+        gain += query.log_weight + match_log_odds(
+            evidence, arc.orbit, row, chi2, widening + log_noise, magnitude
+        )
         sharp = gain > SHARP_LOG_ODDS and (chi2 < SHARP_CHI2 or widening < TIGHT_WIDENING)
         if gain > query.least_gain:
             _keep(cross_match, row, gain, sharp, query.source)
@@ -211,9 +231,8 @@ def _search_night(
         count_dropped(evidence.fitter, Cap.TREE_HITS, hits == MOST_TREE_HITS)
         for row in work.found[:hits]:
             in_time = query.first_mjd <= evidence.fitter.attributables[row].mjd_tdb <= query.last_mjd
-            is_open = in_time and cross_match.available[row] and not holds(arc, row)
-            if is_open and not is_seen_already(evidence.background, arc, row):
-                _weigh_match(evidence, cross_match, orbit, row, (slack, rate_slack, look.rho), query)
+            if in_time and is_open(evidence, cross_match, arc, row):
+                weigh_match(evidence, cross_match, arc, row, (slack, rate_slack, look.rho), query)
 
 
 @kernel
@@ -223,6 +242,20 @@ def _first_night_after(nights: np.ndarray, mjd: float) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if nights[middle].mjd_tdb < mjd else (low, middle)
     return low
+
+
+@kernel
+def open_nights_of_matches(cross_match: CrossMatch, attributables: np.ndarray) -> None:
+    """These alone are searched, while the scratch's `only_open_nights` is set."""
+    nights = cross_match.sky.nights
+    for number in range(len(nights)):
+        cross_match.open_nights[number] = False
+    for k in range(cross_match.scratch[0].matched):
+        row = cross_match.matches[k].row
+        number = _first_night_after(nights, attributables[row].mjd_tdb - 1.0)
+        while nights[number].stop <= row:
+            number += 1
+        cross_match.open_nights[number] = True
 
 
 @shared_kernel
@@ -238,6 +271,8 @@ def find_matches(evidence: Evidence, cross_match: CrossMatch, arc: Arc, query: Q
         launch(work.integrated, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
         rho = orbit.nearest_au
         for number in range(start, stop, step):
+            if work.only_open_nights and not cross_match.open_nights[number]:
+                continue
             t = nights[number].mjd_tdb
             if orbit.perturbed and abs(t - work.integrated.t) > _DRIFT_DAYS_PER_AU * min(1.0, rho):
                 integrate(work.integrated, t, evidence.fitter.perturbers)

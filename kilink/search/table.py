@@ -1,7 +1,7 @@
 """The tracklets that a search works on, with their background."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 
@@ -12,7 +12,6 @@ from kilink.astrometry.tracklets.nights import day_starts
 from kilink.evidence.background import BACKGROUND, background_of
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
-from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import VAGUEST_RAD, VAGUEST_RAD_DAY
 from kilink.progress import Progress
@@ -43,16 +42,6 @@ class SearchTable:
         origins = self.tracklets.origins
         return origins.formed["doubtful"][self.rows] if origins else np.zeros(len(self.rows), bool)
 
-    def with_singles_weighed(self, linked: np.ndarray) -> "SearchTable":
-        """A body comes back as a single detection only as often as those in the `linked` rows did.
-
-        That is seldom where a survey takes four exposures, and often where it takes one or two.
-        """
-        is_single, background = ~have_rates(self.attributables), self.background.copy()
-        singles = np.count_nonzero(is_single[linked])
-        background["density"][is_single] *= max(1.0, (len(linked) - singles + 1.0) / (singles + 1.0))
-        return replace(self, background=background)
-
     def cut(self, members: np.ndarray, core: np.ndarray) -> Arrays:
         """A unit's input. `members` are sorted positions in this table, and include the `core`."""
         return {
@@ -73,16 +62,6 @@ class SearchTable:
         if omitted := len(self.vague_rows):
             total = np.count_nonzero(~self.tracklets.spare)
             progress.note(f"not searched, with no rate or too vague: {omitted:,} of {total:,} tracklets")
-
-    def thinned_to(self, pool: np.ndarray) -> "SearchTable":
-        """Once the other rows are explained, only those of the pool can be coincidences."""
-        nights = np.searchsorted(
-            day_starts(self.attributables["mjd_tdb"]), np.arange(len(self.rows)), "right"
-        )
-        shares = (np.bincount(nights[pool], minlength=nights[-1] + 1) + 1.0) / (np.bincount(nights) + 1.0)
-        background = self.background.copy()
-        background["density"][pool] *= shares[nights[pool]]
-        return replace(self, background=background)
 
     def crowding(self, gap_days: float) -> np.ndarray:
         """Roughly how many chance partners each tracklet has within the gap."""

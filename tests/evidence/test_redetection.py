@@ -4,47 +4,60 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation import simulate_survey
-from kilink.evidence.arc_odds import link_chances
-from kilink.evidence.redetection import Redetection, corrected, measure_redetection, share_seen
-from kilink.fitting.arcs import ORBIT, ArcSet
-from tests.arcs import rows_by_object, true_arc, truth_by_row
+from kilink.evidence.arc_odds import Evidence
+from kilink.evidence.redetection import Odds, corrected, measure_returns, measure_steps
+from kilink.fitting.arcs import ArcSet
+from tests.arcs import evidence_of, fitted_arcs, rows_by_object, truth_by_row
 from tests.surveys import table_of
 
-
-@pytest.mark.parametrize(("share", "least"), [(0.02, 3), (0.2, 3), (0.003, 0)])
-def test_a_share_is_recovered_from_the_bodies_seen_often_enough(share, least):
-    random = np.random.default_rng(1)
-    covered = random.integers(10, 60, 20_000 if least else 2000)
-    seen = random.binomial(covered, share)
-    known = np.flatnonzero(seen >= least)[:2000]
-    assert share_seen(seen[known], covered[known], least) == pytest.approx(share, rel=0.15)
+MONTH = tuple(range(60560, 60580))
 
 
-def test_a_field_that_is_seen_again_without_its_bodies_lowers_the_odds_of_a_return(tmp_path):
-    month = tuple(range(60560, 60580))
-    nights = (*month, *(night + 470 for night in month))
+def field(folder, bodies, nights, detection):
     simulation = simulate_survey(
-        4000, nights=nights, radius_deg=0.5, mix={"tno": 1}, detection=0.1, exposures=2
+        bodies, nights=nights, radius_deg=2.0, mix={"mba": 1}, detection=detection, planets=True
     )
-    tracklets = table_of(simulation, tmp_path)
-    truth, early = truth_by_row(simulation, tracklets), tracklets.mjd_utc < 61000
-
-    def measured(groups):
-        arcs = [true_arc(truth, rows) for rows in groups if early[rows].sum() >= 3]
-        links = ArcSet.joined(ArcSet.of(arc["orbit"], arc["rows"][: arc["size"]]) for arc in arcs)
-        links.orbits["support"] = links.orbits["weakest"] = 50.0
-        return measure_redetection(tracklets.attributables, links, 1000.0)
-
-    groups = rows_by_object(truth)[:1000]
-    whole, orphans = measured(groups), measured([rows[early[rows]] for rows in groups])
-    assert whole.same_apparition == pytest.approx(0.1, rel=0.3)
-    assert whole.new_apparition > 0.02 and orphans.new_apparition < 0.001
+    tracklets = table_of(simulation, folder)
+    evidence = evidence_of(tracklets)
+    odds = Odds(tracklets.attributables, evidence.background, evidence.shares)
+    return tracklets, truth_by_row(simulation, tracklets), evidence, odds
 
 
-def test_each_night_and_each_return_pays_for_its_own_rarity():
-    mjd, orbits = np.array([0.0, 0.1, 3.0, 9.0, 500.0, 1.0, 2.0, 3.0]), np.zeros(2, ORBIT)
-    orbits["support"], orbits["weakest"], orbits["rival"] = 40.0, np.log(1e4), -np.inf
-    arcs = ArcSet(orbits, np.array([5, 3]), np.arange(8))
-    rare = corrected(arcs, mjd, Redetection(0.025, 0.00025))
-    assert np.exp(arcs.log_odds - rare.log_odds) == pytest.approx([1e5, 100.0])
-    assert link_chances(rare.orbits) == pytest.approx([1 / 11, 1 / 1001], rel=1e-3)
+@pytest.mark.parametrize("detection", [0.12, 0.6])
+def test_the_share_within_an_apparition_is_the_surveys(detection, tmp_path):
+    tracklets, truth, evidence, odds = field(tmp_path, int(400 / detection), MONTH, detection)
+    links = fitted_arcs(evidence, truth, [rows for rows in rows_by_object(truth) if len(rows) >= 3])
+    new = measure_steps(odds, tracklets.stations, links, 30.0)
+    factor = np.median(odds.background["density"] / new.background["density"])
+    assert np.exp(new.shares["steps"][0, 1]) * factor == pytest.approx(detection, rel=0.4)
+
+
+@pytest.fixture(scope="module")
+def years(tmp_path_factory):
+    nights = (*MONTH[::7], *(night + 470 for night in MONTH[::7]))
+    _, truth, evidence, odds = field(tmp_path_factory.mktemp("years"), 200, nights, 1.0)
+    return truth, evidence, odds, np.array(rows_by_object(truth))
+
+
+def test_a_return_is_likelier_where_more_bodies_return(years):
+    truth, evidence, odds, rows = years
+
+    def odds_of_returning(returning):
+        links = fitted_arcs(evidence, truth, [*rows[:returning], *rows[returning:].reshape(-1, 3)])
+        return np.exp(measure_returns(odds, links, ArcSet.joined([])).shares["returners"][0, 2])
+
+    assert odds_of_returning(10) == pytest.approx(10 / 190, rel=0.1)
+    assert odds_of_returning(150) == pytest.approx(150 / 50, rel=0.1)
+
+
+def test_corrected_odds_are_those_of_a_fit_under_the_new_shares(years):
+    truth, evidence, old, rows = years
+    new, random = Odds(old.attributables, old.background.copy(), old.shares.copy()), np.random.default_rng(1)
+    new.background["density"] *= random.uniform(0.5, 2.0, len(new.background))
+    for name in new.shares.dtype.names:
+        new.shares[name] += random.normal(-1.0, 1.0, new.shares[name].shape)
+    groups = [*rows[:5], *rows[5:10, :3], *rows[10:15, 1:4]]
+    before = fitted_arcs(evidence, truth, groups)
+    after = fitted_arcs(Evidence(evidence.fitter, new.background, new.shares), truth, groups)
+    assert corrected(before, old, new).log_odds == pytest.approx(after.log_odds, abs=1e-6)
+    assert np.abs(after.log_odds - before.log_odds).mean() > 1.0

@@ -1,16 +1,11 @@
-"""Predictions and the index of elements, against trying every tracklet and every arc."""
+"""Predictions, against trying every tracklet."""
 
 import numpy as np
 import pytest
 
 from benchmarks.simulation import Noise, simulate_survey
-from kilink.caps import Cap
 from kilink.evidence.arc_odds import fit_and_weigh
-from kilink.fitting.arcs import ORBIT
 from kilink.search.attribution import Query, clear_matches, find_matches, new_cross_match
-from kilink.search.element_index import element_search_task, sharpest_first
-from kilink.search.equinoctial import equinoctial_of
-from kilink.search.pieces import GRID, cut_piece, orient_grid, space_grid
 from tests.arcs import evidence_of, rows_by_object, true_arc, truth_by_row
 from tests.surveys import table_of
 
@@ -67,54 +62,3 @@ def test_boxes_keep_every_match_and_its_gain_is_that_of_a_refit(singles, tmp_pat
     assert np.mean(kept) > 0.93  # noise takes a few from 3σ to beyond the box's 4.5σ
     assert found >= 0.97 * 2 * 60
     assert np.median(np.abs(errors)) < 1.0
-
-
-@pytest.fixture(scope="module")
-def two_apparitions(tmp_path_factory):
-    """The orbits of 40 objects in one month, then in another 950 days later."""
-    nights = (*MONTH, *(night + 950 for night in MONTH))
-    simulation = simulate_survey(40, nights=nights, mix={"mba": 1}, planets=True, noise=NOISE)
-    tracklets = table_of(simulation, tmp_path_factory.mktemp("years"))
-    truth, evidence = truth_by_row(simulation, tracklets), evidence_of(tracklets)
-    parts = [
-        part for half in (slice(6), slice(6, 12)) for part in (rows[half] for rows in rows_by_object(truth))
-    ]
-    return np.array([fitted(evidence, truth, part)["orbit"] for part in parts], ORBIT)
-
-
-def joins_among(orbits):
-    table = equinoctial_of(orbits)
-    table["first_mjd"] = table["last_mjd"] = table["epoch_mjd_tdb"]
-    order = sharpest_first(table)
-    result = element_search_task(2000.0, {"elements": table[order], "core": np.arange(len(order))})
-    return {frozenset(order[[join["first"], join["second"]]].tolist()) for join in result["joins"]}, result[
-        "dropped"
-    ]
-
-
-def test_the_index_of_elements_pairs_each_arc_with_its_own_object(two_apparitions):
-    joins, dropped = joins_among(two_apparitions)
-    true = {frozenset((k, k + 40)) for k in range(40)}
-    assert len(joins & true) >= 39 and len(joins - true) <= 2 and not dropped.any()
-
-
-def test_partners_beyond_the_cap_are_counted(two_apparitions):
-    _, dropped = joins_among(two_apparitions[[0] * 6 + [40] * 6])
-    assert dropped[Cap.PARTNERS] == 6 * (6 - 3)
-
-
-def test_pieces_share_out_the_orbits_probability_and_spread(two_apparitions):
-    orbit, grid, piece = two_apparitions[:1].copy()[0], np.zeros(1, GRID)[0], np.zeros(1, ORBIT)[0]
-    orbit["offsets"] *= 50.0
-    assert orient_grid(grid, orbit)
-    count = space_grid(grid, 4000.0)
-    assert count > 10
-    total, spread = 0.0, np.zeros((6, 6))
-    for number in range(count):
-        share, shift = np.exp(cut_piece(grid, orbit, number, piece)), piece["state"] - orbit["state"]
-        total, spread = (
-            total + share,
-            spread + share * (np.outer(shift, shift) + piece["offsets"].T @ piece["offsets"]),
-        )
-    assert total == pytest.approx(1.0, abs=0.02)
-    assert spread.diagonal() == pytest.approx(np.sum(orbit["offsets"] ** 2, axis=0), rel=0.1)

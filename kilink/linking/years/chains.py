@@ -13,6 +13,7 @@ from kilink.compiling.kernels import Record, allocating_kernel, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import TWO_PI
 from kilink.evidence.arc_odds import Evidence, fits_two_body, set_anchor
+from kilink.execution.sharing import derived
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import ORBIT, Arc, ArcSet, Collector, Columns, is_full, load_arc
 from kilink.fitting.descent import cost_of, descend
@@ -36,6 +37,7 @@ from kilink.parameters.links import (
     RANGE_TOLERANCE,
 )
 from kilink.parameters.pairs import CHI2_LIMIT
+from kilink.search.momenta import likely_momenta, momentum_chi2
 
 _EDGES_A_BUFFER = 65_536
 
@@ -94,10 +96,15 @@ def _try_root(a: Attributable, b: Attributable, root: np.ndarray, edge: Edge) ->
 
 @kernel
 def _find_edges(
-    attributables: np.ndarray, rows: np.ndarray, gap_days: float, scratch: tuple, edges: np.ndarray
+    attributables: np.ndarray,
+    momenta: np.ndarray,
+    rows: np.ndarray,
+    limits: tuple[float, float],
+    scratch: tuple,
+    edges: np.ndarray,
 ) -> tuple[int, int]:
     """Go on until the buffer is nominally full. Gives the rows done and the edges written."""
-    (p9_work, roots), count = scratch, 0
+    (p9_work, roots), (gap_days, momentum_limit), count = scratch, limits, 0
     for done, row in enumerate(rows):
         if count >= _EDGES_A_BUFFER:
             return done, count
@@ -106,6 +113,8 @@ def _find_edges(
             b = attributables[other]
             if not APPARITION_DAYS < b.mjd_tdb - a.mjd_tdb <= gap_days:
                 continue
+            if momentum_chi2(momenta[row], momenta[other]) > momentum_limit:
+                continue
             for k in range(p9_ranges(sighting_of(a), sighting_of(b), p9_work, roots)):
                 if _try_root(a, b, roots[k], edges[count]):
                     edges[count].first, edges[count].second = row, other
@@ -113,13 +122,14 @@ def _find_edges(
     return len(rows), count
 
 
-def edges_task(gap_days: float, unit: Arrays) -> Arrays:
+def edges_task(gap_days: float, momentum_limit: float, unit: Arrays) -> Arrays:
     """The edges that start in the unit's core, in order of their ends."""
     attributables, rows, found = unit["attributables"], unit["core"], []
-    scratch = p9_workspace(), np.empty((9, 4))
+    scratch, limits = (p9_workspace(), np.empty((9, 4))), (float(gap_days), momentum_limit)
+    momenta = derived(likely_momenta, attributables)
     while len(rows):
         edges = np.zeros(_EDGES_A_BUFFER + 9 * len(attributables), EDGE)
-        done, count = _find_edges(attributables, rows, gap_days, scratch, edges)
+        done, count = _find_edges(attributables, momenta, rows, limits, scratch, edges)
         found.append(edges[:count].copy())
         rows = rows[done:]
     edges = np.concatenate(found)

@@ -1,26 +1,21 @@
 """Carries arcs into other years: attributes one tracklet there, then grows from the longer orbit."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from kilink.astrometry.tracklets.nights import nights_in_reach
 from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.arc_odds import (
-    Evidence,
-    fit_and_weigh,
-    fits_two_body,
-    fits_well,
-    is_sure,
-    mean_population,
-    trim_ends,
-)
-from kilink.evidence.population import phase_space_density
-from kilink.execution.units import Arrays
+from kilink.evidence.arc_odds import Evidence, fit_and_weigh, fits_well, is_sure, trim_ends
+from kilink.execution.sharing import derived, shared
+from kilink.execution.units import Arrays, Unit
 from kilink.fitting.arcs import (
     ARC,
     Arc,
+    ArcSet,
     Collector,
     Columns,
     collect,
@@ -30,33 +25,34 @@ from kilink.fitting.arcs import (
     insert,
     is_full,
     load_arc,
-    time_of,
 )
 from kilink.linking.growth import grow
-from kilink.linking.run import collect_arcs, evidence_for
-from kilink.orbits.vectors import vector_at
+from kilink.linking.run import (
+    UNIT_SECONDS,
+    LinkRun,
+    arcs_in_parts,
+    collect_arcs,
+    cross_match_for,
+    evidence_for,
+)
 from kilink.parameters.links import (
-    HORIZONS_DAYS,
+    BRIDGE_LOG_ODDS,
+    FOLLOW_UP_SECONDS,
     LEAD_LOG_ODDS,
-    LEAST_PIECE_LOG_SHARE,
+    LEAD_ODDS_A_TRACKLET,
     MOST_LEADS,
-    MOST_MATCHES,
-    MOST_PIECES,
-    NEAR_EARTH_AU,
-    PIECE_SIGMA_RAD,
+    NEAR_BODY_AU,
+    PIECE_SECONDS,
+    PREDICTION_SECONDS,
+    SWEEP_SECONDS,
+    TYPICAL_LEADS,
 )
-from kilink.search.attribution import MATCH, CrossMatch, Query, clear_matches, find_matches, new_cross_match
-from kilink.search.pieces import GRID, PieceGrid, cut_piece, orient_grid, space_grid
+from kilink.search.attribution import MATCH, CrossMatch, open_nights_of_matches
+from kilink.search.leads import Swept, find_leads, start_from_lead, sweep_arcs
+from kilink.search.pieces import count_pieces
+from kilink.search.sweep import sight_lines_of
 
-_SCRATCH = np.dtype(
-    [
-        ("seed", ARC),
-        ("arc", ARC),
-        ("grid", GRID),
-        ("leads", MATCH, (MOST_MATCHES,)),
-        ("states", "f8", (MOST_MATCHES, 6)),
-    ]
-)
+_SCRATCH = np.dtype([("arc", ARC), ("leads", MATCH, (MOST_LEADS,))])
 
 
 class Recovery(NamedTuple):
@@ -65,6 +61,7 @@ class Recovery(NamedTuple):
     cross_match: CrossMatch
     scratch: np.ndarray
     gap_days: float
+    lead_log_odds: float  # the least that is followed up
 
 
 @kernel
@@ -84,88 +81,38 @@ def follow_up(evidence: Evidence, recovery: Recovery, arc: Arc, found: Collector
 
 
 @kernel
-def _search_pieces(
-    evidence: Evidence, recovery: Recovery, pieces: int, near_days: float, far_days: float
-) -> None:
-    """List the tracklets, so near and so far from the seed's ends, that a piece of its orbit meets."""
-    work = recovery.scratch[0]
-    seed, piece = work.seed, work.arc
-    first, last = time_of(evidence.fitter, seed, 0), time_of(evidence.fitter, seed, seed.size - 1)
-    copy_arc(seed, piece, 0, seed.size)
-    piece.orbit.perturbed = pieces == 1 or seed.orbit.nearest_au < NEAR_EARTH_AU
-    typical, widest = mean_population(seed.orbit), 4.0 * PIECE_SIGMA_RAD
-    clear_matches(recovery.cross_match)
-    for number in range(pieces):
-        log_share = cut_piece(work.grid, seed.orbit, number, piece.orbit)
-        log_share += math.log(
-            phase_space_density(vector_at(piece.orbit.state), vector_at(piece.orbit.state, 3)) / typical
-        )
-        if log_share > LEAST_PIECE_LOG_SHARE:
-            for start, stop in ((last + near_days, last + far_days), (first - far_days, first - near_days)):
-                query = Query(start, stop, widest, LEAD_LOG_ODDS - 3.0, log_share, number)
-                find_matches(evidence, recovery.cross_match, piece, query)
+def _is_promising(evidence: Evidence, recovery: Recovery, seed: Arc, arc: Arc) -> bool:
+    """Whether a lead stands, alone or with what it finds on the other leads' nights.
+
+    Most leads are false, and those few nights tell it far sooner than all would.
+    """
+    if not (fits_well(evidence, arc) and arc.orbit.support > seed.orbit.support + recovery.lead_log_odds):
+        return False
+    recovery.cross_match.scratch[0].only_open_nights = seed.size > 2  # a pair has too many to list
+    grow(evidence, recovery.cross_match, arc, recovery.gap_days)
+    recovery.cross_match.scratch[0].only_open_nights = False
+    return arc.orbit.support + arc.orbit.overcharge > seed.orbit.support + BRIDGE_LOG_ODDS
 
 
 @kernel
-def _weigh_leads(evidence: Evidence, recovery: Recovery) -> int:
-    """Copy the matches to `leads`, with their states. For a pair, a quick fit gives the true gain."""
-    work, count = recovery.scratch[0], recovery.cross_match.scratch[0].matched
-    for k in range(count):
-        work.leads[k] = recovery.cross_match.matches[k]
-        lead, arc = work.leads[k], work.arc
-        copy_arc(work.seed, arc, 0, work.seed.size)
-        cut_piece(work.grid, work.seed.orbit, lead.source, arc.orbit)
-        if work.seed.size == 2:
-            insert(evidence.fitter, arc, lead.row)
-            fitted = fits_two_body(evidence, arc)
-            lead.gain = arc.orbit.support - work.seed.orbit.support if fitted else -math.inf
-        for j in range(6):
-            work.states[k, j] = arc.orbit.state[j]
-    return count
-
-
-@kernel
-def _follow_leads(evidence: Evidence, recovery: Recovery, count: int, found: Collector) -> bool:
-    work = recovery.scratch[0]
-    for _ in range(min(count, MOST_LEADS)):
-        best = 0
-        for k in range(count):
-            best = k if work.leads[k].gain > work.leads[best].gain else best
-        if work.leads[best].gain < LEAD_LOG_ODDS:
-            break
-        work.leads[best].gain = -math.inf
-        copy_arc(work.seed, work.arc, 0, work.seed.size)
-        insert(evidence.fitter, work.arc, work.leads[best].row)
-        for j in range(6):
-            work.arc.orbit.state[j] = work.states[best, j]
-        if follow_up(evidence, recovery, work.arc, found):
-            return True
-    count_dropped(evidence.fitter, Cap.MATCHES, recovery.cross_match.scratch[0].overflowed)
-    for k in range(count):
-        count_dropped(evidence.fitter, Cap.LEADS, work.leads[k].gain >= LEAD_LOG_ODDS)
-    return False
-
-
-@kernel
-def _recover(evidence: Evidence, recovery: Recovery, found: Collector) -> None:
-    work, near_days = recovery.scratch[0], 0.0
-    if count_apparitions(evidence.fitter, work.seed) > 1:
-        copy_arc(work.seed, work.arc, 0, work.seed.size)
-        if follow_up(evidence, recovery, work.arc, found):
+def _follow_leads(evidence: Evidence, recovery: Recovery, swept: Swept, seed: Arc, found: Collector) -> None:
+    work, cross_match, count = recovery.scratch[0], recovery.cross_match, 0
+    open_nights_of_matches(cross_match, evidence.fitter.attributables)
+    while (
+        count < cross_match.scratch[0].matched and cross_match.matches[count].gain >= recovery.lead_log_odds
+    ):
+        if count < MOST_LEADS:
+            work.leads[count] = cross_match.matches[count]
+        count += 1
+    for k in range(min(count, MOST_LEADS)):
+        copy_arc(seed, work.arc, 0, seed.size)
+        insert(evidence.fitter, work.arc, work.leads[k].row)
+        start_from_lead(evidence.fitter, swept, work.leads[k].source, work.arc.orbit)
+        if _is_promising(evidence, recovery, seed, work.arc) and follow_up(
+            evidence, recovery, work.arc, found
+        ):
             return
-    # The background may have thinned since the seed was weighed.
-    if not (fit_and_weigh(evidence, work.seed) and orient_grid(work.grid, work.seed.orbit)):
-        return
-    for horizon_days in HORIZONS_DAYS:
-        far_days = min(horizon_days, recovery.gap_days)
-        pieces = space_grid(work.grid, far_days)
-        if near_days == far_days or pieces > MOST_PIECES:
-            count_dropped(evidence.fitter, Cap.PIECES, near_days < far_days)
-            return
-        _search_pieces(evidence, recovery, pieces, near_days, far_days)
-        if _follow_leads(evidence, recovery, _weigh_leads(evidence, recovery), found):
-            return
-        near_days = far_days
+    count_dropped(evidence.fitter, Cap.LEADS, max(0, count - MOST_LEADS))
 
 
 @inlined
@@ -178,37 +125,63 @@ def is_free(recovery: Recovery, arc: Arc) -> bool:
 
 @kernel
 def _recover_seeds(
-    evidence: Evidence, recovery: Recovery, seeds: Columns, start: int, arc: Arc, found: Collector
+    evidence: Evidence, tools: tuple[Recovery, Swept], seeds: Columns, start: int, seed: Arc, found: Collector
 ) -> int:
+    recovery, swept = tools
+    arc = recovery.scratch[0].arc
     for number in range(start, len(seeds.orbits)):
         if is_full(found):
             return number
+        load_arc(seeds, number, seed)
         load_arc(seeds, number, arc)
-        if is_free(recovery, arc):
-            copy_arc(arc, recovery.scratch[0].seed, 0, arc.size)
-            _recover(evidence, recovery, found)
+        if not is_free(recovery, seed):
+            continue
+        is_unswept = swept.pieces.starts[number] == swept.pieces.starts[number + 1]
+        by_nights = (
+            is_unswept or seed.orbit.nearest_au < NEAR_BODY_AU or count_apparitions(evidence.fitter, seed) > 1
+        )
+        if by_nights and follow_up(evidence, recovery, arc, found):
+            continue
+        if fit_and_weigh(evidence, seed):  # the shares may have changed since it was weighed
+            find_leads(evidence, recovery.cross_match, swept, number, seed)
+            _follow_leads(evidence, recovery, swept, seed, found)
     return len(seeds.orbits)
 
 
 def recovery_for(unit: Arrays, gap_days: float) -> Recovery:
-    attributables = unit["attributables"]
-    cross_match = new_cross_match(attributables)
-    gap_days = float(min(gap_days, np.ptp(attributables["mjd_tdb"])))
-    return Recovery(cross_match, np.zeros(1, _SCRATCH), gap_days)
+    """The unit's "pool" is a mask of the tracklets that may be taken."""
+    cross_match = cross_match_for(unit)
+    cross_match.available[:] = unit["pool"]
+    cross_match.available[unit["arc_rows"]] = True
+    lead_log_odds = min(LEAD_LOG_ODDS, math.log(LEAD_ODDS_A_TRACKLET * len(unit["attributables"])))
+    return Recovery(
+        cross_match, np.zeros(1, _SCRATCH), _within_span(unit["attributables"], gap_days), lead_log_odds
+    )
+
+
+def _within_span(attributables: np.ndarray, gap_days: float) -> float:
+    return float(min(gap_days, attributables["mjd_tdb"][-1] - attributables["mjd_tdb"][0]))
 
 
 def recovery_task(gap_days: float, unit: Arrays) -> Arrays:
-    return collect_arcs(_recover_seeds, evidence_for(unit), recovery_for(unit, gap_days), unit)
+    evidence, recovery = evidence_for(unit), recovery_for(unit, gap_days)
+    sky = derived(sight_lines_of, unit["attributables"])
+    swept = sweep_arcs(evidence.fitter, sky, ArcSet.from_arrays(unit), recovery.gap_days)
+    return collect_arcs(_recover_seeds, evidence, (recovery, swept), unit)
 
 
-@kernel
-def _count_pieces(orbits: np.ndarray, grid: PieceGrid, days: float, pieces: np.ndarray) -> None:
-    for k in range(len(orbits)):
-        pieces[k] = min(MOST_PIECES, space_grid(grid, days)) if orient_grid(grid, orbits[k]) else 0
+def recovery_seconds(attributables: np.ndarray, arcs: ArcSet, gap_days: float) -> np.ndarray:
+    """About what each arc costs."""
+    mjd, pieces = (
+        attributables["mjd_tdb"],
+        count_pieces(arcs.orbits, _within_span(attributables, gap_days), len(attributables)),
+    )
+    nights = nights_in_reach(mjd, arcs.orbits["epoch_mjd_tdb"], gap_days)
+    a_lead = FOLLOW_UP_SECONDS + PREDICTION_SECONDS * nights * np.where(arcs.sizes == 2, 3.0, 0.1)
+    return pieces * (PIECE_SECONDS + SWEEP_SECONDS * len(mjd)) + np.minimum(pieces, TYPICAL_LEADS) * a_lead
 
 
-def pieces_needed(orbits: np.ndarray, days: float) -> np.ndarray:
-    """Into how many pieces each ORBIT is split for predictions so many days away."""
-    pieces = np.empty(len(orbits), np.int64)
-    _count_pieces(orbits, np.zeros(1, GRID)[0], days, pieces)
-    return pieces
+def pool_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
+    """They share the whole table, which is so indexed once for all stages, and a mask over it."""
+    common = run.share() | {"pool": shared(pool.copy())}
+    return [partial(dict, common, **part.to_arrays()) for part in arcs_in_parts(arcs, seconds, UNIT_SECONDS)]

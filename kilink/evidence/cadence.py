@@ -1,0 +1,86 @@
+"""How likely a body is to be reported on just the nights of an arc. `redetection` measures the shares."""
+
+import math
+
+import numpy as np
+
+from kilink.compiling.kernels import inlined, kernel
+from kilink.evidence.background import Background
+from kilink.fitting.admissible import has_rate
+from kilink.fitting.arcs import Arc, Fitter, count_apparitions, count_nights, time_of
+from kilink.orbits.attributable import Attributable
+from kilink.orbits.vectors import norm, vector_at
+from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.parameters.evidence import BAND_STARTS_DAYS, DISTANT_RAD_DAY, REDETECTION, RETURNS_ASSUMED
+from kilink.parameters.links import APPARITION_DAYS
+
+STEP_STARTS_DAYS = (0.0, SAME_NIGHT_DAYS, *BAND_STARTS_DAYS[1:])
+KINDS = 3  # of apparition: one night, two, and more
+OCTAVES = 64  # of the background
+CLASSES = 3 * OCTAVES
+
+# Natural logarithms. A share is the chance that a body is reported on a night that covers its place.
+SHARES = np.dtype(
+    [
+        ("steps", "f8", len(STEP_STARTS_DAYS)),  # by the gap since its last tracklet
+        ("classes", "f8", CLASSES),  # in another apparition, if each body returned once, by `class_of`
+        ("returns", "f8", 2),  # a factor for a second apparition, and for each further one
+        ("returners", "f8", KINDS),  # a factor for each apparition of a body that has several, by its kind
+    ]
+)
+
+
+def assumed_shares(nights: float = 1.0) -> np.ndarray:
+    """What a search starts from: generous for any file, with so many nights in reach."""
+    shares = np.zeros(1, SHARES)
+    shares["steps"], shares["classes"] = np.log([REDETECTION, min(REDETECTION, RETURNS_ASSUMED / nights)])
+    return shares
+
+
+@kernel
+def class_of(attributable: Attributable, background: Background) -> int:
+    """Single detections, slow tracklets and the rest, each by the octave of its background."""
+    motion = has_rate(attributable) * (1 + (norm(vector_at(attributable.rate_rad_day)) > DISTANT_RAD_DAY))
+    return OCTAVES * motion + int(
+        max(0.0, min(OCTAVES - 1.0, 8.0 + math.log(background.density) / math.log(2.0)))
+    )
+
+
+@inlined
+def _log_step(shares: np.ndarray, gap_days: float) -> float:
+    band = 0
+    for start in STEP_STARTS_DAYS[1:]:
+        band += gap_days >= start
+    return shares[0].steps[band]
+
+
+@kernel
+def log_cadence(
+    shares: np.ndarray, attributables: np.ndarray, background: np.ndarray, rows: np.ndarray
+) -> float:
+    """The first tracklet is given, so any constant will do for it."""
+    total, returners, returns, nights = math.log(REDETECTION), 0.0, 0, 1
+    for k in range(1, len(rows)):
+        gap_days = attributables[rows[k]].mjd_tdb - attributables[rows[k - 1]].mjd_tdb
+        if gap_days > APPARITION_DAYS:
+            total += shares[0].returns[min(1, returns)]
+            total += shares[0].classes[class_of(attributables[rows[k]], background[rows[k]])]
+            returners, returns, nights = returners + shares[0].returners[nights - 1], returns + 1, 1
+        else:
+            total += _log_step(shares, gap_days)
+            nights = min(KINDS, nights + (gap_days > SAME_NIGHT_DAYS))
+    return total + returners + shares[0].returners[nights - 1] if returns else total
+
+
+@kernel
+def log_share_at(shares: np.ndarray, fitter: Fitter, background: np.ndarray, arc: Arc, row: int) -> float:
+    """About what one more tracklet adds to the arc's `log_cadence`."""
+    gap_days, seen = math.inf, fitter.attributables[row]
+    for position in range(arc.size):
+        gap_days = min(gap_days, abs(time_of(fitter, arc, position) - seen.mjd_tdb))
+    if gap_days <= APPARITION_DAYS:
+        return _log_step(shares, gap_days)
+    lone = shares[0].classes[class_of(seen, background[row])] + shares[0].returners[0]
+    if count_apparitions(fitter, arc) > 1:
+        return lone + shares[0].returns[1]
+    return lone + shares[0].returns[0] + shares[0].returners[min(KINDS, count_nights(fitter, arc)) - 1]

@@ -1,0 +1,63 @@
+"""What is known of a body's angular momentum, which is the cheapest thing to compare across years."""
+
+import numpy as np
+
+from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.evidence.population import phase_space_density, visibility
+from kilink.fitting.admissible import ORDINARY, largest_sigma, top_speed
+from kilink.orbits.attributable import Attributable, sighting_of
+from kilink.orbits.vectors import cross, dot, norm, vector_at
+from kilink.parameters.links import NEAREST_ROOT_AU
+from kilink.parameters.pairs import FARTHEST_AU
+
+_RANGES, _SPEEDS = 128, 16
+
+MOMENTUM = np.dtype([("momentum", "f8", 3), ("covariance", "f8", (3, 3))])
+
+
+@inlined
+def momentum_chi2(a: Record, b: Record) -> float:
+    """Of two records with the fields of MOMENTUM."""
+    x, y, z = (
+        vector_at(a.covariance[0]) + vector_at(b.covariance[0]),
+        vector_at(a.covariance[1]) + vector_at(b.covariance[1]),
+        vector_at(a.covariance[2]) + vector_at(b.covariance[2]),
+    )
+    d = vector_at(b.momentum) - vector_at(a.momentum)
+    return dot(d, d.x * cross(y, z) + d.y * cross(z, x) + d.z * cross(x, y)) / dot(x, cross(y, z))
+
+
+@kernel
+def _write_likely(attributable: Attributable, likely: Record) -> None:
+    seen, total = sighting_of(attributable), 0.0
+    rate_sigma = largest_sigma(attributable.rate_cov_rad2_day2)
+    for row in range(_RANGES):
+        rho = NEAREST_ROOT_AU * (FARTHEST_AU / NEAREST_ROOT_AU) ** (row / _RANGES)
+        r, crossing = seen.q + rho * seen.e, seen.q_dot - dot(seen.q_dot, seen.e) * seen.e + rho * seen.e_dot
+        escape, noise = top_speed(seen, rho, ORDINARY), (rate_sigma * rho * norm(r)) ** 2
+        for column in range(_SPEEDS):
+            v = crossing + (escape * ((2.0 * column + 1.0) / _SPEEDS - 1.0)) * seen.e
+            weight, momentum = rho**5 * escape * visibility(r, rho) * phase_space_density(r, v), cross(r, v)
+            total += weight
+            for i in range(3):
+                likely.momentum[i] += weight * momentum[i]
+                for j in range(3):
+                    likely.covariance[i, j] += weight * (momentum[i] * momentum[j] + noise * (i == j))
+    for i in range(3):
+        likely.momentum[i] /= total
+        for j in range(i + 1):
+            spread = likely.covariance[i, j] / total - likely.momentum[i] * likely.momentum[j]
+            likely.covariance[i, j] = likely.covariance[j, i] = spread
+
+
+@kernel
+def _write_all(attributables: np.ndarray, momenta: np.ndarray) -> None:
+    for row in range(len(momenta)):
+        _write_likely(attributables[row], momenta[row])
+
+
+def likely_momenta(attributables: np.ndarray) -> np.ndarray:
+    """A MOMENTUM for each lone tracklet: over its admissible region, weighted by the population."""
+    momenta = np.zeros(len(attributables), MOMENTUM)
+    _write_all(attributables, momenta)
+    return momenta
