@@ -33,6 +33,7 @@ from kilink.reports.schema import (
     PairRecord,
     TrackletRecord,
 )
+from kilink.reports.summary import null_test_summary
 
 if TYPE_CHECKING:
     from kilink.astrometry.catalogues import Catalogue
@@ -108,7 +109,7 @@ def link(
     def records(tally: Tally) -> Iterator[LinkRecord]:
         for block in found_links(tracklets, settings, runner, progress, tally, residuals):
             yield from block.records()
-        for note in cap_notes(tally.dropped):
+        for note in cap_notes(tally.dropped) + null_test_summary(tally):
             progress.note(note)
 
     return records(Tally())
@@ -241,10 +242,14 @@ def found_links(
     residuals: bool,
 ) -> Iterator[FoundBlock]:
     from kilink.linking.links import find_links  # a pair should not wait for this import
+    from kilink.linking.null_test import NullTest
 
+    if control := NullTest(tracklets, settings.max_gap_days) if settings.null_test else None:
+        tracklets, tally.decoys = control.tracklets, control.counts
     for numbers, block in _numbered(find_links(tracklets, settings, runner, progress, tally)):
-        # After numbering, so that the filter changes no id.
-        shown = np.flatnonzero(~(block.figures["chance"] > settings.max_chance))
+        # After numbering, so that the filters change no id.
+        wanted = control.count_decoys(block) if control else True
+        shown = np.flatnonzero(wanted & ~(block.figures["chance"] > settings.max_chance))
         if len(shown):
             links = block if len(shown) == len(block) else block.select(shown)
             yield FoundBlock(tracklets, numbers[shown], links, residuals)

@@ -17,12 +17,12 @@ from scipy.integrate import solve_ivp
 from skyfield.keplerlib import ele_to_vec
 from skyfield.keplerlib import propagate as skyfield_propagate
 
-from benchmarks.altering import write_moved, write_thinned
 from benchmarks.make_itf import write_archive
 from benchmarks.simulation import CLASSES, Noise, lunations, observer, simulate_pairs, simulate_survey
 from benchmarks.simulation.nbody import MASS_RATIOS, propagate
 from benchmarks.simulation.sky import ECLIPTIC_AXES, angle_deg, direction_of
 from benchmarks.simulation.twobody import GM_SUN, elements_of, states_of
+from benchmarks.thinning import write_thinned
 from benchmarks.truth import by_object, read_truth, score_links
 from examples.make_examples import write_examples
 from kilink.astrometry.reading import read_tracklets
@@ -155,16 +155,6 @@ def test_archive_is_shaped_like_the_itf_and_reads_back(tmp_path):
     assert len(stations) > 100 and stations["C51"] > 0
     nights = np.bincount([len(group) for group in by_object(truth).values()])
     assert nights[1] > 5 * nights[2] > 5 * nights[3] > 0
-
-
-def test_moving_keeps_speeds_but_not_places(tmp_path):
-    source = simulate_survey(40, centre_deg=(0, 88)).write(tmp_path / "field.obs")
-    write_moved(source, tmp_path / "moved.obs")
-    before, after = (read_tracklets(p)[0].observations["direction"] for p in (source, tmp_path / "moved.obs"))
-    shifts = angle_deg(before, after)
-    assert 0.49 < shifts.min() < 0.6 and 1.4 < shifts.max() < 1.51
-    arcs = [3600 * angle_deg(directions[::4], directions[3::4]) for directions in (before, after)]
-    assert arcs[0] == pytest.approx(arcs[1], abs=0.02)
 
 
 def test_thinning_leaves_one_tracklet_an_apparition(tmp_path):

@@ -27,6 +27,11 @@ from kilink.linking.settings import Settings
     show_default=True,
     help="Look for objects with one tracklet an apparition. `auto` does where it is cheap.",
 )
+@click.option(
+    "--null-test",
+    is_flag=True,
+    help="Check `chance`: turn half of the file against the rest, and give the false links that join them.",
+)
 @options.ephemeris_option
 @options.orbits_option("Set aside the tracklets of these known objects first.")
 @reading_options
@@ -45,6 +50,8 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     from kilink.reports.summary import link_summary
 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
+    if settings.null_test and not set(outputs.formats) <= set(options.FORMATS):
+        raise click.UsageError("--null-test gives false links, so it writes only table, jsonl and csv.")
     refuse_overwriting([*files, *orbits, settings.ephemeris, choices["ades_header"]], outputs.paths)
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))

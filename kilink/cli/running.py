@@ -18,7 +18,7 @@ from kilink.progress import Progress
 
 if TYPE_CHECKING:
     from kilink.astrometry.catalogues import Catalogue
-_TABLE_OPTIONS = ("columns", "default_station", "time_scale", "ignore_names", "max_rate")
+_LATER_OPTIONS = ("columns", "default_station", "time_scale", "ignore_names", "max_rate", "null_test")
 
 
 def runner_for(
@@ -61,7 +61,8 @@ def _identity(
     values["sigma"] = " ".join(f"{station}={arcsec}".lstrip("=") for station, arcsec in sigmas) or None
     values["designations"] = context.params.get("designations")
     # These are left out unless given, so that a directory made without them still opens.
-    values |= {name: context.params[name] for name in _TABLE_OPTIONS if context.params.get(name)}
+    del values["null_test"]
+    values |= {name: context.params[name] for name in _LATER_OPTIONS if context.params.get(name)}
     if "columns" in values:
         values["columns"] = " ".join(map("=".join, sorted(values["columns"])))
     command = context.command

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ class PairBlock:
     algebra: np.ndarray  # for each pair, what kilink.integrals.pipeline.solve_pairs gives
 
 
+class DecoyCounts(NamedTuple):
+    """Of a null test, up to each of NULL_CHANCES."""
+
+    halves: str  # "nights" or "years"
+    found: np.ndarray
+    predicted: np.ndarray
+
+
 @dataclass
 class Tally:
     """Counts for the closing summary, kept up to date while a run streams."""
@@ -32,6 +41,7 @@ class Tally:
     links: int = 0
     tracklets_linked: int = 0
     dropped: np.ndarray = field(default_factory=lambda: np.zeros(len(Cap), np.int64))
+    decoys: DecoyCounts | None = None
 
 
 @dataclass(frozen=True)

@@ -18,3 +18,4 @@ class Settings:
     ephemeris: str | None = None  # path of a JPL kernel for the perturbing planets
     chains: Literal["auto", "always", "never"] = "auto"  # the quadratic search for one tracklet a year
     unbound: bool = False  # also search for hyperbolic orbits
+    null_test: bool = False  # `link` gives the false links of a control

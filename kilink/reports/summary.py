@@ -11,6 +11,7 @@ from kilink.fitting.arcs import nights_among
 from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
+from kilink.parameters.links import NULL_CHANCES
 from kilink.text import counted
 
 _ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"
@@ -43,13 +44,29 @@ def link_summary(tracklets: Tracklets, settings: Settings, tally: Tally, marks: 
     """`marks` counts "links", their "tracklets", and links that "met" the MPC's rules or had a "rival"."""
     lines = [f"pairs: {_funnel(tally)}", *cap_notes(tally.dropped)]
     if not tally.links:
-        return [*lines, f"No link found: {_why_no_link(tracklets, settings, tally)}."]
+        lines.append(f"No link found: {_why_no_link(tracklets, settings, tally)}.")
+    if tally.decoys or not tally.links:
+        return lines + null_test_summary(tally)
     if hidden := tally.links - marks["links"]:
         lines.append(f"{counted(hidden, 'link')} hidden by --max-chance {settings.max_chance:g}")
     return [
         *lines,
         f"{counted(marks['links'], 'link')} of {counted(marks['tracklets'], 'tracklet')}: "
         f"{marks['met']:,} within the MPC's rules, {marks['rival']:,} with a close rival",
+    ]
+
+
+def null_test_summary(tally: Tally) -> list[str]:
+    if tally.decoys is None:
+        return []
+    halves, found, predicted = tally.decoys
+    return [
+        f"null test: with alternate {halves} turned, {counted(tally.links, 'link')}; "
+        "only the decoys, which join the two halves and are false, are given",
+        *(
+            f"decoys with chance up to {chance:g}: {count:,.0f} found, {expected:,.1f} predicted"
+            for chance, count, expected in zip(NULL_CHANCES, found, predicted, strict=True)
+        ),
     ]
 
 

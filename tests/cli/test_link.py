@@ -77,6 +77,12 @@ def test_a_file_that_is_no_ephemeris_is_named():
     assert f"{A}: not a JPL" in error_of("link", ITF, "--ephemeris", A)
 
 
+def test_a_null_test_gives_no_object_and_says_what_it_counted():
+    result = run("link", ITF, "--null-test", "--format", "jsonl")
+    assert not result.stdout
+    assert "alternate nights" in result.stderr and "chance up to 1: 0 found" in result.stderr
+
+
 def test_max_chance_hides_links_and_keeps_the_ids(links):
     limit = sorted(link["chance"] for link in links)[len(links) // 2]
     kept = records("link", ITF, "--residuals", "--max-chance", limit)
@@ -150,6 +156,7 @@ def test_summary_says_why_nothing_was_found(arguments, why, tmp_path):
         (("--also", "csv", "-"), "standard output"),
         (("-o", "twice", "--also", "csv", "twice"), "another output"),
         (("--plot-link", "L000001"), "needs --plot"),
+        (("--null-test", "--format", "obs80"), "false links"),
         (("--ephemeris", "de440"), "does not exist"),
     ],
 )

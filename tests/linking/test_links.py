@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import kilink
-from benchmarks.altering import write_moved
 from benchmarks.simulation import Noise, lunations, simulate_survey
 from benchmarks.simulation.twobody import elements_of, states_of
 from kilink.errors import KilinkError
@@ -53,12 +52,6 @@ def test_a_dense_month_is_linked_whole_and_pure(month):
     assert len(objects & set(groups)) >= 0.97 * len(objects)
     assert sum(len({owners[name] for name in group}) > 1 for group in groups) <= 0.005 * len(groups)
     assert sum(map(len, groups)) == len(frozenset().union(*groups))
-
-
-def test_moved_tracklets_give_almost_no_links(month, tmp_path):
-    _, path, links = month
-    write_moved(path, tmp_path / "moved.obs", 1.0, 0)
-    assert len(list(kilink.link(tmp_path / "moved.obs"))) <= 0.01 * len(links)
 
 
 def test_tiles_and_threads_find_the_same_objects(month, monkeypatch):
