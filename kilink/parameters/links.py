@@ -97,6 +97,7 @@ DISTANT_RATE_SLACK_RAD_DAY = 5e-5  # what the distances tried, and eccentricity,
 
 # Chains. Noise moves a root of p9, and so two edges' estimates of one orbit differ by these shares.
 RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
+CYCLE_LOG_ODDS = math.log(5e-4)  # to seek a fourth tracklet
 NEAREST_ROOT_AU = 0.05  # nearer roots are the observer's own orbit
 HOPELESS_CHI2 = 1e4  # at a root, before its descent
 
@@ -107,6 +108,7 @@ NULL_CHANCES = (1.0, 0.01, 0.001)  # up to which its links are counted
 # Caps, which bound time and memory. Each is counted when it drops something; see kilink.caps.
 MOST_TRACKLETS = 4096  # in a link
 MOST_TREE_HITS = 2048  # tracklets in the box of one prediction
+MOST_SWEEP_HITS = 300_000  # of all the pieces of one arc; fifty times the usual in the ITF
 MOST_MATCHES = 128  # of one arc at one step
 MOST_LEADS = 12  # of one arc
 MOST_PARTNERS = 3  # of one arc, by its elements

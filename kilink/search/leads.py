@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.arc_odds import Evidence
 from kilink.fitting.arc_fit import planets_shift_rad
@@ -71,7 +72,9 @@ def sweep_arcs(fitter: Fitter, sky: SightLines, arcs: ArcSet, gap_days: float) -
     ellipses["last_days"] = np.column_stack([first, last + gap_days])[:, :, None]
     ellipses["root"], ellipses = (1.0, -1.0), ellipses.ravel()
     _describe(sides, equinoctial_of(sides), sky.first_mjd, ellipses)
-    hits = sweep(sky, ellipses)
+    ellipses["arc"] = np.repeat(np.arange(len(arcs)), _ELLIPSES * np.diff(pieces.starts))
+    hits, crowded_out = sweep(sky, ellipses)
+    fitter.scratch["dropped"][0, Cap.TREE_HITS] += crowded_out
     return Swept(pieces, sides, ellipses, hits, np.searchsorted(hits["ellipse"], _ELLIPSES * pieces.starts))
 
 

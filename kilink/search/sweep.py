@@ -18,7 +18,7 @@ from kilink.constants import TWO_PI
 from kilink.fitting.arcs import Orbit
 from kilink.orbits.elements import eccentricity_vector
 from kilink.orbits.vectors import Vector, cross, dot, lane_vector, norm, set_lane, unit, vector_at
-from kilink.parameters.links import SWEEP_CHI2
+from kilink.parameters.links import MOST_SWEEP_HITS, SWEEP_CHI2
 from kilink.search.equinoctial import (
     LOG_LATUS,
     LONGITUDE,
@@ -47,7 +47,7 @@ _LINES = np.dtype(
 _Lines: TypeAlias = Record
 
 ELLIPSE = np.dtype(
-    [("axes", "f4", (3, 3))]  # by column: to perihelion, along the latus rectum, and the pole
+    [("arc", "i4"), ("axes", "f4", (3, 3))]  # by column: to perihelion, along the latus rectum, and the pole
     + [
         (name, "f4")
         for name in (
@@ -289,7 +289,7 @@ def _sweep_cone(sky: SightLines, ellipse: Ellipse, number: int, chi2: np.ndarray
 
 @kernel
 def _sweep(
-    sky: SightLines, ellipses: np.ndarray, done: int, chi2: np.ndarray, hits: np.ndarray
+    sky: SightLines, ellipses: np.ndarray, allowed: np.ndarray, done: int, chi2: np.ndarray, hits: np.ndarray
 ) -> tuple[int, int]:
     """All the ellipses on a stretch of the sky while it is in the cache. Stops when the hits may not fit."""
     count = 0
@@ -300,19 +300,23 @@ def _sweep(
         ellipse = ellipses[number]
         if ellipse.first_days > sky.spans_days[chunk, 1] or ellipse.last_days < sky.spans_days[chunk, 0]:
             continue
+        if allowed[ellipse.arc] <= 0:
+            continue
         _test_cones(ellipse, sky.cones[chunk], chi2[0])
         for cone in range(LANES):
             if chi2[0, cone] < SWEEP_CHI2:
                 for _ in range(_sweep_cone(sky, ellipse, chunk * LANES + cone, chi2[1], hits[count:])):
                     hits[count].ellipse, count = number, count + 1
+                    allowed[ellipse.arc] -= 1
     return len(sky.cones) * len(ellipses), count
 
 
-def sweep(sky: SightLines, ellipses: np.ndarray) -> np.ndarray:
-    """HITs, in order of their ellipses."""
+def sweep(sky: SightLines, ellipses: np.ndarray) -> tuple[np.ndarray, int]:
+    """HITs, in order of their ellipses. Also counts the arcs that met too many to be swept to the end."""
+    allowed = np.full(ellipses["arc"].max(initial=0) + 1, MOST_SWEEP_HITS)
     chi2, room, found, done = np.empty((2, LANES), np.float32), np.empty(_ROOM, HIT), [], 0
     while done < len(sky.cones) * len(ellipses):
-        done, count = _sweep(sky, ellipses, done, chi2, room)
+        done, count = _sweep(sky, ellipses, allowed, done, chi2, room)
         found.append(room[:count].copy())
     hits = np.concatenate([room[:0], *found])
-    return hits[np.argsort(hits["ellipse"], kind="stable")]
+    return hits[np.argsort(hits["ellipse"], kind="stable")], int(np.count_nonzero(allowed <= 0))

@@ -74,6 +74,15 @@ def test_the_best_lead_of_an_arc_is_its_own_object(sky, nights, least):
     assert right >= least * OBJECTS
 
 
+def test_an_arc_that_meets_too_much_is_cut_short_and_counted(sky, monkeypatch):
+    evidence, truth, rows = sky
+    lines = sight_lines_of(evidence.fitter.attributables)
+    swept = sweep_arcs(evidence.fitter, lines, fitted_arcs(evidence, truth, rows[:5, [0, 3]]), 2000.0)
+    monkeypatch.setattr("kilink.search.sweep.MOST_SWEEP_HITS", 1)
+    hits, crowded_out = sweep(lines, swept.ellipses)
+    assert crowded_out == 5 and len(np.unique(hits["ellipse"])) == 5 < len(np.unique(swept.hits["ellipse"]))
+
+
 def test_cones_lose_hardly_a_tracklet_of_an_arcs_own_object(sky):
     evidence, truth, rows = sky
     lines = sight_lines_of(evidence.fitter.attributables)
@@ -84,4 +93,4 @@ def test_cones_lose_hardly_a_tracklet_of_an_arcs_own_object(sky):
         arcs = np.searchsorted(swept.pieces.starts, hits["ellipse"] // 4, "right") - 1
         return len(np.unique(hits["row"][(rows[arcs, 6:] == hits["row"][:, None]).any(axis=1)]))
 
-    assert own(swept.hits) >= 0.98 * own(sweep(lines, swept.ellipses)) > 0.9 * 6 * OBJECTS
+    assert own(swept.hits) >= 0.98 * own(sweep(lines, swept.ellipses)[0]) > 0.9 * 6 * OBJECTS

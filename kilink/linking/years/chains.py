@@ -28,10 +28,10 @@ from kilink.orbits.lambert import Branch
 from kilink.orbits.vectors import cross, dot, norm, vector_at
 from kilink.parameters.links import (
     APPARITION_DAYS,
+    CYCLE_LOG_ODDS,
     ENERGY_TOLERANCE,
     HOPELESS_CHI2,
     LARGEST_MAGNITUDE_GAP,
-    LEAD_LOG_ODDS,
     MOMENTUM_TOLERANCE,
     NEAREST_ROOT_AU,
     RANGE_TOLERANCE,
@@ -200,7 +200,7 @@ def _follow_cycles(
         load_arc(cycles, number, arc)
         if is_free(recovery, arc) and fits_two_body(evidence, arc):
             set_anchor(evidence, arc)
-            if arc.orbit.support + arc.orbit.anchor > LEAD_LOG_ODDS:
+            if arc.orbit.support + arc.orbit.anchor > CYCLE_LOG_ODDS:
                 follow_up(evidence, recovery, arc, found)
     return len(cycles.orbits)
 

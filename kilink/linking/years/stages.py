@@ -109,14 +109,16 @@ def link_across_years(
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
     measured, reweighed = with_returns(run, links, pairs, hopeful=True)
-    if _lead_log_share(measured) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS:
+    most_return = _lead_log_share(measured) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS
+    if most_return:
         run, pool = measured, _pool(measured, reweighed, True)
         links = _recover(run, reweighed, arcs.within(pool), pool, gap_days, "bridges-again")
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
         links = _chain(run, links, settings)
-    run, links = with_returns(run, links, pairs)
+    if not most_return:  # otherwise, a count of those found would be far too low
+        run, links = with_returns(run, links, pairs)
     # Where a join does not stand, what it joined does.
     links = settled(run, links, "settled")
     freed = within.within(links.owners(len(everything)) < 0)
