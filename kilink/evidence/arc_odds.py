@@ -18,7 +18,7 @@ from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle,
 from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions, count_nights, time_of
 from kilink.orbits.vectors import vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import REDETECTION, TAIL_DOF
+from kilink.parameters.evidence import KINSHIP, REDETECTION, TAIL_DOF
 from kilink.parameters.links import (
     APPARITION_DAYS,
     BRIDGE_LOG_ODDS,
@@ -250,13 +250,15 @@ def _log_one_plus_exp(x: float) -> float:
 
 
 @kernel
-def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool) -> float:
+def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool, kinship: float) -> float:
     """The ln odds of some of the tracklets as coincidence or a body of their own, against coincidence."""
     part = evidence.fitter.scratch[0].spare
     if not _fit_part(evidence, arc, start, stop, part):
         return 0.0
     set_anchor(evidence, part)
-    return _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
+    return _log_one_plus_exp(
+        part.orbit.support + part.orbit.anchor + apparition * (part.orbit.overcharge + kinship)
+    )
 
 
 @kernel
@@ -268,7 +270,7 @@ def _gain_over_strangers(evidence: Evidence, arc: Arc) -> float:
     gain, start = arc.orbit.support + arc.orbit.anchor + arc.orbit.overcharge, 0
     for stop in range(1, arc.size + 1):
         if stop == arc.size or _starts_apparition(evidence.fitter, arc, stop):
-            gain, start = gain - _own_body(evidence, arc, start, stop, True), stop
+            gain, start = gain - _own_body(evidence, arc, start, stop, True, 0.0), stop
     return gain
 
 
@@ -282,7 +284,7 @@ def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool, apparitio
     gain = (
         arc.orbit.support - part.orbit.support + apparition * (arc.orbit.overcharge - part.orbit.overcharge)
     )
-    return gain - _own_body(evidence, arc, end[0], end[1], apparition)
+    return gain - _own_body(evidence, arc, end[0], end[1], apparition, math.log(KINSHIP))
 
 
 @kernel

@@ -9,6 +9,9 @@ POPULATIONS = (
     (2e5, 4.9, 0.12, 0.10, 12.0),  # Hildas and Jupiter's Trojans
     (8e8, 45.0, 0.20, 0.15, 12.0),  # trans-Neptunian
 )
+# Real orbits cluster, in families and by what a survey can see. So two bodies agree this much more often
+# than the smooth model says.
+KINSHIP = 10.0
 UNFORESEEN_BODIES = 60.0  # comets and the like: one detection in a thousand for each factor e in distance
 # Interstellar bodies brighter than H = 18: one 'Oumuamua (H = 22) in 5 au³, at 2.5 times fewer a magnitude.
 INTERSTELLAR_PER_AU3 = 0.005
