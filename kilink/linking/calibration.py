@@ -11,7 +11,7 @@ from kilink.evidence.redetection import Odds, corrected, measure_coverage, measu
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, is_full, load_arc
 from kilink.linking.run import UNIT_SECONDS, LinkRun, arcs_in_parts, collect_arcs, evidence_for
-from kilink.parameters.links import FOLLOW_UP_SECONDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
+from kilink.parameters.links import FOLLOW_UP_SECONDS, LINK_END_LOG_ODDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
 
 
 def _odds_of(run: LinkRun) -> Odds:
@@ -76,4 +76,4 @@ def settled(run: LinkRun, links: ArcSet, stage: str) -> ArcSet:
         partial(run.cut_arcs, part, part.rows[:0]) for part in arcs_in_parts(doubtful, seconds, UNIT_SECONDS)
     )
     links = ArcSet.joined([links.select(~in_doubt), run.gather_arcs(stage, settling_task, units)]).in_order()
-    return links.select(links.log_odds > LINK_LOG_ODDS)
+    return links.select((links.log_odds > LINK_LOG_ODDS) & (links.orbits["weakest"] > LINK_END_LOG_ODDS))

@@ -39,7 +39,7 @@ ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
 # Odds against coincidence, as natural logarithms.
 LEAST_PAIR_LOG_ODDS = math.log(0.02)  # to follow a pair beyond ALWAYS_SEEDED_DAYS, and into other years
 JOINING_LOG_ODDS = math.log(10.0)  # a wrong tracklet spoils a link. A third night needs only 1
-LINK_LOG_ODDS = math.log(10.0)  # to print a link
+LINK_LOG_ODDS, LINK_END_LOG_ODDS = math.log(10.0), math.log(3.0)  # to print a link
 SURE_LOG_ODDS, SURE_END_LOG_ODDS = math.log(1e6), math.log(1e3)  # its tracklets seed nothing more
 BRIDGE_LOG_ODDS = math.log(10.0)  # likewise, for a further apparition
 FEW_APPARITIONS = 5  # more cannot agree by chance
