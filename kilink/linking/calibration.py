@@ -49,7 +49,8 @@ def with_returns(run: LinkRun, links: ArcSet, pairs: ArcSet, hopeful: bool = Fal
 
 
 @kernel
-def _reweigh(evidence: Evidence, _: None, links: Columns, start: int, arc: Arc, found: Collector) -> int:
+def reweigh_arcs(evidence: Evidence, _: None, links: Columns, start: int, arc: Arc, found: Collector) -> int:
+    """Fit and trim each. One that stays whole keeps its rival."""
     for number in range(start, len(links.orbits)):
         if is_full(found):
             return number
@@ -63,7 +64,7 @@ def _reweigh(evidence: Evidence, _: None, links: Columns, start: int, arc: Arc, 
 
 
 def settling_task(unit: Arrays) -> Arrays:
-    return collect_arcs(_reweigh, evidence_for(unit), None, unit)
+    return collect_arcs(reweigh_arcs, evidence_for(unit), None, unit)
 
 
 def settled(run: LinkRun, links: ArcSet, stage: str) -> ArcSet:
