@@ -27,12 +27,18 @@ def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> t
     return run, corrected(links, old, new), corrected(pairs, old, new)
 
 
+def with_shares(run: LinkRun, links: ArcSet, shares: np.ndarray) -> tuple[LinkRun, ArcSet]:
+    old = _odds_of(run)
+    return replace(run, shares=shares), corrected(links, old, old._replace(shares=shares))
+
+
 def with_coverage(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> tuple[LinkRun, ArcSet]:
     """With the shares at which every body returns once, and the links' odds under them."""
     run.progress.begin("measuring how often a body's place is covered", None, "arcs")
-    old = _odds_of(run)
-    new = measure_coverage(old, ArcSet.joined([links, pairs.select(pairs.log_odds > 0.0)]), gap_days)
-    return replace(run, shares=new.shares), corrected(links, old, new)
+    new = measure_coverage(
+        _odds_of(run), ArcSet.joined([links, pairs.select(pairs.log_odds > 0.0)]), gap_days
+    )
+    return with_shares(run, links, new.shares)
 
 
 def with_returns(run: LinkRun, links: ArcSet, pairs: ArcSet, hopeful: bool = False) -> tuple[LinkRun, ArcSet]:
@@ -41,11 +47,10 @@ def with_returns(run: LinkRun, links: ArcSet, pairs: ArcSet, hopeful: bool = Fal
     Bodies that return only once are the hardest to find, so their share is too low until they have been
     sought. For that search, `hopeful` makes a first return as likely as a further one.
     """
-    old = _odds_of(run)
-    new = measure_returns(old, links, pairs.within(links.owners(len(run.table.rows)) < 0))
+    new = measure_returns(_odds_of(run), links, pairs.within(links.owners(len(run.table.rows)) < 0))
     if hopeful:
         new.shares["returns"] = new.shares["returns"].max()
-    return replace(run, shares=new.shares), corrected(links, old, new)
+    return with_shares(run, links, new.shares)
 
 
 @kernel

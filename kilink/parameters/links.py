@@ -88,6 +88,7 @@ NEAR_BODY_AU = (
 )
 LEAST_LEAD_LOG_ODDS = math.log(1e-4)  # listed, since it could be that further tracklet
 RECOVERY_ROUNDS = 4  # each thins the sky for the next
+EAGER_LOG_ODDS = math.log(2.0)  # where most bodies return, so much less gain keeps an apparition
 WORTH_REPEATING_LOG_ODDS = math.log(2.0)  # if the measured shares raise a lead so much, arcs are tried again
 
 # Pairs of distant objects across years, which single detections confirm.
@@ -99,6 +100,8 @@ DISTANT_RATE_SLACK_RAD_DAY = 5e-5  # what the distances tried, and eccentricity,
 RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
 CYCLE_LOG_ODDS = math.log(5e-4)  # to seek a fourth tracklet
 NEAREST_ROOT_AU = 0.05  # nearer roots are the observer's own orbit
+ROOT_MAGNITUDE_GAP = 2.25  # in H: a light curve, and the error of the root's ranges
+LIKELY_MOMENTUM_CHI2 = 20.0  # wider than MOMENTUM_CHI2, since a population has heavy tails
 HOPELESS_CHI2 = 1e4  # at a root, before its descent
 
 # The null test. A turn is more than an orbit can absorb, and less than a survey's fields span.

@@ -31,10 +31,10 @@ from kilink.parameters.links import (
     CYCLE_LOG_ODDS,
     ENERGY_TOLERANCE,
     HOPELESS_CHI2,
-    LARGEST_MAGNITUDE_GAP,
     MOMENTUM_TOLERANCE,
     NEAREST_ROOT_AU,
     RANGE_TOLERANCE,
+    ROOT_MAGNITUDE_GAP,
 )
 from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.search.momenta import likely_momenta, momentum_chi2
@@ -78,7 +78,7 @@ def _try_root(a: Attributable, b: Attributable, root: np.ndarray, edge: Edge) ->
     if min(root[0], root[1]) < NEAREST_ROOT_AU or not inverse_axis(first.r, first.v) > 0.0:
         return False
     expected = _distance_modulus(second, root[1]) - _distance_modulus(first, root[0])
-    if abs(b.magnitude - a.magnitude - expected) > LARGEST_MAGNITUDE_GAP:
+    if abs(b.magnitude - a.magnitude - expected) > ROOT_MAGNITUDE_GAP:
         return False
     problem = pair_problem(a, b)
     start, branch = _best_start(problem, first, root[0], root[1])

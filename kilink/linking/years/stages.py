@@ -9,7 +9,7 @@ from kilink.astrometry.tracklets.nights import partners_in_reach
 from kilink.execution.sharing import shared
 from kilink.execution.units import Unit
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.calibration import settled, with_coverage, with_returns
+from kilink.linking.calibration import settled, with_coverage, with_returns, with_shares
 from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, equal_parts, report_left_out
 from kilink.linking.settings import Settings
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
@@ -20,9 +20,10 @@ from kilink.orbits.attributable import have_rates
 from kilink.parameters.links import (
     APPARITION_DAYS,
     CHEAP_SHARE,
+    EAGER_LOG_ODDS,
     FOLLOW_UP_SECONDS,
     LEAST_PAIR_LOG_ODDS,
-    MOMENTUM_CHI2,
+    LIKELY_MOMENTUM_CHI2,
     P9_PAIR_SECONDS,
     RECOVERY_ROUNDS,
     WORTH_REPEATING_LOG_ODDS,
@@ -79,7 +80,7 @@ def _chain(run: LinkRun, links: ArcSet, settings: Settings) -> ArcSet:
     units: list[Unit] = [partial(dict, common, core=core) for core in equal_parts(seconds, UNIT_SECONDS)]
     is_cheap = seconds.sum() < CHEAP_SHARE * budget_seconds(settings)
     results = run.gather(
-        "edges", partial(edges_task, gap_days, math.inf if is_cheap else MOMENTUM_CHI2), units
+        "edges", partial(edges_task, gap_days, math.inf if is_cheap else LIKELY_MOMENTUM_CHI2), units
     )
     edges = np.concatenate([np.empty(0, EDGE), *(result["edges"] for result in results)])
     cycles = cycles_of(edges, len(run.table.rows))
@@ -95,6 +96,13 @@ def _lead_log_share(run: LinkRun) -> float:
     return float(run.shares["returns"][0, 0] + run.shares["returners"][0, :2].sum())
 
 
+def _settled_or_parted(run: LinkRun, links: ArcSet, within: ArcSet) -> ArcSet:
+    """Where a join does not stand, what it joined does."""
+    links = settled(run, links, "settled")
+    freed = within.within(links.owners(len(run.table.rows)) < 0)
+    return ArcSet.joined([links, settled(run, freed, "settled-again")]).in_order()
+
+
 def link_across_years(
     run: LinkRun, within: ArcSet, pairs: ArcSet, settings: Settings
 ) -> tuple[LinkRun, ArcSet]:
@@ -108,18 +116,19 @@ def link_across_years(
     arcs = _affordable(run, links.select(~joined), pairs.within(_pool(run, links, False)), settings)
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
-    measured, reweighed = with_returns(run, links, pairs, hopeful=True)
-    most_return = _lead_log_share(measured) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS
+    hopeful = with_returns(run, links, pairs, hopeful=True)[0]
+    most_return = _lead_log_share(hopeful) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS
     if most_return:
-        run, pool = measured, _pool(measured, reweighed, True)
-        links = _recover(run, reweighed, arcs.within(pool), pool, gap_days, "bridges-again")
+        eager = hopeful.shares.copy()
+        eager["returns"][0, 0] += EAGER_LOG_ODDS
+        run, links = with_shares(run, links, eager)
+        pool = _pool(run, links, True)
+        links = _recover(run, links, arcs.within(pool), pool, gap_days, "bridges-again")
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
         links = _chain(run, links, settings)
-    if not most_return:  # otherwise, a count of those found would be far too low
-        run, links = with_returns(run, links, pairs)
-    # Where a join does not stand, what it joined does.
-    links = settled(run, links, "settled")
-    freed = within.within(links.owners(len(everything)) < 0)
-    return run, ArcSet.joined([links, settled(run, freed, "settled-again")]).in_order()
+    if most_return:  # a count of those found would still be far too low
+        return with_shares(run, _settled_or_parted(run, links, within), hopeful.shares)
+    run, links = with_returns(run, links, pairs)
+    return run, _settled_or_parted(run, links, within)
