@@ -11,7 +11,8 @@ from kilink.evidence.redetection import Odds, corrected, measure_coverage, measu
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, is_full, load_arc
 from kilink.linking.run import UNIT_SECONDS, LinkRun, arcs_in_parts, collect_arcs, evidence_for
-from kilink.parameters.links import FOLLOW_UP_SECONDS, LINK_END_LOG_ODDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
+from kilink.orbits.attributable import have_rates
+from kilink.parameters.links import FOLLOW_UP_SECONDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
 
 
 def _odds_of(run: LinkRun) -> Odds:
@@ -23,6 +24,9 @@ def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> t
     run.progress.begin("measuring how often bodies are seen again", None, "links")
     old, stations = _odds_of(run), run.table.tracklets.stations[run.table.rows]
     new = measure_steps(old, stations, links, gap_days)
+    # Where sure links hold most tracklets, a coincidence must come from the few others.
+    free = run.unexplained(links)[have_rates(old.attributables)]
+    new.shares["steps"] += max(0.0, np.log((len(free) - free.sum() + 1.0) / (free.sum() + 1.0)))
     run = replace(run, table=replace(run.table, background=new.background), shares=new.shares)
     return run, corrected(links, old, new), corrected(pairs, old, new)
 
@@ -72,7 +76,7 @@ def settling_task(unit: Arrays) -> Arrays:
     return collect_arcs(reweigh_arcs, evidence_for(unit), None, unit)
 
 
-def settled(run: LinkRun, links: ArcSet, stage: str) -> ArcSet:
+def settled(run: LinkRun, links: ArcSet, stage: str, end_log_odds: float = 0.0) -> ArcSet:
     """The links that stand under the run's shares. Those in doubt are fitted and trimmed again."""
     in_doubt = np.minimum(links.orbits["weakest"], links.log_odds) < SETTLED_LOG_ODDS
     doubtful = links.select(in_doubt)
@@ -82,4 +86,4 @@ def settled(run: LinkRun, links: ArcSet, stage: str) -> ArcSet:
         partial(run.cut_arcs, part, part.rows[:0]) for part in arcs_in_parts(doubtful, seconds, UNIT_SECONDS)
     )
     links = ArcSet.joined([links.select(~in_doubt), run.gather_arcs(stage, settling_task, units)]).in_order()
-    return links.select((links.log_odds > LINK_LOG_ODDS) & (links.orbits["weakest"] > LINK_END_LOG_ODDS))
+    return links.select((links.log_odds > LINK_LOG_ODDS) & (links.orbits["weakest"] > end_log_odds))

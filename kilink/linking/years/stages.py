@@ -24,6 +24,7 @@ from kilink.parameters.links import (
     FOLLOW_UP_SECONDS,
     LEAST_PAIR_LOG_ODDS,
     LIKELY_MOMENTUM_CHI2,
+    LINK_END_LOG_ODDS,
     P9_PAIR_SECONDS,
     RECOVERY_ROUNDS,
     WORTH_REPEATING_LOG_ODDS,
@@ -98,9 +99,9 @@ def _lead_log_share(run: LinkRun) -> float:
 
 def _settled_or_parted(run: LinkRun, links: ArcSet, within: ArcSet) -> ArcSet:
     """Where a join does not stand, what it joined does."""
-    links = settled(run, links, "settled")
+    links = settled(run, links, "settled", LINK_END_LOG_ODDS)
     freed = within.within(links.owners(len(run.table.rows)) < 0)
-    return ArcSet.joined([links, settled(run, freed, "settled-again")]).in_order()
+    return ArcSet.joined([links, settled(run, freed, "settled-again", LINK_END_LOG_ODDS)]).in_order()
 
 
 def link_across_years(
