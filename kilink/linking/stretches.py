@@ -19,7 +19,7 @@ from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays
 from kilink.orbits.attributable import have_rates
 from kilink.search.box_tree import BoxTrees
-from kilink.search.night_index import NIGHT, NightIndex, index_nights
+from kilink.search.night_index import FAST, NIGHT, NightIndex, index_nights
 from kilink.search.table import SearchTable
 
 _TRACKLETS_A_STRETCH = 50_000
@@ -147,7 +147,7 @@ class _Index:
         rows = label["rows"][0]
         bounds, links = np.empty((2, 2 * rows, 6), np.float32), np.empty((2, 2 * rows), np.int64)
         trees = BoxTrees(bounds[0], bounds[1], links[0], links[1], np.empty(0, np.int64))
-        self._whole = NightIndex(np.empty(0, NIGHT), trees, np.empty(rows, np.int64), np.empty(rows))
+        self._whole = NightIndex(np.empty(0, NIGHT), trees, np.empty(rows, FAST))
         self._once = _Once()
 
     def _add(self, unit: Arrays, chosen: np.ndarray | None, start: int) -> tuple[np.ndarray, np.ndarray]:
@@ -159,12 +159,12 @@ class _Index:
             attributables = attributables.take(rows - start)
         if not len(rows):
             return whole.nights, whole.trees.roots
-        nights, trees, fast_rows, fast_speeds = index_nights(attributables)
-        nodes, fast = slice(2 * start, 2 * start + len(trees.item)), slice(start, start + len(fast_rows))
+        nights, trees, fast = index_nights(attributables)
+        nodes, fast["row"] = slice(2 * start, 2 * start + len(trees.item)), rows[fast["row"]]
         whole.trees.low[nodes], whole.trees.high[nodes] = trees.low, trees.high
         whole.trees.after[nodes] = trees.after + nodes.start
         whole.trees.item[nodes] = np.append(rows, -1)[trees.item]
-        whole.fast_rows[fast], whole.fast_speeds[fast] = rows[fast_rows], fast_speeds
+        whole.fast[start : start + len(fast)] = fast
         nights["start"], nights["stop"] = rows[nights["start"]], rows[nights["stop"] - 1] + 1
         for name in ("fast_start", "fast_stop"):
             nights[name] += start

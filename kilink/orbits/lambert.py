@@ -10,6 +10,7 @@ from typing import NamedTuple
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import ECLIPTIC_POLE
+from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, cross, dot, norm
 
 _NOWHERE = Vector(math.nan, math.nan, math.nan)
@@ -24,6 +25,15 @@ class Branch(NamedTuple):
 
 
 SHORT_WAY = Branch(0, -1, 0)
+
+
+@inlined
+def short_arc_velocities(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, Vector]:
+    """By Simpson's rule, the velocities at its ends, and the Sun's pull in its middle."""
+    pull1, pull2, mean_velocity = solar_pull(r1), solar_pull(r2), (1.0 / days) * (r2 - r1)
+    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
+    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
+    return v1, mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway), pull_midway
 
 
 @inlined

@@ -57,6 +57,7 @@ REACH_SIGMAS = 4.0  # of a box in the index: a true pair is lost once in thousan
 FAST_RAD_DAY = math.radians(1.0)  # four times the main belt's rate
 CLOSEST_APPROACH = 0.35  # share of its range to which a body is followed. Any nearer, it is fast
 CLOSEST_HEAD_ON = 0.25  # the same for a body that starts slow, and so turns fast later
+SWEEP_MARGIN = 1.5  # of the angle that such a body sweeps, for the Earth's pull
 LONGEST_SCREENED_DAYS = 100.0  # beyond, neither the index's grid nor Simpson's rule holds
 MOST_PULL_SIGMAS = 30.0  # that the screen allows for the Earth's pull. With more, any pair would pass
 RADIAL_WEIGHT = 1.5  # of the speed along the line of sight, in escape speeds: keeps the screen bound

@@ -27,19 +27,19 @@ NIGHT = np.dtype(
         ("spread_au_day", "f8"),
         ("start", "i8"),  # rows of its tracklets
         ("stop", "i8"),
-        ("fast_start", "i8"),  # its stretch of NightIndex.fast_rows
+        ("fast_start", "i8"),  # its stretch of NightIndex.fast
         ("fast_stop", "i8"),
     ],
     align=True,
 )
 Night: TypeAlias = Record
+FAST = np.dtype([("row", "i8"), ("speed_rad_day", "f8"), ("direction", "f8", 3)])
 
 
 class NightIndex(NamedTuple):
     nights: np.ndarray  # NIGHT
     trees: BoxTrees  # one a night; the axes are the direction, then its rate
-    fast_rows: np.ndarray  # tracklets faster than FAST_RAD_DAY
-    fast_speeds: np.ndarray
+    fast: np.ndarray  # FAST: the tracklets faster than FAST_RAD_DAY
 
 
 def _mean_and_spread(vectors: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,7 +75,9 @@ def index_nights(attributables: np.ndarray) -> NightIndex:
     centres = np.hstack([attributables["direction"] + days * rate, np.where(rated, rate, NO_RATE_RAD_DAY)])
     pads = np.repeat(np.hstack([position_pad + abs(days) * rate_pad, rate_pad]), 3, axis=1)
     trees = build_trees(centres - pads, centres + pads, np.repeat([1.0, _RATE_SCALE_DAYS], 3), starts)
-    fast_rows = np.flatnonzero(speed > FAST_RAD_DAY)
-    fast_starts = np.searchsorted(fast_rows, starts)
+    rows = np.flatnonzero(speed > FAST_RAD_DAY)
+    fast, fast_starts = np.empty(len(rows), FAST), np.searchsorted(rows, starts)
+    fast["row"], fast["speed_rad_day"] = rows, speed[rows, 0]
+    fast["direction"] = attributables["direction"][rows]
     nights["fast_start"], nights["fast_stop"] = fast_starts[:-1], fast_starts[1:]
-    return NightIndex(nights, trees, fast_rows, speed[fast_rows, 0])
+    return NightIndex(nights, trees, fast)

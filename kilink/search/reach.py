@@ -4,13 +4,16 @@ Each cell of virtual asteroids gives one box on nine axes: direction, rate, and 
 the gap. Position and rate vary together across a cell, so that last triple is much the tightest.
 """
 
+import math
+
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.orbits.attributable import Sighting
-from kilink.orbits.vectors import norm
-from kilink.parameters.pairs import CLOSEST_APPROACH
-from kilink.search.night_index import NightIndex
+from kilink.orbits.lambert import short_arc_velocities
+from kilink.orbits.vectors import cross, norm, vector_at
+from kilink.parameters.pairs import CLOSEST_APPROACH, SWEEP_MARGIN
+from kilink.search.night_index import TIDE_PER_DAY2, Night, NightIndex
 from kilink.search.virtual_asteroids import CELLS, COLUMNS, ROWS, Reach, predict_virtual_asteroids
 
 _GROUP = 8  # cells that one instruction compares
@@ -126,6 +129,31 @@ def _walk(reach: Reach, index: NightIndex, night: int, days: float, found: np.nd
 
 
 @kernel
+def _fast_rows(
+    seen: Sighting, rate_error: float, nearest_au: float, index: NightIndex, night: Night, found: np.ndarray
+) -> int:
+    """What the body could be if it has come nearer than the grid follows, and so is now fast.
+
+    In straight motion ρ²ω is constant, so the sine of the angle swept is the gap times √(ω1 ω2). The
+    Sun's tide adds to that, and so does each observer's departure from free fall, such as the Earth's spin.
+    """
+    gap = night.mjd_tdb - seen.t
+    v1, v2, _ = short_arc_velocities(seen.q, vector_at(night.observer_au), gap)
+    days, speed = gap + night.spread_days, norm(seen.e_dot)
+    common = days * (0.5 * TIDE_PER_DAY2 * days + night.spread_au / (gap * nearest_au))
+    stray1 = common + days * norm(seen.q_dot - v1) / nearest_au
+    stray2 = common + days * (norm(vector_at(night.observer_au_day) - v2) + night.spread_au_day) / nearest_au
+    swept, count = days * (days * (speed + rate_error) + stray1), 0
+    for mover in index.fast[night.fast_start : night.fast_stop]:
+        sine = norm(cross(seen.e, vector_at(mover.direction)))
+        is_in_reach = sine < SWEEP_MARGIN * (math.sqrt(swept * mover.speed_rad_day) + stray2)
+        if is_in_reach and mover.speed_rad_day * CLOSEST_APPROACH**2 > 0.5 * speed:
+            found[count] = mover.row
+            count += 1
+    return count
+
+
+@kernel
 def reachable_rows(
     reach: Reach, seen: Sighting, rate_error: float, index: NightIndex, night: int, found: np.ndarray
 ) -> int:
@@ -138,10 +166,6 @@ def reachable_rows(
     _allow_for_bowing(reach, days)
     _box_cells(reach)
     count = _walk(reach, index, night, days, found)
-    # Where the body could have come nearer than the grid follows, it is now fast.
     if -reach.least_rho_dot[0] * days > 0.5 * reach.rho[0]:
-        for k in range(record.fast_start, record.fast_stop):
-            if index.fast_speeds[k] * CLOSEST_APPROACH**2 > 0.5 * norm(seen.e_dot):
-                found[count] = index.fast_rows[k]
-                count += 1
+        count += _fast_rows(seen, rate_error, reach.rho[0], index, record, found[count:])
     return count

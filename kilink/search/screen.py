@@ -19,8 +19,7 @@ from kilink.fitting.encounters import earth_kick
 from kilink.fitting.minima import Minima, has_fit, start_at, start_far_out, start_prograde
 from kilink.fitting.pair_model import PairProblem, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, Sighting, sighting_of
-from kilink.orbits.kepler import solar_pull
-from kilink.orbits.lambert import SHORT_WAY
+from kilink.orbits.lambert import SHORT_WAY, short_arc_velocities
 from kilink.orbits.rate_weights import rate_model_variance
 from kilink.orbits.vectors import Vector, dot, lane_vector, norm, set_lane
 from kilink.parameters.pairs import (
@@ -103,15 +102,6 @@ def _whitened(block: ScreenBlock, lane: int, residual1: Vector, residual2: Vecto
 
 
 @inlined
-def _simpson(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, Vector]:
-    """The velocities at the ends of a short arc, and the Sun's pull in its middle."""
-    pull1, pull2, mean_velocity = solar_pull(r1), solar_pull(r2), (1.0 / days) * (r2 - r1)
-    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
-    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
-    return v1, mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway), pull_midway
-
-
-@inlined
 def _misfit_at(
     block: ScreenBlock, lane: int, first: Sighting, rho1: float, excess: float
 ) -> tuple[_Misfit, float, float]:
@@ -119,7 +109,7 @@ def _misfit_at(
     e2, e2_dot, guess = lane_vector(block.e2, lane), lane_vector(block.e2_dot, lane), _guess(block, lane)
     days = block.gap_days[lane] - (guess - 1.0) * rho1 / LIGHT_SPEED_AU_DAY
     r1, r2 = first.q + rho1 * first.e, lane_vector(block.q2, lane) + (guess * rho1) * e2
-    (v1, v2, pull_midway), per_day = _simpson(r1, r2, days), 1.0 / days
+    (v1, v2, pull_midway), per_day = short_arc_velocities(r1, r2, days), 1.0 / days
     mean_velocity = per_day * (r2 - r1)
     per_rho1, per_guess = 1.0 / rho1, 1.0 / guess
     radial_weight = RADIAL_WEIGHT / math.sqrt(2.0 * GM / norm(r1) + excess)
@@ -168,7 +158,7 @@ def may_fit_nearby(a: Attributable, b: Attributable, zone: Zone, chi2_limit: flo
     """
     first, second = sighting_of(a), sighting_of(b)
     days = second.t - first.t
-    v1, v2, pull = _simpson(first.q, second.q, days)
+    v1, v2, pull = short_arc_velocities(first.q, second.q, days)
     per_day, middle = 1.0 / days, 0.5 * (first.q + second.q)
     per_square = 1.0 / dot(middle, middle)
     strength = -dot(pull, middle) * per_square * days / 6.0

@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
+from benchmarks.simulation import simulate_survey
 from kilink.compiling.kernels import kernel
 from kilink.fitting.admissible import APPROACHING, HYPERBOLIC, ORDINARY, RECEDING, zone_of
 from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.orbits.attributable import sighting_of
+from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.search.night_index import index_nights
 from kilink.search.reach import reachable_rows
 from kilink.search.screen import RUNGS, SCREEN, load_pair, may_fit_nearby, passes, screen_block
 from kilink.search.virtual_asteroids import REACH, lay_rows
-from tests.surveys import simulated_pairs
+from tests.surveys import simulated_pairs, table_of
 
 ZONES = {"head-on": (ORDINARY, APPROACHING, RECEDING), "interstellar": (ORDINARY, HYPERBOLIC)}
 CLASSES = ["mba", "neo", "tno", "retrograde", "close", *ZONES]
@@ -65,6 +67,16 @@ def test_the_boxes_hold_the_body_and_few_others(kind, gap_days, tmp_path):
     assert np.mean([row in some for row, some in zip(rows[:, 1], offered, strict=True)]) >= 0.99
     if kind in ("mba", "tno"):
         assert np.mean([len(some) for some in offered]) < 5
+
+
+def test_a_slow_tracklet_is_not_offered_the_fast_movers_of_the_whole_sky(tmp_path):
+    field = simulate_survey(300, nights=(60570, 60573), radius_deg=60.0, mix={"mba": 1})
+    attributables = table_of(field, tmp_path).attributables
+    rates = attributables["rate_rad_day"][300:]
+    rates *= np.radians(3.0) / lengths(rates)[:, None]
+    index, reach, found = index_nights(attributables), np.zeros(1, REACH)[0], np.empty(800, np.int64)
+    assert len(index.fast) == 300
+    assert 0 < np.mean([_reachable(a, ORDINARY, reach, index, found) for a in attributables[:300]]) < 10
 
 
 @pytest.mark.parametrize("gap_days", [2.0, 20.0])
