@@ -4,8 +4,14 @@ import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, fit_and_weigh, set_anchor
 from kilink.evidence.background import background_of
+from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ARC, ArcSet, new_fitter
+from kilink.linking.links import link_run_of
+from kilink.linking.results import Tally
+from kilink.linking.settings import Settings
 from kilink.orbits.ephemeris import tabulate_planets
+from kilink.progress import Progress
+from kilink.search.table import search_table_of
 
 
 def truth_by_row(simulation, tracklets):
@@ -20,6 +26,11 @@ def evidence_of(tracklets):
     attributables = tracklets.attributables
     planets = tabulate_planets(*attributables["mjd_tdb"][[0, -1]])
     return Evidence(new_fitter(attributables, planets), background_of(attributables))
+
+
+def run_of(tracklets):
+    table = search_table_of(tracklets, Runner(1), Progress(), singles=True)
+    return link_run_of(table, Settings(), Runner(1), Progress(), Tally())
 
 
 def true_arc(truth, rows):

@@ -47,11 +47,11 @@ def class_of(attributable: Attributable, background: Background) -> int:
 
 
 @inlined
-def _log_step(shares: np.ndarray, gap_days: float) -> float:
+def step_band(gap_days: float) -> int:
     band = 0
     for start in STEP_STARTS_DAYS[1:]:
         band += gap_days >= start
-    return shares[0].steps[band]
+    return band
 
 
 @kernel
@@ -67,7 +67,7 @@ def log_cadence(
             total += shares[0].classes[class_of(attributables[rows[k]], background[rows[k]])]
             returners, returns, nights = returners + shares[0].returners[nights - 1], returns + 1, 1
         else:
-            total += _log_step(shares, gap_days)
+            total += shares[0].steps[step_band(gap_days)]
             nights = min(KINDS, nights + (gap_days > SAME_NIGHT_DAYS))
     return total + returners + shares[0].returners[nights - 1] if returns else total
 
@@ -79,7 +79,7 @@ def log_share_at(shares: np.ndarray, fitter: Fitter, background: np.ndarray, arc
     for position in range(arc.size):
         gap_days = min(gap_days, abs(time_of(fitter, arc, position) - seen.mjd_tdb))
     if gap_days <= APPARITION_DAYS:
-        return _log_step(shares, gap_days)
+        return shares[0].steps[step_band(gap_days)]
     lone = shares[0].classes[class_of(seen, background[row])] + shares[0].returners[0]
     if count_apparitions(fitter, arc) > 1:
         return lone + shares[0].returns[1]

@@ -1,36 +1,26 @@
 """Measures, from a file's own links, how often its bodies are reported again.
 
-A share is a count of reports over a count of trials. Trials are counted as the odds count them: each
-unrelated tracklet near a prediction adds one over the number that its background expects there. That makes
-one for a night that covers the place, and it corrects the background where that is too thin.
+A share is a count of reports over a count of trials. `kilink.linking.trials` counts the trials.
 """
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import link_chances
 from kilink.evidence.cadence import CLASSES, KINDS, OCTAVES, STEP_STARTS_DAYS, class_of, log_cadence
 from kilink.fitting.arcs import ArcSet
-from kilink.orbits.attributable import State, have_rates
-from kilink.orbits.kepler import propagate
-from kilink.orbits.vectors import dot, lengths, norm, store, vector_at
+from kilink.orbits.attributable import have_rates
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import (
-    ALIKE_RAD_DAY,
-    ALIKE_SPEED_SHARE,
-    COVERED_RAD,
-    ORIGINS_A_SAMPLE,
-    PRIOR_REPORTS,
-    TELLING_HITS,
-)
+from kilink.parameters.evidence import PRIOR_REPORTS, TELLING_HITS
 from kilink.parameters.links import APPARITION_DAYS
 
+# Of the tracklets of one class and station, in one band of gaps: the hits, and the trials for each origin.
+TRIALS = np.dtype(
+    [(name, "i8") for name in ("class", "station", "band")] + [("hits", "f8"), ("trials", "f8")]
+)
 _ITERATIONS = 20  # of expectation and maximisation, which is slow where many links are doubtful
 
 
@@ -77,65 +67,12 @@ def corrected(arcs: ArcSet, old: Odds, new: Odds) -> ArcSet:
 
 
 @kernel
-def _predict(orbits: np.ndarray, which: np.ndarray, observers: np.ndarray, seen: np.ndarray) -> None:
-    """Two-body directions and rates, for the first of the attributables."""
-    q, q_dot = vector_at(observers[0].observer_au), vector_at(observers[0].observer_au_day)
-    for k in range(len(which)):
-        orbit = orbits[which[k]]
-        start = State(orbit.epoch_mjd_tdb, vector_at(orbit.state), vector_at(orbit.state, 3))
-        _, r, v = propagate(start, observers[0].mjd_tdb)
-        rho = norm(r - q)
-        e = (r - q) / rho
-        store(e, seen[k], 0)
-        store((v - q_dot - dot(v - q_dot, e) * e) / rho, seen[k], 3)
-
-
-def _trials(
-    odds: Odds, arcs: ArcSet, origins: np.ndarray, gaps_days: tuple[float, float]
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Night by night, the unrelated tracklets that resemble a prediction: rows, gaps and trials.
-
-    `origins` are positions among the arcs' rows. The gaps from them are within `gaps_days`.
-    """
-    from scipy.spatial import cKDTree  # slow to import
-
-    attributables, owners = odds.attributables, arcs.owners(len(odds.attributables))
-    mjd, rated = attributables["mjd_tdb"], have_rates(attributables)
-    since, which = mjd[arcs.rows[origins]], np.repeat(np.arange(len(arcs)), arcs.sizes)[origins]
-    for start, stop in pairwise(day_starts(mjd)):
-        due = np.flatnonzero((mjd[stop - 1] - since > gaps_days[0]) & (mjd[start] - since <= gaps_days[1]))
-        seen = np.empty((len(due), 6))
-        _predict(arcs.orbits, which[due], attributables[(start + stop) // 2 :], seen)
-        trees = (
-            cKDTree(np.nan_to_num(directions), balanced_tree=False, compact_nodes=False)
-            for directions in (seen[:, :3], attributables["direction"][start:stop])
-        )
-        near = cKDTree.sparse_distance_matrix(*trees, COVERED_RAD, output_type="ndarray")
-        rows, rates, due = start + near["j"], seen[near["i"], 3:], due[near["i"]]
-        days, alike = mjd[rows] - since[due], ALIKE_SPEED_SHARE * lengths(rates) + ALIKE_RAD_DAY
-        kept = ~rated[rows] | (lengths(attributables["rate_rad_day"][rows] - rates) < alike)
-        kept &= (owners[rows] != which[due]) & (days > gaps_days[0]) & (days <= gaps_days[1])
-        volume = math.pi * COVERED_RAD**2 * np.where(rated[rows], math.pi * alike**2, 1.0)
-        yield rows[kept], days[kept], (1.0 / (volume * odds.background["density"][rows]))[kept]
-
-
-def _sampled_trials(
-    odds: Odds, arcs: ArcSet, gaps_days: tuple[float, float]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `_trials`, all together and for one origin, from a sample that is about as large on every night."""
-    spans = max(1.0, np.ptp(odds.attributables["mjd_tdb"]) / (gaps_days[1] - gaps_days[0]))
-    origins = np.arange(0, len(arcs.rows), 1 + int(len(arcs.rows) / (ORIGINS_A_SAMPLE * spans)))
-    rows, days, trials = map(np.concatenate, zip(*_trials(odds, arcs, origins, gaps_days), strict=True))
-    return rows, days, trials / len(origins)
-
-
-@kernel
 def _write_classes(odds: Odds, classes: np.ndarray) -> None:
     for row in range(len(classes)):
         classes[row] = class_of(odds.attributables[row], odds.background[row])
 
 
-def _classes(odds: Odds) -> np.ndarray:
+def classes_of(odds: Odds) -> np.ndarray:
     classes = np.empty(len(odds.attributables), np.int64)
     _write_classes(odds, classes)
     return classes
@@ -146,59 +83,61 @@ def _ratio(reports: np.ndarray, expected: np.ndarray, hits: np.ndarray) -> np.nd
     return ((reports + PRIOR_REPORTS) / (expected + PRIOR_REPORTS)) ** (hits / (hits + TELLING_HITS))
 
 
-def _factors(reports: np.ndarray, hits: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """For groups of tracklets. `hits` has the group of each trial, and what is `expected` of it is scaled."""
-    factors = _ratio(reports, *(np.bincount(hits, weights, len(reports)) for weights in (expected, None)))
-    expected *= factors[hits]
+def _factors(reports: np.ndarray, tried: np.ndarray, by: str, expected: np.ndarray) -> np.ndarray:
+    """For the groups of a field of the TRIALS. What is `expected` of each is scaled."""
+    sums = (np.bincount(tried[by], weights, len(reports)) for weights in (expected, tried["hits"]))
+    factors = _ratio(reports, *sums)
+    expected *= factors[tried[by]]
     return factors
 
 
 def _class_factors(
-    classes: np.ndarray, reports: np.ndarray, hits: np.ndarray, expected: np.ndarray
+    classes: np.ndarray, reports: np.ndarray, tried: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
     """Each octave starts from the next denser one: the sparsest have few hits, and the heaviest."""
-    parts = (classes, reports), (hits, expected), (hits, None)
+    parts = (classes, reports), (tried["class"], expected), (tried["class"], tried["hits"])
     sums = np.array([np.bincount(labels, weights, CLASSES) for labels, weights in parts])
     sums, factors = sums.reshape(3, -1, OCTAVES), np.ones((CLASSES // OCTAVES, OCTAVES + 1))
     for octave in range(OCTAVES - 1, -1, -1):
         (seen, due, count), denser = sums[:, :, octave], factors[:, octave + 1]
         factors[:, octave] = denser * _ratio(seen, denser * due, count)
-    expected *= factors[:, :-1].ravel()[hits]
+    expected *= factors[:, :-1].ravel()[tried["class"]]
     return factors[:, :-1].ravel()
 
 
-def measure_steps(odds: Odds, stations: np.ndarray, links: ArcSet, gap_days: float) -> Odds:
-    """The shares within an apparition, by gap. Factors by class and by station divide the background."""
-    if not len(links):
-        return odds
+def measure_steps(
+    odds: Odds, stations: np.ndarray, links: ArcSet, tried: np.ndarray, gap_days: float
+) -> Odds:
+    """The shares within an apparition, by gap. Factors by class and by station divide the background.
+
+    `stations` are numbered as in `tried`, the links' TRIALS.
+    """
     mjd, shares, background = odds.attributables["mjd_tdb"], odds.shares.copy(), odds.background.copy()
-    tried, tried_days, trials = _sampled_trials(odds, links, (0.0, gap_days))
     days = np.diff(mjd[links.rows], prepend=np.nan)
     days[links.columns.starts[:-1]] = np.nan
     real = np.repeat(1.0 - link_chances(links.orbits), links.sizes)[days <= gap_days]
-    seen, seen_days = links.rows[days <= gap_days], days[days <= gap_days]
-    seen_band, tried_band = (np.digitize(gaps, STEP_STARTS_DAYS[1:]) for gaps in (seen_days, tried_days))
+    seen, bands = links.rows[days <= gap_days], np.digitize(days[days <= gap_days], STEP_STARTS_DAYS[1:])
     # Of all tracklets, few bodies are seen again; of those in links, most. An arc's steps lie between.
     origins = math.sqrt(len(links.rows) * np.count_nonzero(have_rates(odds.attributables)))
-    expected, classes = origins * trials * np.exp(shares["steps"][0, tried_band]), _classes(odds)
-    stations = np.unique(stations, return_inverse=True)[1]
-    background["density"] /= _class_factors(classes[seen], real, classes[tried], expected)[classes]
-    shares["steps"] += np.log(
-        _factors(np.bincount(seen_band, real, len(STEP_STARTS_DAYS)), tried_band, expected)
+    expected, classes = (
+        origins * tried["trials"] * np.exp(shares["steps"][0, tried["band"]]),
+        classes_of(odds),
     )
-    by_station = _factors(np.bincount(stations[seen], real, stations.max() + 1), stations[tried], expected)
+    background["density"] /= _class_factors(classes[seen], real, tried, expected)[classes]
+    shares["steps"] += np.log(
+        _factors(np.bincount(bands, real, len(STEP_STARTS_DAYS)), tried, "band", expected)
+    )
+    by_station = _factors(np.bincount(stations[seen], real, stations.max() + 1), tried, "station", expected)
     background["density"] /= by_station[stations]
     return Odds(odds.attributables, background, shares)
 
 
-def measure_coverage(odds: Odds, arcs: ArcSet, gap_days: float) -> Odds:
-    """The shares at which each of the arcs returns once, as likely as any one tracklet as any other."""
-    if not len(arcs):
-        return odds
-    shares, classes = odds.shares.copy(), _classes(odds)
-    tried, _, trials = _sampled_trials(odds, arcs, (APPARITION_DAYS, gap_days))
-    expected = 2.0 * len(classes) * trials * np.exp(shares["classes"][0, classes[tried]])  # before, and after
-    shares["classes"] += np.log(_class_factors(classes, np.ones(len(classes)), classes[tried], expected))
+def measure_coverage(odds: Odds, tried: np.ndarray) -> Odds:
+    """The shares at which each body returns once, as likely as any one tracklet as any other."""
+    shares, classes = odds.shares.copy(), classes_of(odds)
+    # Twice, for the years before an origin as well as those after.
+    expected = 2.0 * len(classes) * tried["trials"] * np.exp(shares["classes"][0, tried["class"]])
+    shares["classes"] += np.log(_class_factors(classes, np.ones(len(classes)), tried, expected))
     return odds._replace(shares=shares)
 
 

@@ -7,23 +7,23 @@ import numpy as np
 
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
-from kilink.evidence.redetection import Odds, corrected, measure_coverage, measure_returns, measure_steps
+from kilink.evidence.redetection import corrected, measure_coverage, measure_returns, measure_steps
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, is_full, load_arc
 from kilink.linking.run import UNIT_SECONDS, LinkRun, arcs_in_parts, collect_arcs, evidence_for
+from kilink.linking.trials import count_trials
 from kilink.orbits.attributable import have_rates
-from kilink.parameters.links import FOLLOW_UP_SECONDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
-
-
-def _odds_of(run: LinkRun) -> Odds:
-    return Odds(run.table.attributables, run.table.background, run.shares)
+from kilink.parameters.links import APPARITION_DAYS, FOLLOW_UP_SECONDS, LINK_LOG_ODDS, SETTLED_LOG_ODDS
 
 
 def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> tuple[LinkRun, ArcSet, ArcSet]:
     """With the shares within an apparition, and the arcs' odds under them."""
-    run.progress.begin("measuring how often bodies are seen again", None, "links")
-    old, stations = _odds_of(run), run.table.tracklets.stations[run.table.rows]
-    new = measure_steps(old, stations, links, gap_days)
+    if not len(links):
+        return run, links, pairs
+    run.progress.begin("measuring how often bodies are seen again", len(run.table.rows), "tracklets")
+    old, stations = run.odds, np.unique(run.table.tracklets.stations[run.table.rows], return_inverse=True)[1]
+    tried = count_trials(run, "steps", links, stations, (0.0, gap_days))
+    new = measure_steps(old, stations, links, tried, gap_days)
     # Where sure links hold most tracklets, a coincidence must come from the few others.
     free = run.unexplained(links)[have_rates(old.attributables)]
     new.shares["steps"] += max(0.0, np.log((len(free) - free.sum() + 1.0) / (free.sum() + 1.0)))
@@ -32,17 +32,17 @@ def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> t
 
 
 def with_shares(run: LinkRun, links: ArcSet, shares: np.ndarray) -> tuple[LinkRun, ArcSet]:
-    old = _odds_of(run)
-    return replace(run, shares=shares), corrected(links, old, old._replace(shares=shares))
+    return replace(run, shares=shares), corrected(links, run.odds, run.odds._replace(shares=shares))
 
 
 def with_coverage(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> tuple[LinkRun, ArcSet]:
     """With the shares at which every body returns once, and the links' odds under them."""
-    run.progress.begin("measuring how often a body's place is covered", None, "arcs")
-    new = measure_coverage(
-        _odds_of(run), ArcSet.joined([links, pairs.select(pairs.log_odds > 0.0)]), gap_days
-    )
-    return with_shares(run, links, new.shares)
+    if not len(arcs := ArcSet.joined([links, pairs.select(pairs.log_odds > 0.0)])):
+        return run, links
+    run.progress.begin("measuring how often a body's place is covered", len(run.table.rows), "tracklets")
+    any_station = np.zeros(len(run.table.rows), np.int64)
+    tried = count_trials(run, "coverage", arcs, any_station, (APPARITION_DAYS, float(gap_days)))
+    return with_shares(run, links, measure_coverage(run.odds, tried).shares)
 
 
 def with_returns(run: LinkRun, links: ArcSet, pairs: ArcSet, hopeful: bool = False) -> tuple[LinkRun, ArcSet]:
@@ -51,7 +51,7 @@ def with_returns(run: LinkRun, links: ArcSet, pairs: ArcSet, hopeful: bool = Fal
     Bodies that return only once are the hardest to find, so their share is too low until they have been
     sought. For that search, `hopeful` makes a first return as likely as a further one.
     """
-    new = measure_returns(_odds_of(run), links, pairs.within(links.owners(len(run.table.rows)) < 0))
+    new = measure_returns(run.odds, links, pairs.within(links.owners(len(run.table.rows)) < 0))
     if hopeful:
         new.shares["returns"] = new.shares["returns"].max()
     return with_shares(run, links, new.shares)

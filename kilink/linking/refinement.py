@@ -10,7 +10,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
 from kilink.linking.confirmation import fit_to_observations
 from kilink.linking.growth import extension_task, grown_arcs
-from kilink.linking.run import LinkRun, arc_units
+from kilink.linking.run import UNIT_SECONDS, LinkRun, arcs_in_parts, with_arcs
 from kilink.orbits.vectors import lengths
 from kilink.parameters.links import (
     FOLLOW_UP_SECONDS,
@@ -36,7 +36,8 @@ def _unions(
     arcs, owners = links.select(intricate), links.owners(len(run.table.rows))
     arcs.orbits["active"] = 1
     run.progress.begin("joining pieces of comets", len(arcs), "links")
-    units = arc_units(run, arcs, FOLLOW_UP_SECONDS * arcs.sizes, np.sort(arcs.rows))
+    common, seconds = run.share(np.sort(arcs.rows)), FOLLOW_UP_SECONDS * arcs.sizes
+    units = (partial(with_arcs, common, part) for part in arcs_in_parts(arcs, seconds, UNIT_SECONDS))
     grown, unions, parts = run.gather_arcs("active", partial(extension_task, gap_days), units), [], []
     free = np.ones(len(links), bool)
     for k in np.argsort(-grown.sizes, kind="stable"):

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, are_sure
+from kilink.evidence.redetection import Odds
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit
@@ -18,7 +19,7 @@ from kilink.linking.results import Tally
 from kilink.linking.settings import Settings
 from kilink.linking.stretches import Latest, Stretches, index_in, table_in
 from kilink.orbits.forces import Perturbers
-from kilink.parameters.links import APPARITION_DAYS, INDEXING_SECONDS, MODEST_SECONDS
+from kilink.parameters.links import APPARITION_DAYS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
 from kilink.search.claims import Claims
@@ -41,6 +42,10 @@ class LinkRun:
     @property
     def stretches(self) -> Stretches:
         return self._stretches.of(self.table)
+
+    @property
+    def odds(self) -> Odds:
+        return Odds(self.table.attributables, self.table.background, self.shares)
 
     def around(self, rows: np.ndarray, days_before: float, days_after: float) -> Arrays:
         """A unit with all the sky from so long before some rows to so long after. Rows are the table's."""
@@ -77,7 +82,7 @@ class LinkRun:
         return Evidence(fitter, self.table.background, self.shares)
 
     def cut_arcs(self, arcs: ArcSet, pool: np.ndarray) -> Arrays:
-        """One unit of arcs, with their own tracklets and those of the pool. For many, see `arc_units`."""
+        """One unit of arcs, with their own tracklets and those of the pool."""
         members = np.union1d(arcs.rows, pool)
         return with_arcs(self.cut(members, members[:0]), arcs)
 
@@ -188,17 +193,6 @@ def equal_parts(seconds: np.ndarray, seconds_a_part: float) -> list[np.ndarray]:
     """Consecutive positions, in parts of about equal cost."""
     starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_part, prepend=-1))
     return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
-
-
-def arc_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
-    """They share the tracklets of the pool and of all the arcs. Tasks index them with `cross_match_for`."""
-    if not len(arcs):
-        return []
-    is_member = np.zeros(len(run.table.rows), bool)
-    is_member[pool] = is_member[arcs.rows] = True
-    common = run.share(np.flatnonzero(is_member))
-    seconds_a_unit = max(UNIT_SECONDS, 10.0 * INDEXING_SECONDS * len(pool))
-    return [partial(with_arcs, common, part) for part in arcs_in_parts(arcs, seconds, seconds_a_unit)]
 
 
 def arcs_in_parts(arcs: ArcSet, seconds: np.ndarray, seconds_a_part: float) -> Iterator[ArcSet]:

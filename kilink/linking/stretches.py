@@ -50,11 +50,11 @@ class Stretches:
         self.table, self._mjd = table, np.ascontiguousarray(table.attributables["mjd_tdb"])
         days = day_starts(self._mjd)
         cuts = days[np.searchsorted(days, np.arange(0, len(self._mjd), _TRACKLETS_A_STRETCH))]
-        self._starts, self._has_singles = (
+        self.starts, self._has_singles = (
             np.union1d(cuts, days[-1:]),
             not have_rates(table.attributables).all(),
         )
-        self._attributables = SharedColumn("table", self._starts, table.attributables)
+        self._attributables = SharedColumn("table", self.starts, table.attributables)
         self._background = self.more("densities", table.background)
 
     def for_table(self, table: SearchTable) -> "Stretches":
@@ -74,7 +74,7 @@ class Stretches:
 
     def more(self, name: str, values: np.ndarray) -> SharedColumn:
         """A further column, for `column_in` and `index_among`."""
-        return SharedColumn(name, self._starts, values, self._attributables.label.tobytes())
+        return SharedColumn(name, self.starts, values, self._attributables.label.tobytes())
 
 
 class Latest:

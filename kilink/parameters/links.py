@@ -126,6 +126,5 @@ PIECE_SECONDS = 1e-5  # and for itself
 PREDICTION_SECONDS = 5e-7  # one orbit on one night
 FOLLOW_UP_SECONDS = 2e-3  # fitting an arc with the planets, and growing it
 P9_PAIR_SECONDS = 2e-6  # the roots of one pair
-INDEXING_SECONDS = 2e-6  # a tracklet, once in each unit
 DISTANT_PAIR_SECONDS = 2e-4  # two slow tracklets near each other, with their share of the fits
 TYPICAL_LEADS = 8.0  # of an arc in other years

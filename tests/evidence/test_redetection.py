@@ -7,7 +7,8 @@ from benchmarks.simulation import simulate_survey
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.redetection import Odds, corrected, measure_returns, measure_steps
 from kilink.fitting.arcs import ArcSet
-from tests.arcs import evidence_of, fitted_arcs, rows_by_object, truth_by_row
+from kilink.linking.trials import count_trials
+from tests.arcs import evidence_of, fitted_arcs, rows_by_object, run_of, truth_by_row
 from tests.surveys import table_of
 
 MONTH = tuple(range(60560, 60580))
@@ -27,7 +28,9 @@ def field(folder, bodies, nights, detection):
 def test_the_share_within_an_apparition_is_the_surveys(detection, tmp_path):
     tracklets, truth, evidence, odds = field(tmp_path, int(400 / detection), MONTH, detection)
     links = fitted_arcs(evidence, truth, [rows for rows in rows_by_object(truth) if len(rows) >= 3])
-    new = measure_steps(odds, tracklets.stations, links, 30.0)
+    stations = np.zeros(len(tracklets), int)
+    tried = count_trials(run_of(tracklets), "steps", links, stations, (0.0, 30.0))
+    new = measure_steps(odds, stations, links, tried, 30.0)
     factor = np.median(odds.background["density"] / new.background["density"])
     assert np.exp(new.shares["steps"][0, 1]) * factor == pytest.approx(detection, rel=0.4)
 
