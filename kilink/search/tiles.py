@@ -53,8 +53,9 @@ def divide(
     for window in _windows(attributables["mjd_tdb"], max(_SHORTEST_WINDOW_DAYS, gap_days)):
         rows, total = window.start + np.flatnonzero(work[window]), work[window].sum()
         # Fast movers reach the whole sky. Kept apart, they do not widen the halo of every tile.
+        # They cost the most, so they go first: at the end they would keep all other workers waiting.
         fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
-        for group in [rows] if total <= most_work else [rows[~fast], rows[fast]]:
+        for group in [rows] if total <= most_work else [rows[fast], rows[~fast]]:
             if len(group):
                 places = np.array([axis[group] for axis in attributables["direction"].T])
                 cores.extend(_halves(group, places, work[group], max(most_work, least_share * total)))
