@@ -59,6 +59,7 @@ def measure_in_turns(commands: Sequence[Command], repeats: int) -> list[Cost]:
 
 def warm_up(command: str, *options: str) -> None:
     """Compiles the kernels, so that no measurement includes that."""
+    measure(kilink("compile"))
     measure(kilink(command, EXAMPLES / "itf.txt", EXAMPLES / "years.txt", *options))
 
 
