@@ -82,13 +82,13 @@ def match_log_odds(
 ) -> float:
     """That a tracklet is the orbit's body. `chi2` and `log_noise` hold the errors of both.
 
-    It takes the share of nights on which the body is reported as REDETECTION.
+    They are for a body that is sure to be reported. The caller adds the share.
     """
     background, dimensions = (
         evidence.background[row],
         4.0 if has_rate(evidence.fitter.attributables[row]) else 2.0,
     )
-    odds = REDETECTION / background.density
+    odds = 1.0 / background.density
     if orbit.magnitudes > 0:
         odds *= brightness_odds(absolute_magnitude - orbit.absolute_magnitude, orbit.magnitudes, background)
     return heavy_tailed(chi2, dimensions) - log_noise + math.log(odds)

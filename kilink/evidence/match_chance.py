@@ -27,7 +27,6 @@ from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.integrator import PATH, integrate
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import norm
-from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.identify import (
     BLUNDER_SCALE,
     BLUNDER_SHARE,
@@ -146,7 +145,7 @@ def weigh(evidence: Evidence, entry: Entry, rough: Roughness, work: Weighing, ca
             odds += (1.0 - BLUNDER_SHARE) * share * math.exp(log_odds)
     volume = math.exp(usual[1]) * (CORE_CHI2**2 / 8.0 if has_rate(attributable) else CORE_CHI2 / 2.0)
     candidate.chi2, candidate.coincidences = usual[0], volume * evidence.background[row].density
-    candidate.log_ratio, candidate.separation_rad = math.log(odds / REDETECTION), norm(look.e - seen.e)
+    candidate.log_ratio, candidate.separation_rad = math.log(odds), norm(look.e - seen.e)
     is_telling = candidate.chi2 < CORE_CHI2 and candidate.coincidences < CROWDED_CORE
     return is_telling or candidate.log_ratio > LEAST_LOG_RATIO
 

@@ -68,6 +68,7 @@ REACH_GROWTH = 1.5  # past the next tracklet, so that a step takes in its neighb
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.
 VAGUEST_MOMENTUM = 0.1  # the largest error in the pole
 JOIN_BOX_SIGMAS = 2.5  # each, so two boxes that miss are mostly 3.5σ apart
+POLE_DRIFT = 0.1  # the variance that the planets add to the pole, over that of the other elements
 MOMENTUM_CHI2 = 14.0  # 99.7 %, for three elements
 JOIN_CHI2 = 25.0  # 99.97 %, for six elements
 JOIN_LOG_ODDS = math.log(0.003)  # to be worth a fit, if every arc returned once

@@ -18,7 +18,6 @@ from kilink.orbits.attributable import have_rates
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2
 from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, launch
 from kilink.orbits.vectors import Vector, norm, vector_at
-from kilink.parameters.evidence import REDETECTION
 from kilink.parameters.links import (
     MATCH_SIGMAS,
     MOST_MATCHES,
@@ -181,9 +180,7 @@ def weigh_match(
     chi2, widening = _innovation(work.equations, work.innovation)
     if chi2 < WORST_TRACKLET_CHI2:
         magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
-        gain = log_share_at(evidence.shares, evidence.fitter, evidence.background, arc, row) - math.log(
-            REDETECTION
-        )
+        gain = log_share_at(evidence.shares, evidence.fitter, evidence.background, arc, row)
         gain += query.log_weight + match_log_odds(
             evidence, arc.orbit, row, chi2, widening + log_noise, magnitude
         )

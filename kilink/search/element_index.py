@@ -26,6 +26,7 @@ from kilink.parameters.links import (
     LARGEST_MAGNITUDE_GAP,
     MOMENTUM_CHI2,
     MOST_PARTNERS,
+    POLE_DRIFT,
     VAGUEST_MOMENTUM,
 )
 from kilink.search.box_tree import BoxTrees, build_trees, find_overlaps
@@ -45,7 +46,6 @@ from kilink.search.momenta import momentum_chi2
 from kilink.search.pieces import narrowed_to_population
 
 _MOMENTUM_AXES = [0, 1, LOG_LATUS]
-_POLE_DRIFT = 0.1  # its variance, over that of the other elements
 # The variance that curvature adds to an element's, over the product of that and the shape's: at the arcs' own
 # orbits, and at the reconciled ones.
 _BENT_AT_FIRST, _BENT_AT_LAST = 0.25, 0.02
@@ -122,7 +122,7 @@ def entries_of(
     values, offsets = elements["values"], elements["offsets"]
     days = min(gap_days, attributables["mjd_tdb"][-1] - attributables["mjd_tdb"][0])
     drifts = np.array([drift_sigma(log_latus, days) for log_latus in values[:, LOG_LATUS].tolist()])
-    slack = np.outer(drifts**2, [_POLE_DRIFT, _POLE_DRIFT, 1.0, 1.0, 1.0])
+    slack = np.outer(drifts**2, [POLE_DRIFT, POLE_DRIFT, 1.0, 1.0, 1.0])
     variances = np.einsum("nkj,nkj->nj", offsets, offsets)[:, :LONGITUDE]
     slack += _BENT_AT_FIRST * variances * variances[:, 2:].sum(axis=1, keepdims=True)
     entries["reach"] = JOIN_BOX_SIGMAS * np.sqrt(variances + slack)
@@ -193,7 +193,7 @@ def _fill_difference(a: Entry, b: Entry, is_shifted: bool, work: _Scratch) -> No
     log_axis = a.elements.values[LOG_LATUS]
     drift = drift_sigma(log_axis, days) ** 2
     for i in range(LONGITUDE):
-        matrix[i, i] += bent * matrix[i, i] + (drift if i >= 2 else _POLE_DRIFT * drift)
+        matrix[i, i] += bent * matrix[i, i] + (drift if i >= 2 else POLE_DRIFT * drift)
     matrix[LONGITUDE, LONGITUDE] += (drift + bent * bent) * (4.0 + (mean_motion(log_axis) * days) ** 2)
     matrix[6, 6] = 0.0
 

@@ -18,7 +18,7 @@ from kilink.constants import TWO_PI
 from kilink.fitting.arcs import Orbit
 from kilink.orbits.elements import eccentricity_vector
 from kilink.orbits.vectors import Vector, cross, dot, lane_vector, norm, set_lane, unit, vector_at
-from kilink.parameters.links import MOST_SWEEP_HITS, SWEEP_CHI2
+from kilink.parameters.links import MOST_SWEEP_HITS, POLE_DRIFT, SWEEP_CHI2
 from kilink.search.equinoctial import (
     LOG_LATUS,
     LONGITUDE,
@@ -134,7 +134,7 @@ def describe_ellipse(orbit: Orbit, elements: Equinoctial, first_mjd: float, elli
     ellipse.e, ellipse.p_au, ellipse.speed_au_day = e, p_au, math.sqrt(GM / p_au)
     ellipse.days, ellipse.anomaly_rad = orbit.epoch_mjd_tdb - first_mjd, math.atan2(e_sin, e_cos) - e_sin
     drift = drift_sigma(log_axis, ellipse.last_days - ellipse.first_days) ** 2
-    tilt, shape, size = 0.1 * drift, drift, drift
+    tilt, shape, size = POLE_DRIFT * drift, drift, drift
     for k in range(6):
         offset = elements.offsets[k]
         tilt += 0.5 * (offset[0] ** 2 + offset[1] ** 2)  # on average around the orbit
