@@ -14,7 +14,7 @@ from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import EARTH_SPIN_AU_DAY, FAST_RAD_DAY, SLOWEST_HEAD_ON_AU_DAY
 
 _SHORTEST_WINDOW_DAYS = 30.0
-# Smaller tiles have hardly smaller halos. Only a search for pairs needs them, to bound its output.
+# More tiles would find more objects twice, at their borders. Only a search for pairs needs them.
 LEAST_LINK_TILE = 1.0 / 50.0
 
 
