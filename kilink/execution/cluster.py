@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 FIRST_WORKER_SECONDS = 10.0
 REPLACEMENT_SECONDS = 120.0  # how long a run that has lost every worker waits for a new one
 CENSUS_SECONDS = 2.0
-UNITS_PER_THREAD = 3  # one running, one on its way, and slack for units of uneven cost
+UNITS_PER_THREAD = 3  # one running, one on its way, and one being cut
 MAX_UNITS_IN_FLIGHT = 1024
 
 CONNECT_SECONDS = 5.0

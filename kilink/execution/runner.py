@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING
@@ -12,6 +12,8 @@ from kilink.execution.units import Arrays, Task, Unit
 
 if TYPE_CHECKING:
     from kilink.execution.checkpoints import Checkpoints
+
+_BACKLOG = 4  # while one unit is slow, so many times the usual number may go ahead of it
 
 
 def available_cores() -> int:
@@ -55,7 +57,7 @@ class Runner:
         try:
             for job in kept.jobs(units, compute) if kept else (partial(run, unit) for unit in units):
                 running.append(self._pool.submit(job))
-                while len(running) >= self._units_ahead():
+                while not self._has_room(running):
                     yield next_result()
             while running:
                 yield next_result()
@@ -67,8 +69,18 @@ class Runner:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
+    def _has_room(self, running: deque[Future[Arrays]]) -> bool:
+        """Waits until another unit may start, or else the first result should be taken."""
+        while len(running) >= (ahead := self._units_ahead()):
+            unfinished = [future for future in running if not future.done()]
+            if running[0].done() or len(running) >= _BACKLOG * ahead:
+                return False
+            if len(unfinished) < ahead:
+                break
+            wait(unfinished, return_when=FIRST_COMPLETED)
+        return True
+
     def _units_ahead(self) -> int:
-        """Enough that one slow unit does not leave the other threads idle."""
         return 4 * self.jobs
 
     def _compute(self, task: Task, arrays: Arrays, abandoned: Event) -> Arrays:

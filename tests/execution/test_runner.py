@@ -34,6 +34,19 @@ def test_two_maps_share_the_threads():
     assert len(threads) == 2
 
 
+def test_a_slow_unit_holds_up_no_thread_until_a_backlog_has_built_up():
+    started, caught_up = [], threading.Event()
+
+    def task(given):
+        started.append(number := given["numbers"][0])
+        if number == 31:
+            caught_up.set()
+        return {"last": np.array(max(started) if number or caught_up.wait(60.0) else -1)}
+
+    first, *rest = Runner(2).map(None, task, runs.units(range(100)))
+    assert (first["last"], len(rest)) == (31, 99)
+
+
 def test_stopping_early_leaves_nothing_running():
     runs.cuts.clear()
     runner = Runner(2)
