@@ -14,6 +14,11 @@ from distributed import Client
 
 CHECKOUT = Path(__file__).parents[1]
 LOOPBACK = "127.0.0.1"
+# As docs/long-runs.md advises. The caller's own environment overrides these.
+QUIET = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
 
 
 class LoopbackCluster:
@@ -27,7 +32,7 @@ class LoopbackCluster:
         home = Path(tempfile.mkdtemp(dir=self.folder))
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *arguments, "--host", LOOPBACK]
         command += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-        environment = os.environ | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(home)}
+        environment = QUIET | dict(os.environ) | {"PYTHONPATH": path, "DASK_TEMPORARY_DIRECTORY": str(home)}
         with (home / "log").open("wb") as log:
             self.processes.append(
                 subprocess.Popen(command, cwd=home, env=environment, stdout=log, stderr=log)
