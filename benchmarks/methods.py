@@ -9,10 +9,10 @@ from benchmarks.pair_sets import PairSet, bound_ranges, data_argument, pair_sets
 from kilink.evidence.verdicts import Verdict
 from kilink.execution.runner import Runner
 from kilink.integrals.choices import GCD_METHODS
-from kilink.linking.pairs import judge_pairs
-from kilink.linking.results import Tally
-from kilink.linking.settings import Settings
+from kilink.pairing.pairs import judge_pairs
 from kilink.progress import Progress
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 
 def ranges_by_method(pairs: PairSet) -> dict[str, np.ndarray]:

@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from kilink.astrometry.options import ReadOptions
     from kilink.astrometry.table import Tracklets
     from kilink.errors import KilinkError
-    from kilink.linking.settings import Settings
     from kilink.progress import Progress
     from kilink.reports.schema import EphemerisRecord, IdentificationRecord, LinkRecord, PairRecord
+    from kilink.settings import Settings
 
 __all__ = [
     "EphemerisRecord",

@@ -20,9 +20,8 @@ from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
 from kilink.integrals.pipeline import resolve_gcd_choice
-from kilink.linking.pairs import judge_pairs
-from kilink.linking.results import LinkBlock, PairBlock, Tally
-from kilink.linking.settings import Settings
+from kilink.linking.results import LinkBlock
+from kilink.pairing.pairs import PairBlock, judge_pairs
 from kilink.progress import Progress
 from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.pair_records import pair_records
@@ -34,6 +33,8 @@ from kilink.reports.schema import (
     TrackletRecord,
 )
 from kilink.reports.summary import null_test_summary
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 if TYPE_CHECKING:
     from kilink.astrometry.catalogues import Catalogue
@@ -227,7 +228,7 @@ def pair_blocks(
 ) -> Iterator[PairBlock]:
     """The pairs in `rows` or, for None, those that a search finds."""
     if rows is None:
-        from kilink.linking.batch import search_pairs  # a pair should not wait for this import
+        from kilink.pairing.batch import search_pairs  # a pair should not wait for this import
 
         return search_pairs(tracklets, settings, runner, progress, tally)
     return judge_pairs(tracklets, rows, settings, runner, progress, tally)

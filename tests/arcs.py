@@ -7,11 +7,11 @@ from kilink.evidence.background import background_of
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ARC, ArcSet, new_fitter
 from kilink.linking.links import link_run_of
-from kilink.linking.results import Tally
-from kilink.linking.settings import Settings
 from kilink.orbits.ephemeris import tabulate_planets
 from kilink.progress import Progress
 from kilink.search.table import search_table_of
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 
 def truth_by_row(simulation, tracklets):

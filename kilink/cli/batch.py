@@ -12,7 +12,7 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
 from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
-from kilink.linking.settings import Settings
+from kilink.settings import Settings
 
 
 @click.command(short_help="Find the pairs of tracklets that fit one orbit.")
@@ -49,9 +49,9 @@ def batch(
     from kilink.astrometry.selection import rows_of_pairs
     from kilink.cli.pair_list import read_pair_list
     from kilink.cli.running import runner_for
-    from kilink.linking.results import Tally
     from kilink.reports.pair_rows import pair_layout
     from kilink.reports.summary import listed_summary, search_summary
+    from kilink.tally import Tally
 
     settings, tally = options.settings_from(choices), Tally()
     if pair_list is not None:

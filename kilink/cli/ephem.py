@@ -8,7 +8,7 @@ from kilink.cli.inputs import INPUT_FILE, obscodes_option
 from kilink.cli.output import open_output
 from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
-from kilink.linking.settings import Settings
+from kilink.settings import Settings
 
 _MOST_TIMES = 1_000_000
 

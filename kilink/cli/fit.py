@@ -10,7 +10,7 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
 from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
-from kilink.linking.settings import Settings
+from kilink.settings import Settings
 from kilink.text import counted
 
 

@@ -12,7 +12,7 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.link_options import link_output_options
 from kilink.cli.progress import open_progress
 from kilink.cli.sinks import refuse_overwriting
-from kilink.linking.settings import Settings
+from kilink.settings import Settings
 
 
 @click.command(short_help="Group tracklets of three nights or more into objects.")
@@ -46,8 +46,8 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     from kilink.api import catalogue_from, found_links, unidentified
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.cli.running import runner_for
-    from kilink.linking.results import Tally
     from kilink.reports.summary import link_summary
+    from kilink.tally import Tally
 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
     if settings.null_test and not set(outputs.formats) <= set(options.FORMATS):

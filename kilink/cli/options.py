@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS, METHOD_OF_BARE_EPSILON
-from kilink.linking.settings import Settings
+from kilink.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

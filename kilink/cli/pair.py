@@ -18,7 +18,7 @@ from kilink.cli.progress import open_progress
 from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
 
 if TYPE_CHECKING:
-    from kilink.linking.results import PairBlock
+    from kilink.pairing.pairs import PairBlock
 
 EXIT_NONE_ACCEPTED = 1
 
@@ -58,11 +58,11 @@ def pair(
     from kilink.api import FEW_PAIRS, pair_blocks, rows_across_files
     from kilink.compiling.kernels import small_job
     from kilink.execution.runner import Runner
-    from kilink.linking.results import Tally
     from kilink.reports.layout import lines_of
     from kilink.reports.pair_report import pair_report
     from kilink.reports.pair_rows import pair_layout
     from kilink.reports.summary import listed_summary
+    from kilink.tally import Tally
 
     settings, tally, all_systems = options.settings_from(choices), Tally(), systems == "all"
     if all_systems and format_name == "csv":
@@ -103,7 +103,7 @@ def _best_of(blocks: list[PairBlock]) -> PairBlock:
     import numpy as np
 
     from kilink.evidence.verdicts import Verdict
-    from kilink.linking.results import PairBlock
+    from kilink.pairing.pairs import PairBlock
 
     pairs = np.concatenate([block.pairs for block in blocks])
     algebra = np.concatenate([block.algebra for block in blocks])

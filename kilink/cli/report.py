@@ -46,8 +46,8 @@ def report(
     """
     from kilink.api import restored_links
     from kilink.cli.link_outputs import LinkOutputs
-    from kilink.linking.results import Tally
     from kilink.reports.saved_links import read_ids
+    from kilink.tally import Tally
 
     files, settings, tally = (*inputs, *more_inputs), options.settings_from(choices), Tally()
     outputs = LinkOutputs(choices)

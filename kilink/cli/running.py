@@ -13,8 +13,8 @@ from kilink.astrometry.table import Tracklets
 from kilink.execution.digests import digest_arrays, digest_bytes
 from kilink.execution.opening import open_runner
 from kilink.execution.runner import Runner
-from kilink.linking.settings import Settings
 from kilink.progress import Progress
+from kilink.settings import Settings
 
 if TYPE_CHECKING:
     from kilink.astrometry.catalogues import Catalogue

@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ _CHUNK_BYTES = 1 << 20
 Arrays = dict[str, np.ndarray]
 Unit = Callable[[], Arrays]  # cuts out the unit's input, when and if it is needed
 Task = Callable[[Arrays], Arrays]  # a module-level function or a partial of one; deterministic
+
+
+def equal_parts(seconds: np.ndarray, seconds_a_part: float) -> list[np.ndarray]:
+    """Consecutive positions, in parts of about equal cost."""
+    starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_part, prepend=-1))
+    return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
 
 
 def _describe(dtype: np.dtype) -> Any:

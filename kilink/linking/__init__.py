@@ -1,1 +1,1 @@
-"""The strategies, each a composition of fitting, evidence and search."""
+"""The search for links, a composition of fitting, evidence and search: `link` and `identify`."""

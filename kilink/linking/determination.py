@@ -12,21 +12,20 @@ from kilink.astrometry.catalogues import KnownOrbit
 from kilink.astrometry.table import Tracklets
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.execution.runner import Runner
-from kilink.execution.units import Arrays
+from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.admissible import zone_bits
 from kilink.fitting.arcs import ORBIT, ArcSet, Fitter, new_fitter, nights_among
 from kilink.fitting.observation_fit import RESIDUAL, SOLUTION, Observed, are_consistent, fit_observations
 from kilink.linking.confirmation import FittedArcs, observed_in
-from kilink.linking.pairs import fit_listed
 from kilink.linking.replay import at_epoch
 from kilink.linking.results import LinkBlock
-from kilink.linking.run import equal_parts
 from kilink.orbits.attributable import State, have_rates
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import Perturbers
 from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector
+from kilink.pairing.pairs import fit_listed
 from kilink.parameters.links import (
     APPARITION_DAYS,
     MERGED_SHARE,

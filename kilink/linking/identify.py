@@ -14,10 +14,10 @@ from kilink.evidence.catalogue_errors import offsets_of
 from kilink.evidence.match_chance import match_probabilities, weigh_precisely
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
-from kilink.execution.units import Arrays
+from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.arcs import new_fitter
 from kilink.linking.identified import IDENTIFICATION, Identified
-from kilink.linking.run import UNIT_SECONDS, equal_parts
+from kilink.linking.run import UNIT_SECONDS
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers

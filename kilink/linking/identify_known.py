@@ -25,9 +25,7 @@ from kilink.linking.identified import IDENTIFICATION, Identified
 from kilink.linking.identify import best_matches
 from kilink.linking.links import link_run_of
 from kilink.linking.refinement import refine_links
-from kilink.linking.results import Tally
 from kilink.linking.run import LinkRun
-from kilink.linking.settings import Settings
 from kilink.linking.years.recovery import pool_units, recovery_seconds, recovery_task
 from kilink.orbits.elements import elements_with_partials
 from kilink.orbits.ephemeris import tabulate_perturbers
@@ -38,6 +36,8 @@ from kilink.parameters.identify import MPC_APPARITION_DAYS
 from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.progress import Progress
 from kilink.search.table import search_table_of
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 
 def _catalogue_of(known: Tracklets, objects: ArcSet, solutions: np.ndarray) -> Catalogue:

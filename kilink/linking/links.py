@@ -15,16 +15,17 @@ from kilink.linking.calibration import calibrated, settled
 from kilink.linking.confirmation import confirmed_links
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.refinement import refine_links
-from kilink.linking.results import LinkBlock, Tally
+from kilink.linking.results import LinkBlock
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
-from kilink.linking.settings import Settings
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.parameters.links import APPARITION_DAYS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 
 def link_run_of(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,11 +11,9 @@ from kilink.evidence.arc_odds import Evidence, are_sure
 from kilink.evidence.redetection import Odds
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
-from kilink.execution.units import Arrays, Task, Unit
+from kilink.execution.units import Arrays, Task, Unit, equal_parts
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import disputes, free_and_contested, winners_among
-from kilink.linking.results import Tally
-from kilink.linking.settings import Settings
 from kilink.linking.stretches import Latest, Stretches, index_in, table_in
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, MODEST_SECONDS
@@ -24,6 +21,8 @@ from kilink.progress import Progress
 from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
 from kilink.search.claims import Claims
 from kilink.search.table import SearchTable
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 UNIT_SECONDS = 2.0
 _CONTESTED_A_UNIT = 2000
@@ -187,12 +186,6 @@ def report_left_out(progress: Progress, what: str, seconds: float) -> None:
     progress.note(
         f"left out {what}, estimated at {seconds / 60:,.0f} minutes of one core; --chains always runs it"
     )
-
-
-def equal_parts(seconds: np.ndarray, seconds_a_part: float) -> list[np.ndarray]:
-    """Consecutive positions, in parts of about equal cost."""
-    starts = np.flatnonzero(np.diff((np.cumsum(seconds) - seconds) // seconds_a_part, prepend=-1))
-    return [np.arange(start, stop) for start, stop in pairwise([*starts, len(seconds)])]
 
 
 def arcs_in_parts(arcs: ArcSet, seconds: np.ndarray, seconds_a_part: float) -> Iterator[ArcSet]:

@@ -13,12 +13,12 @@ from kilink.fitting.admissible import HYPERBOLIC, ORDINARY
 from kilink.fitting.minima import chi2_map
 from kilink.integrals.pipeline import diagnose
 from kilink.integrals.results import Diagnostics
-from kilink.linking.results import PairBlock
-from kilink.linking.settings import Settings
 from kilink.orbits.attributable import Attributable
+from kilink.pairing.pairs import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import PairRecord
+from kilink.settings import Settings
 from kilink.text import figure as number_text
 from kilink.text import printable
 

@@ -12,8 +12,8 @@ import orjson
 from kilink.astrometry.table import Tracklets
 from kilink.evidence.verdicts import REASON_TEXT, Reason, Verdict
 from kilink.integrals.results import Outcome
-from kilink.linking.results import PairBlock
 from kilink.orbits.elements import Elements
+from kilink.pairing.pairs import PairBlock
 from kilink.reports.columns import leading, tracklet_cells
 from kilink.reports.schema import PairRecord
 from kilink.reports.templates import HOLE, filled, looked_up, members, numerals

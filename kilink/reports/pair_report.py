@@ -10,8 +10,8 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
-from kilink.linking.results import PairBlock
 from kilink.orbits.attributable import Attributable
+from kilink.pairing.pairs import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen

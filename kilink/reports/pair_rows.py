@@ -3,9 +3,8 @@
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
-from kilink.linking.results import PairBlock
-from kilink.linking.settings import Settings
 from kilink.orbits.elements import Elements
+from kilink.pairing.pairs import PairBlock
 from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, tracklet_fields
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.pair_records import (
@@ -17,6 +16,7 @@ from kilink.reports.pair_records import (
     pair_json_lines,
     roots_by_pair,
 )
+from kilink.settings import Settings
 from kilink.text import csv_text, figure, printable
 
 _WIDEST_NAME_COLUMN = 16

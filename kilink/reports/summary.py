@@ -8,10 +8,10 @@ from kilink.astrometry.table import Tracklets
 from kilink.caps import cap_notes
 from kilink.evidence.verdicts import REASON_TEXT, Reason
 from kilink.fitting.arcs import nights_among
-from kilink.linking.results import Tally
-from kilink.linking.settings import Settings
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.links import NULL_CHANCES
+from kilink.settings import Settings
+from kilink.tally import Tally
 from kilink.text import counted
 
 _ERRORS_HINT = "if the astrometry is worse than assumed, give --sigma"

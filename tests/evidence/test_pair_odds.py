@@ -10,10 +10,10 @@ from kilink.evidence.population import attributable_density, phase_space_density
 from kilink.evidence.verdicts import Reason, Verdict
 from kilink.fitting.admissible import zone_bits
 from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
-from kilink.linking.pairs import fit_listed
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector, cross, dot, norm
+from kilink.pairing.pairs import fit_listed
 from kilink.parameters.evidence import INTERSTELLAR_PER_AU3
 from kilink.parameters.pairs import CHI2_LIMIT
 from tests.surveys import simulated_pairs

@@ -13,12 +13,12 @@ from kilink.evidence.verdicts import Verdict
 from kilink.fitting.admissible import ORDINARY, zone_bits
 from kilink.fitting.descent import cost_of, descend
 from kilink.fitting.pair_model import chi2_of, in_zone, pair_problem, trial_at
-from kilink.linking.pairs import fit_listed
 from kilink.orbits.attributable import State
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.kepler import propagate
 from kilink.orbits.lambert import SHORT_WAY, Branch, lambert
 from kilink.orbits.vectors import Vector, cross, dot, norm
+from kilink.pairing.pairs import fit_listed
 from tests.surveys import simulated_pairs
 
 
@@ -100,7 +100,7 @@ def test_distant_pairs_are_accepted_months_apart(gap_days, tmp_path):
 def test_the_earths_pull_counts_on_a_close_pass(tmp_path, monkeypatch):
     tracklets, rows, truth = simulated_pairs(tmp_path, 100, "close", gap_days=12.0, planets=True)
     pairs = fitted(tracklets, rows)
-    monkeypatch.setattr("kilink.linking.pairs.add_planets", lambda *_: None)
+    monkeypatch.setattr("kilink.pairing.pairs.add_planets", lambda *_: None)
     plain = fitted(tracklets, rows)
     rescued = (pairs["verdict"] == Verdict.ACCEPT) & (plain["verdict"] == Verdict.REJECT)
     assert np.mean(pairs["verdict"] == Verdict.ACCEPT) >= 0.98

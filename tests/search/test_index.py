@@ -7,7 +7,7 @@ import kilink
 from benchmarks.simulation import CLASSES, VISITORS, simulate_survey
 from benchmarks.simulation.observer import earth_positions
 from benchmarks.simulation.sky import ra_dec_deg, scattered, unit
-from kilink.linking import batch
+from kilink.pairing import batch
 from kilink.search.box_tree import build_trees, find_overlaps
 from tests.surveys import names_of, owners_of, table_of
 

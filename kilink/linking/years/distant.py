@@ -12,7 +12,6 @@ from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.arcs import ORBIT, ArcSet
 from kilink.linking.growth import grown_arcs
 from kilink.linking.run import LinkRun, budget_seconds, report_left_out
-from kilink.linking.settings import Settings
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.vectors import lengths
@@ -24,6 +23,7 @@ from kilink.parameters.links import (
     DISTANT_SEEDS_AU,
 )
 from kilink.parameters.pairs import REACH_SIGMAS
+from kilink.settings import Settings
 
 _ROWS_A_BLOCK = 200
 

@@ -7,10 +7,10 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.evidence.redetection import count_pauses
 from kilink.execution.sharing import derived, shared
-from kilink.execution.units import Arrays, Unit
+from kilink.execution.units import Arrays, Unit, equal_parts
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import reweigh_arcs
-from kilink.linking.run import LinkRun, collect_arcs, equal_parts, evidence_for
+from kilink.linking.run import LinkRun, collect_arcs, evidence_for
 from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.search.element_index import ElementIndex, entries_of, find_joins, trees_of
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from kilink.astrometry.tracklets.nights import partners_in_reach
 from kilink.execution.sharing import shared
-from kilink.execution.units import Unit
+from kilink.execution.units import Unit, equal_parts
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import settled, with_coverage, with_returns, with_shares
-from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, equal_parts, report_left_out
-from kilink.linking.settings import Settings
+from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, report_left_out
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
 from kilink.linking.years.distant import link_distant_pairs
 from kilink.linking.years.joining import join_arcs
@@ -29,6 +28,7 @@ from kilink.parameters.links import (
     RECOVERY_ROUNDS,
     WORTH_REPEATING_LOG_ODDS,
 )
+from kilink.settings import Settings
 
 
 def _pool(run: LinkRun, links: ArcSet, lone_apparitions_too: bool) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -27,11 +28,9 @@ from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ran
 from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.integrals.pipeline import has_bound_orbit, has_slow_hyperbola, is_degenerate, solve_pairs
-from kilink.linking.near_earth import add_planets, is_pulled
-from kilink.linking.results import PairBlock, Tally
-from kilink.linking.settings import Settings
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.vectors import norm
+from kilink.pairing.near_earth import add_planets, is_pulled
 from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
 from kilink.search.screen import (
@@ -42,9 +41,19 @@ from kilink.search.screen import (
     load_pair,
     screen_block,
 )
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 _PAIRS_A_BLOCK = 1024
 _LISTED_PAIRS_A_UNIT = 256
+
+
+@dataclass(frozen=True)
+class PairBlock:
+    """Consecutive judged pairs."""
+
+    pairs: np.ndarray  # PAIR
+    algebra: np.ndarray  # for each pair, what kilink.integrals.pipeline.solve_pairs gives
 
 
 @kernel

@@ -11,14 +11,14 @@ from kilink.astrometry.tracklets.nights import partners_in_reach
 from kilink.evidence.verdicts import Verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, Unit
-from kilink.linking.pair_tasks import exhaustive_task, redetection_odds, search_task
-from kilink.linking.pairs import with_algebra
-from kilink.linking.results import PairBlock, Tally
-from kilink.linking.settings import Settings
+from kilink.pairing.pair_tasks import exhaustive_task, redetection_odds, search_task
+from kilink.pairing.pairs import PairBlock, with_algebra
 from kilink.parameters.pairs import LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
 from kilink.search.tiles import divide, with_halo
+from kilink.settings import Settings
+from kilink.tally import Tally
 
 # These bound what a unit holds, so that memory does not grow with the number of pairs.
 _FITTED_PAIRS_A_UNIT = 30_000

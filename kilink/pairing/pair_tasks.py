@@ -12,9 +12,8 @@ from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays
 from kilink.fitting.admissible import zone_bits
 from kilink.fitting.minima import MINIMA
-from kilink.linking.near_earth import add_planets, is_pulled
-from kilink.linking.pairs import are_the_same, fit_listed
-from kilink.linking.settings import Settings
+from kilink.pairing.near_earth import add_planets, is_pulled
+from kilink.pairing.pairs import are_the_same, fit_listed
 from kilink.parameters.evidence import (
     BAND_STARTS_DAYS,
     REDETECTION,
@@ -28,6 +27,7 @@ from kilink.search.night_index import index_nights
 from kilink.search.partners import Search, find_partners, new_search
 from kilink.search.table import SearchTable
 from kilink.search.tiles import with_halo
+from kilink.settings import Settings
 
 _PAIRS_A_BUFFER = 8192
 

@@ -1,0 +1,1 @@
+"""Pairs of tracklets: `pair` and `batch`."""
