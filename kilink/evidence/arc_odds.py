@@ -103,7 +103,7 @@ def mean_population(orbit: Orbit) -> float:
         for k in range(6):
             r += _SAMPLES[sample, k] * vector_at(orbit.offsets[k])
             v += _SAMPLES[sample, k] * vector_at(orbit.offsets[k], 3)
-        total += phase_space_density(r, v)
+        total += phase_space_density(r, v, 18.0)
     return total / len(_SAMPLES)
 
 

@@ -64,7 +64,7 @@ def _velocity_per_position(trial: Trial) -> float:
 def weight_of(trial: Trial) -> float:
     """The likelihood times the population model, per unit of ln ρ1 and ln(ρ2/ρ1)."""
     rho1 = math.exp(trial.log_rho)
-    bodies = phase_space_density(trial.state1.r, trial.state1.v) * visibility(trial.state1.r, rho1)
+    bodies = phase_space_density(trial.state1.r, trial.state1.v, 18.0) * visibility(trial.state1.r, rho1)
     return bodies * math.exp(6.0 * trial.log_rho + 3.0 * trial.log_ratio - 0.5 * chi2_of(trial))
 
 

@@ -1,20 +1,20 @@
 """The priors: what is in the solar system, how it is observed, and what counts as coincidence."""
 
-# Round figures for the known populations: the number brighter than H = 18, median a (au), spread of ln a,
-# scale of e, scale of i (degrees).
-POPULATIONS = (
-    (1e6, 2.7, 0.13, 0.12, 8.0),  # main belt
-    (4e4, 2.3, 0.22, 0.22, 17.0),  # Hungarias, Phocaeas, Mars crossers
-    (3e3, 1.7, 0.40, 0.40, 14.0),  # near-Earth
-    (2e5, 4.9, 0.12, 0.10, 12.0),  # Hildas and Jupiter's Trojans
-    (8e8, 45.0, 0.20, 0.15, 12.0),  # trans-Neptunian
-)
+USUAL_MAGNITUDE = 21.0  # the apparent V assumed for a tracklet that gives none
 # Real orbits cluster, in families and by what a survey can see. So two bodies agree this much more often
 # than the smooth model says.
 KINSHIP = 10.0
-UNFORESEEN_BODIES = 60.0  # comets and the like: one detection in a thousand for each factor e in distance
-# Interstellar bodies brighter than H = 18: one 'Oumuamua (H = 22) in 5 au³, at 2.5 times fewer a magnitude.
-INTERSTELLAR_PER_AU3 = 0.005
+
+# Bodies that come from all sides, in round figures; population.py has the others. Numbers are of those
+# brighter than H = 18. A law is the H at which it bends, and the slopes of log10(number) on each side.
+COMETS_A_YEAR_PER_AU = 15.0  # long-period ones that pass perihelion, per au of q. Their H includes the coma
+COMET_LAW = ((7, 14), (0.8, 0.3, 0.15))
+COMET_SPREAD_PER_AU = 0.01  # of 1/a about zero, from the planets' pull and earlier passages
+UNFORESEEN_PER_AU3 = 0.25  # on any bound orbit: one near-Earth object in some hundreds
+UNFORESEEN_LAW = ((), (0.4,))
+UNFORESEEN_EXCESS = 0.05  # of v² over escape's, at which their density has fallen to a sixteenth
+INTERSTELLAR_PER_AU3 = 0.01  # one 'Oumuamua (H = 22) in 6 au³
+INTERSTELLAR_LAW = ((11, 22), (1.0, 0.3, 0.5))  # the brightest seen, with its coma, had H near 12
 INTERSTELLAR_MEDIAN_KM_S = 45.0  # at infinity: that of nearby stars, relative to the Sun
 
 REDETECTION = 0.25  # how often a body is reported again on a night that covers its place

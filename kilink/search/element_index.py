@@ -234,7 +234,7 @@ def _compare(a: Entry, b: Entry, work: _Scratch, join: Join) -> bool:
     for k in range(3):
         join.state[k], join.state[3 + k] = r[k], v[k]
     # The density of all arcs there. Phase space has a volume of (GM a)^1.5 / 2 for each unit of the elements.
-    common = 0.5 * GM**1.5 * inverse_axis(r, v) ** 2.5 * phase_space_density(r, v) / ALL_DETECTIONS
+    common = 0.5 * GM**1.5 * inverse_axis(r, v) ** 2.5 * phase_space_density(r, v, 18.0) / ALL_DETECTIONS
     join.log_odds = -0.5 * (chi2 + math.log(phase_variance)) - log_width - math.log(TWO_PI**3 * common)
     return math.isfinite(join.log_odds)
 

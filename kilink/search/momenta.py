@@ -37,7 +37,10 @@ def _write_likely(attributable: Attributable, likely: Record) -> None:
         escape, noise = top_speed(seen, rho, ORDINARY), (rate_sigma * rho * norm(r)) ** 2
         for column in range(_SPEEDS):
             v = crossing + (escape * ((2.0 * column + 1.0) / _SPEEDS - 1.0)) * seen.e
-            weight, momentum = rho**5 * escape * visibility(r, rho) * phase_space_density(r, v), cross(r, v)
+            weight, momentum = (
+                rho**5 * escape * visibility(r, rho) * phase_space_density(r, v, 18.0),
+                cross(r, v),
+            )
             total += weight
             for i in range(3):
                 likely.momentum[i] += weight * momentum[i]

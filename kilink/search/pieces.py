@@ -132,7 +132,7 @@ def _weigh_grid(grid: _Grid, orbit: Orbit, days: float) -> int:
                 for k in range(6):
                     r += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k])
                     v += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k], 3)
-        grid.weights[number] = math.exp(-0.5 * chi2) * phase_space_density(r, v)
+        grid.weights[number] = math.exp(-0.5 * chi2) * phase_space_density(r, v, 18.0)
         total += grid.weights[number]
     for number in range(count):
         grid.weights[number] /= total

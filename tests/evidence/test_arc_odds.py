@@ -64,7 +64,7 @@ def test_support_is_the_likelihood_summed_over_orbits(sample):
         assert fit_and_weigh(evidence, arc, False)
         orbit = arc["orbit"]
         volume = 3.0 * np.log(2.0 * np.pi) + np.linalg.slogdet(orbit["offsets"])[1]
-        bodies = phase_space_density(Vector(*orbit["state"][:3]), Vector(*orbit["state"][3:]))
+        bodies = phase_space_density(Vector(*orbit["state"][:3]), Vector(*orbit["state"][3:]), 18.0)
         one_body = log_likelihood(orbit["state"], orbit["epoch_mjd_tdb"], tracklets.attributables[rows])
         coincidence = np.log(evidence.background["density"][rows] / REDETECTION).sum()
         assert orbit["support"] == pytest.approx(one_body + volume + np.log(bodies) - coincidence, abs=0.7)

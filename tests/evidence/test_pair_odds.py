@@ -27,7 +27,9 @@ def _sum_over_ranges_and_range_rates(attributable, ranges, range_rates):
         r = seen.q + rho * seen.e
         for rho_dot in range_rates:
             total += (
-                phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot) * rho**3 / dot(r, r)
+                phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot, 18.0)
+                * rho**3
+                / dot(r, r)
             )
     return total * np.log(ranges[1] / ranges[0]) * (range_rates[1] - range_rates[0])
 
@@ -45,7 +47,9 @@ def _sum_over_both_ranges(a, b, log_ranges, log_ratios):
                 y = lambert(r1, r2 + Vector(0.0, 1e-6, 0.0), t2 - t1, SHORT_WAY)[0] - v1
                 z = lambert(r1, r2 + Vector(0.0, 0.0, 1e-6), t2 - t1, SHORT_WAY)[0] - v1
                 rho1, rho2 = norm(r1 - problem.first.q), norm(r2 - problem.second.q)
-                bodies = phase_space_density(r1, v1) * abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
+                bodies = (
+                    phase_space_density(r1, v1, 18.0) * abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
+                )
                 one, two = trial.misfit1, trial.misfit2
                 total += (
                     bodies
@@ -59,13 +63,13 @@ def test_interstellar_bodies_add_up_to_their_number_and_never_vanish():
     far = Vector(1e5, 0.0, 0.0)
     least = 10.0 * np.sqrt(2.0 * GM / far.x)  # clear of the comets
     number, _ = integrate.quad(
-        lambda v: 4.0 * np.pi * v * v * phase_space_density(far, Vector(0.0, v, 0.0)),
+        lambda v: 4.0 * np.pi * v * v * phase_space_density(far, Vector(0.0, v, 0.0), 18.0) / 0.69,
         least,
         2.0,
         points=[0.03],
     )
     assert number == pytest.approx(INTERSTELLAR_PER_AU3, rel=0.01)
-    assert phase_space_density(Vector(1.0, 0.0, 0.0), Vector(0.0, 100.0, 0.0)) > 0.0
+    assert phase_space_density(Vector(1.0, 0.0, 0.0), Vector(0.0, 100.0, 0.0), 18.0) > 0.0
 
 
 @pytest.mark.parametrize("kind", ["mba", "neo", "interstellar"])
