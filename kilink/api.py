@@ -20,10 +20,9 @@ from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
 from kilink.integrals.pipeline import resolve_gcd_choice
-from kilink.linking.results import LinkBlock
 from kilink.pairing.pairs import PairBlock, judge_pairs
+from kilink.parameters.orbits import MOST_SAMPLES
 from kilink.progress import Progress
-from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import (
     EphemerisRecord,
@@ -37,8 +36,10 @@ from kilink.settings import Settings
 from kilink.tally import Tally
 
 if TYPE_CHECKING:
-    from kilink.astrometry.catalogues import Catalogue
+    from kilink.determination.results import LinkBlock
     from kilink.linking.identified import Identified
+    from kilink.orbits.table import Orbits
+    from kilink.reports.link_records import FoundBlock, FoundLink
 
 Path = str | os.PathLike[str]
 Input = Tracklets | Path | Iterable[Path]
@@ -131,7 +132,7 @@ def identify(
     settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
     reading = ReadOptions(jobs=jobs)
     if known is None and orbits:
-        objects: Catalogue | Tracklets = catalogue_from(orbits, reading, progress)
+        objects: Orbits | Tracklets = catalogue_from(orbits, reading, progress)
     elif known is not None and orbits is None:
         objects = _table_of(known, reading, progress)
     else:
@@ -149,13 +150,14 @@ def fit(
     residuals: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
+    samples: int = 0,
 ) -> Iterator[LinkRecord]:
     """Stream the orbit of each name's tracklets, as `kilink fit` does."""
     settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
-    tracklets = _table_of(source, ReadOptions(jobs=jobs), progress)
+    tracklets, samples = _table_of(source, ReadOptions(jobs=jobs), progress), _checked_samples(samples)
     return (
         found.record
-        for found in fitted_links(tracklets, settings, epoch_mjd_tdb, runner, progress, residuals)
+        for found in fitted_links(tracklets, settings, epoch_mjd_tdb, runner, progress, residuals, samples)
     )
 
 
@@ -168,10 +170,11 @@ def ephem(
     names: Iterable[str] = (),
     reading: ReadOptions | None = None,
     progress: Progress | None = None,
+    samples: int = 0,
 ) -> Iterator[EphemerisRecord]:
     """Stream where each orbit in a file puts its body at these times, as `kilink ephem` does."""
     from kilink.astrometry.catalogues import is_readable_date, orbits_named, read_catalogue
-    from kilink.linking.prediction import ephemerides
+    from kilink.determination.ephemerides import ephemerides
     from kilink.reports.ephemeris_rows import ephemeris_records
 
     reading, times = reading or ReadOptions(), np.sort(np.fromiter(mjd_utc, float))
@@ -181,9 +184,14 @@ def ephem(
     for message in report.warnings():
         (progress or _Warnings()).note(message)
     found = ephemerides(
-        orbits_named(known, list(names)), station, times, reading, _checked(settings).ephemeris
+        orbits_named(known, list(names)),
+        station,
+        times,
+        _checked_samples(samples),
+        reading,
+        _checked(settings).ephemeris,
     )
-    return (record for orbit, seen in found for record in ephemeris_records(orbit.name, station, times, seen))
+    return (record for part in found for record in ephemeris_records(part, station, samples > 0))
 
 
 def report(
@@ -241,9 +249,10 @@ def found_links(
     progress: Progress,
     tally: Tally,
     residuals: bool,
-) -> Iterator[FoundBlock]:
+) -> Iterator["FoundBlock"]:
     from kilink.linking.links import find_links  # a pair should not wait for this import
     from kilink.linking.null_test import NullTest
+    from kilink.reports.link_records import FoundBlock
 
     if control := NullTest(tracklets, settings.max_gap_days) if settings.null_test else None:
         tracklets, tally.decoys = control.tracklets, control.counts
@@ -256,14 +265,14 @@ def found_links(
             yield FoundBlock(tracklets, numbers[shown], links, residuals)
 
 
-def _numbered(blocks: Iterable[LinkBlock]) -> Iterator[tuple[np.ndarray, LinkBlock]]:
+def _numbered(blocks: Iterable["LinkBlock"]) -> Iterator[tuple[np.ndarray, "LinkBlock"]]:
     first = 1
     for block in blocks:
         yield np.arange(first, first + len(block)), block
         first += len(block)
 
 
-def catalogue_from(paths: Path | Iterable[Path], reading: ReadOptions, progress: Progress) -> "Catalogue":
+def catalogue_from(paths: Path | Iterable[Path], reading: ReadOptions, progress: Progress) -> "Orbits":
     from kilink.astrometry.catalogues import read_catalogue
 
     catalogue, report = read_catalogue(paths, reading.strict, progress, reading.digest)
@@ -274,7 +283,7 @@ def catalogue_from(paths: Path | Iterable[Path], reading: ReadOptions, progress:
 
 def identified(
     tracklets: Tracklets,
-    objects: "Catalogue | Tracklets",
+    objects: "Orbits | Tracklets",
     settings: Settings,
     runner: Runner,
     progress: Progress,
@@ -291,11 +300,7 @@ def identified(
 
 
 def unidentified(
-    tracklets: Tracklets,
-    catalogue: "Catalogue | None",
-    settings: Settings,
-    runner: Runner,
-    progress: Progress,
+    tracklets: Tracklets, catalogue: "Orbits | None", settings: Settings, runner: Runner, progress: Progress
 ) -> Tracklets:
     """Without the catalogue's objects, of which the user is told."""
     if catalogue is None:
@@ -315,19 +320,26 @@ def fitted_links(
     runner: Runner,
     progress: Progress,
     residuals: bool,
-) -> Iterator[FoundLink]:
+    samples: int = 0,
+) -> Iterator["FoundLink"]:
     from kilink.astrometry.catalogues import is_readable_date
-    from kilink.linking.determination import fit_objects
+    from kilink.determination.fit import fit_objects
+    from kilink.orbits.ephemeris import Forces
+    from kilink.reports.link_records import FoundBlock, sample_records
 
     if epoch_mjd_tdb is not None and not is_readable_date(epoch_mjd_tdb):
         raise KilinkError(
             f"the epoch must be an MJD between {FIRST_YEAR} and {LAST_YEAR}, not {epoch_mjd_tdb}"
         )
+    forces = Forces(tracklets.mjd_utc, settings.ephemeris) if samples and len(tracklets) else None
     for numbers, block in _numbered(
         fit_objects(tracklets, epoch_mjd_tdb, settings.ephemeris, runner, progress)
     ):
-        for found in FoundBlock(tracklets, numbers, block, residuals):
+        for k, found in enumerate(FoundBlock(tracklets, numbers, block, residuals)):
             found.record["name"] = found.record["tracklets"][0]["name"]
+            if forces:
+                perturbers = forces.reaching(found.record["orbit"]["epoch_mjd_tdb"], precise=True)
+                found.record["samples"] = sample_records(block.orbits.select([k]), samples, perturbers)
             yield found
 
 
@@ -340,13 +352,13 @@ def restored_links(
     tally: Tally,
     residuals: bool,
     strict: bool = False,
-) -> Iterator[FoundLink]:
+) -> Iterator["FoundLink"]:
     from kilink.reports.saved_links import links_with_ids, saved_links
 
     saved = saved_links(links, tracklets, progress, residuals, strict, settings.ephemeris)
     for found in saved if ids is None else links_with_ids(saved, ids):
         tally.links += 1
-        if not found.link.chance > settings.max_chance:
+        if (found.record["chance"] or 0.0) <= settings.max_chance:
             yield found
 
 
@@ -374,6 +386,12 @@ def _runner(jobs: int | None) -> Runner:
     if jobs is not None and jobs < 1:
         raise KilinkError(f"jobs must be at least 1, not {jobs}")
     return Runner(jobs)
+
+
+def _checked_samples(samples: int) -> int:
+    if not (isinstance(samples, int | np.integer) and 0 <= samples <= MOST_SAMPLES):
+        raise KilinkError(f"samples must be a whole number from 0 to {MOST_SAMPLES:,}, not {samples!r}")
+    return int(samples)
 
 
 def _checked(settings: Settings | None) -> Settings:

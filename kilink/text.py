@@ -1,9 +1,12 @@
 """Keeps text from users' files harmless in a terminal and in a spreadsheet."""
 
 import math
+from collections.abc import Iterable
+from itertools import islice
 
 # A spreadsheet runs what starts with one of the first four, and reads "(433)" as -433.
 GUARDED_STARTS = ("=", "+", "-", "@", "(")
+_NAMES_SHOWN = 5
 
 
 def printable(text: str) -> str:
@@ -42,6 +45,12 @@ def figure(value: float | None, width: int, decimals: int) -> str:
 def quoted(text: str, longest: int = 100) -> str:
     """A user's text for a message: printable, and cut short."""
     return printable(text[:longest]) + "..." * (len(text) > longest)
+
+
+def first_names(names: Iterable[str]) -> str:
+    """As many as a message has room for."""
+    shown = list(islice(names, _NAMES_SHOWN + 1))
+    return ", ".join(map(quoted, shown[:_NAMES_SHOWN])) + ", ..." * (len(shown) > _NAMES_SHOWN)
 
 
 def _sexagesimal(value: float, decimals: int, wrap: int) -> str:

@@ -5,10 +5,10 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import date
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import orjson
@@ -24,12 +24,13 @@ from kilink.astrometry.formats.sources import (
     utf8_blocks,
 )
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR, NAME_BYTES
-from kilink.astrometry.orbit_lines import ENTRY, minor_planets_in
+from kilink.astrometry.orbit_lines import minor_planets_in
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.orbits.elements import Elements, elements_with_partials, state_of, state_past_perihelion
 from kilink.orbits.forces import RecoilLaw
+from kilink.orbits.table import COMPONENT, Orbits
 from kilink.parameters.identify import MPC_APPARITION_DAYS
 from kilink.progress import Progress
 from kilink.text import quoted
@@ -45,54 +46,6 @@ _BAD_OBJECT = Cause(
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
 
 
-class KnownOrbit(NamedTuple):
-    name: str
-    epoch_mjd_tdb: float
-    state: np.ndarray  # heliocentric and equatorial; then A1 to A3, if there is a law
-    covariance: np.ndarray | None = None
-    law: RecoilLaw = RecoilLaw.NONE
-    absolute_magnitude: float = math.nan
-    comet_slope: float | None = None  # n, where the brightness goes as 1/rⁿ and has no phase term
-
-
-@dataclass(frozen=True)
-class Catalogue:
-    """One row an orbit."""
-
-    entries: np.ndarray  # ENTRY
-    names: np.ndarray  # UTF-8 bytes, as shown to the user
-    packed: np.ndarray  # likewise: the packed designation, else the name or the link's id
-    covariances: np.ndarray = field(default_factory=lambda: np.empty((0, 9, 9)))  # of the states with a `fit`
-    source_digest: str = ""
-
-    def __len__(self) -> int:
-        return len(self.entries)
-
-    def orbit(self, row: int) -> KnownOrbit:
-        entry, size = self.entries[row], 9 if self.entries["law"][row] else 6
-        return KnownOrbit(
-            self.names[row].decode(),
-            float(entry["epoch_mjd_tdb"]),
-            entry["state"][:size],
-            self.covariances[entry["fit"], :size, :size] if entry["fit"] >= 0 else None,
-            RecoilLaw(entry["law"]),
-            float(entry["absolute_magnitude"]),
-            float(entry["comet_slope"]) if entry["comet"] else None,
-        )
-
-    def select(self, rows: np.ndarray) -> "Catalogue":
-        return replace(self, entries=self.entries[rows], names=self.names[rows], packed=self.packed[rows])
-
-    @staticmethod
-    def joined(parts: list["Catalogue"]) -> "Catalogue":
-        columns = ("entries", "names", "packed", "covariances")
-        entries, names, packed, covariances = (
-            np.concatenate([getattr(p, name) for p in parts]) for name in columns
-        )
-        entries["fit"][entries["fit"] >= 0] = np.arange(len(covariances))
-        return Catalogue(entries, names, packed, covariances)
-
-
 def _mjd(year: int, month: int, day: float) -> float:
     return (date(year, month, 1) - _MJD_ZERO).days + day - 1.0
 
@@ -105,55 +58,74 @@ def _optional(text: str) -> float:
     return float(text) if text.strip() else math.nan
 
 
-def _one_orbit(name: str, packed: str, epoch_mjd_tdb: float, state: np.ndarray, **fields: float) -> Catalogue:
+def _one_orbit(
+    name: str,
+    packed: str,
+    epoch_mjd_tdb: float,
+    state: np.ndarray,
+    covariance: np.ndarray | None = None,
+    **fields: float,
+) -> Orbits:
     if not (np.isfinite(state).all() and is_readable_date(epoch_mjd_tdb) and len(name) <= NAME_BYTES):
         raise ValueError
-    entries = np.zeros(1, ENTRY)
-    unstated = dict.fromkeys(("comet_slope", "uncertainty", "first_mjd", "last_mjd", "apparitions"), math.nan)
-    for key, value in {**unstated, "fit": -1, "epoch_mjd_tdb": epoch_mjd_tdb, **fields}.items():
-        entries[key] = value
-    entries["state"][0, : len(state)] = state
-    return Catalogue(entries, np.array([name.encode()]), np.array([packed.encode()]))
+    found = Orbits.of(epoch_mjd_tdb, state[None], None if covariance is None else covariance[None], **fields)
+    return replace(found, names=np.array([name.encode()]), packed=np.array([packed.encode()]))
 
 
-def saved_state(orbit: dict[str, Any]) -> tuple[float, np.ndarray, np.ndarray, RecoilLaw]:
-    """The epoch, state, covariance and law of a record's `orbit`. Raises one of MALFORMED if it is none."""
-    epoch, law = float(orbit["epoch_mjd_tdb"]), RecoilLaw[(orbit.get("recoil") or "none").upper()]
+def number_in(value: Any) -> float:
+    """JSON has null for NaN."""
+    return math.nan if value is None else float(value)
+
+
+def _saved_state(orbit: dict[str, Any], epoch: float, law: RecoilLaw) -> tuple[np.ndarray, np.ndarray]:
     if "state" in orbit:
         state, covariance = np.array(orbit["state"], float), np.array(orbit["state_covariance"], float)
-    else:  # release 0.1 saved the elements alone
+    else:  # the first release saved the elements alone
         state = np.ravel(state_of(Elements(*(float(orbit[key]) for key in Elements._fields)), epoch)[1:])
         to_state = np.linalg.inv(elements_with_partials(np.array([epoch]), state[None])[1][0, :6])
         covariance = to_state @ np.array(orbit["covariance"], float).reshape(6, 6) @ to_state.T
-    is_whole = state.shape == (9 if law else 6,) and covariance.shape == 2 * state.shape
-    if not (is_whole and np.isfinite(state).all() and is_readable_date(epoch)):
+    if not (state.shape == (9 if law else 6,) and covariance.shape == 2 * state.shape):
         raise ValueError
-    return epoch, state, covariance, law
+    return state, covariance
 
 
-def _from_record(record: dict[str, Any]) -> Catalogue:
-    name, magnitude = str(record.get("name") or record["id"]), record.get("absolute_magnitude")
-    epoch, state, covariance, law = saved_state(record["orbit"])
-    elements = elements_with_partials(np.array([epoch]), state[None, :6])[0][0]
+def _saved_mixture(components: list[dict[str, Any]]) -> np.ndarray:
+    mixture = np.zeros(len(components), COMPONENT)
+    for key in COMPONENT.names or () if components else ():
+        mixture[key] = np.array([component[key] for component in components], float).reshape(
+            mixture[key].shape
+        )
+    is_sound = np.isfinite(mixture["state"]).all() and np.isfinite(mixture["state_covariance"]).all()
+    weights, epochs = mixture["weight"], mixture["epoch_mjd_tdb"].tolist()
+    if not (is_sound and ((weights > 0.0) & (weights <= 1.0)).all() and all(map(is_readable_date, epochs))):
+        raise ValueError
+    return mixture
+
+
+def saved_orbit(record: dict[str, Any]) -> Orbits:
+    """That of a record of `link` or `fit`, of any release. Raises one of MALFORMED if it is none."""
+    name, orbit = str(record.get("name") or record["id"]), record["orbit"]
+    epoch, law = float(orbit["epoch_mjd_tdb"]), RecoilLaw[(orbit.get("recoil") or "none").upper()]
     times = sorted(float(tracklet["mjd_utc"]) for tracklet in record.get("tracklets", ())) or [math.nan]
+    if "tracklets" in record and not all(map(is_readable_date, times)):
+        raise ValueError
+    mixture = _saved_mixture(orbit.get("mixture", []))
     found = _one_orbit(
         name,
         (designation(name) or (name, name))[1],
         epoch,
-        state,
-        q_au=elements[6],
-        e=elements[1],
-        absolute_magnitude=math.nan if magnitude is None else float(magnitude),
+        *_saved_state(orbit, epoch, law),
+        absolute_magnitude=number_in(record.get("absolute_magnitude")),
         first_mjd=times[0],
         last_mjd=times[-1],
         apparitions=1 + int(np.count_nonzero(np.diff(times) > MPC_APPARITION_DAYS)),
-        fit=0,
+        components=len(mixture),
         law=law,
     )
-    return replace(found, covariances=np.pad(covariance, (0, 9 - len(state)))[None])
+    return replace(found, mixtures=mixture)
 
 
-def _from_comet(line: str) -> Catalogue:
+def _from_comet(line: str) -> Orbits:
     perihelion = _mjd(int(line[14:18]), int(line[19:21]), float(line[22:29]))
     epoch = _mjd(int(line[81:85]), int(line[85:87]), int(line[87:89])) if line[81:89].strip() else perihelion
     e, peri, node, tilt = (float(line[start : start + 8]) for start in (41, 51, 61, 71))
@@ -172,19 +144,19 @@ def _from_comet(line: str) -> Catalogue:
     )
 
 
-def _other_orbit_in(line: str) -> Catalogue | None:
+def _other_orbit_in(line: str) -> Orbits | None:
     try:
         if line.lstrip().startswith("{"):
-            return _from_record(orjson.loads(line))
+            return saved_orbit(orjson.loads(line))
         return _from_comet(line) if _PERIHELION_DATE.match(line, 14) and len(line) >= 79 else None
     except MALFORMED:
         return None
 
 
-def _minor_planets(text: bytes) -> tuple[Catalogue, np.ndarray]:
+def _minor_planets(text: bytes) -> tuple[Orbits, np.ndarray]:
     """And the places of the lines that are none."""
     with small_job(len(text) < _FEW_BYTES):
-        lines = Catalogue(*minor_planets_in(text))
+        lines = Orbits(*minor_planets_in(text))
     unread = np.isnan(lines.entries["epoch_mjd_tdb"])
     return lines.select(~unread) if unread.any() else lines, np.flatnonzero(unread)
 
@@ -202,7 +174,7 @@ def whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
             yield first_line, text[:end]
 
 
-def _from_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Catalogue]:
+def _from_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Orbits]:
     """In the order of the file. MPCORB.DAT's header ends in a rule, and holds no orbit."""
     for first_line, text in whole_lines(blocks, log):
         planets, unread = _minor_planets(text)
@@ -242,7 +214,7 @@ def _as_line(text: bytes) -> str:
     return line if epoch_mjd % 1.0 == 0.0 and line.isprintable() else ""
 
 
-def _from_json_array(blocks: Iterable[Block], log: FileLog) -> Iterator[Catalogue]:
+def _from_json_array(blocks: Iterable[Block], log: FileLog) -> Iterator[Orbits]:
     held, number = b"", 1
     for _, block in blocks:
         text, end, found = held + block, 0, []
@@ -267,7 +239,7 @@ def _brief(text: bytes) -> str:
     return " ".join(text[:400].decode(errors="replace").split())
 
 
-def _read_file(content: Iterator[bytes], log: FileLog) -> list[Catalogue]:
+def _read_file(content: Iterator[bytes], log: FileLog) -> list[Orbits]:
     blocks = text_blocks(utf8_blocks(content, log), log)
     first = next(blocks, (1, b"\n"))
     reader = _from_json_array if re.match(rb"\s*\[\s*[]{]", first[1]) else _from_lines
@@ -281,7 +253,7 @@ def read_catalogue(
     strict: bool = False,
     progress: Progress | None = None,
     digest: bool = False,
-) -> tuple[Catalogue, ReadReport]:
+) -> tuple[Orbits, ReadReport]:
     """Raises KilinkError if a file holds no orbit."""
     sources, progress = (
         [paths] if isinstance(paths, str | os.PathLike) else list(paths),
@@ -298,10 +270,10 @@ def read_catalogue(
     for source, name in zip(sources, report.files, strict=True):
         log = FileLog(report, name, strict)
         parts += _read_file(content(source, log), log)
-    return replace(Catalogue.joined(parts), source_digest=hashed.hexdigest() * digest), report
+    return replace(Orbits.joined(parts), source_digest=hashed.hexdigest() * digest), report
 
 
-def orbits_named(catalogue: Catalogue, names: list[str]) -> list[KnownOrbit]:
+def orbits_named(catalogue: Orbits, names: list[str]) -> Orbits:
     """All, if no name is given. "(433) Eros" also goes by its number, packed or not, and by "Eros"."""
     chosen = []
     for name in names:
@@ -310,11 +282,11 @@ def orbits_named(catalogue: Catalogue, names: list[str]) -> list[KnownOrbit]:
             [np.strings.find(catalogue.names, form.encode(errors="replace")) >= 0 for form in forms], axis=0
         )
         found = [
-            orbit
-            for orbit in map(catalogue.orbit, np.flatnonzero(holding).tolist())
-            if forms & {orbit.name, *re.split(r"(?<=\)) | (?=\()|(?<=\dP)/", orbit.name)}
+            row
+            for row in np.flatnonzero(holding).tolist()
+            if forms & {own := catalogue.names[row].decode(), *re.split(r"(?<=\)) | (?=\()|(?<=\dP)/", own)}
         ]
         if not found:
             raise KilinkError(f"no orbit is named {quoted(name)}")
         chosen += found
-    return chosen or list(map(catalogue.orbit, range(len(catalogue))))
+    return catalogue.select(chosen) if chosen else catalogue

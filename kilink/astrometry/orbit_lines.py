@@ -1,37 +1,15 @@
-"""A catalogued orbit, and the reading of one from MPCORB's columns."""
+"""Reads orbits from MPCORB's columns."""
 
 import math
-from typing import TypeAlias
 
 import numpy as np
 
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
-from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, state_of
+from kilink.orbits.table import ENTRY, Entry
 from kilink.orbits.vectors import store
-
-# What is not stated is NaN.
-ENTRY = np.dtype(
-    [
-        ("epoch_mjd_tdb", "f8"),
-        ("state", "f8", 9),  # heliocentric and equatorial; then A1 to A3, if there is a law
-        ("q_au", "f8"),
-        ("e", "f8"),
-        ("absolute_magnitude", "f8"),
-        ("comet_slope", "f8"),  # n, where a comet's brightness goes as 1/rⁿ
-        ("uncertainty", "f8"),  # the MPC's U
-        ("first_mjd", "f8"),  # of the observed arc
-        ("last_mjd", "f8"),
-        ("apparitions", "f8"),
-        ("fit", "i4"),  # its place among the catalogue's covariances, or −1
-        ("law", "i1"),  # RecoilLaw
-        ("comet", "?"),
-        ("coarse", "?"),  # it has the fewer digits of the MPC's file of comets
-    ],
-    align=True,
-)
-Entry: TypeAlias = Record
 
 _BLANK, _MINUS, _POINT, _ZERO, _NINE, _A, _LOWER_D = b" -.09Ad"
 _SHORTEST_LINE = 103

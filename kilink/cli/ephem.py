@@ -16,15 +16,14 @@ _MOST_TIMES = 1_000_000
 @click.command(short_help="Predict where orbits put their objects on the sky.")
 @click.argument("orbits", type=INPUT_FILE)
 @click.option("--station", default="500", metavar="CODE", help="The observer.  [default: 500, the geocentre]")
-@click.option("--start", type=options.Time(), required=True, help="The first UTC date, time or MJD.")
+@click.option("--start", type=options.Time(), required=True, help="The first UTC date, time or MJD, or now.")
 @click.option("--stop", type=options.Time(), help="The last.  [default: the first]")
 @click.option(
     "--step",
-    type=options.FiniteRange(0.0, min_open=True),
-    default=1.0,
-    metavar="DAYS",
-    show_default=True,
-    help="Between times.",
+    type=options.Duration(),
+    default="1",
+    metavar="TIME",
+    help="Between times: days, or such as 1h or 10m.  [default: 1]",
 )
 @click.option("--name", "names", multiple=True, help="Only this link or object. May be repeated.")
 @options.format_option()
@@ -33,6 +32,7 @@ _MOST_TIMES = 1_000_000
 @click.option("--strict", is_flag=True, help="Stop at the first unusable line.")
 @obscodes_option
 @options.jobs_option
+@options.samples_option("the places of N orbits")
 def ephem(
     orbits: str,
     station: str,
@@ -46,8 +46,9 @@ def ephem(
     strict: bool,
     obscodes: str | None,
     jobs: int | None,
+    samples: int | None,
 ) -> None:
-    """Give the position, motion, magnitude and error ellipse of each orbit in ORBITS.
+    """Give the position, motion, magnitude, 95 % region and altitude of each orbit in ORBITS.
 
     ORBITS holds the JSON Lines of `link` or `fit`, or MPCORB lines. "-" is standard input.
     """
@@ -66,9 +67,16 @@ def ephem(
         ReadOptions(strict=strict, obscodes=obscodes, jobs=jobs),
     )
     with open_output(output) as stream:
-        sink = Sink(ephemeris_layout(format_name, screen_of(stream)), stream, progress)
+        sink = Sink(ephemeris_layout(format_name, screen_of(stream), bool(samples)), stream, progress)
         for record in api.ephem(
-            orbits, station.upper(), times, settings, names=names, reading=reading, progress=progress
+            orbits,
+            station.upper(),
+            times,
+            settings,
+            names=names,
+            reading=reading,
+            progress=progress,
+            samples=samples or 0,
         ):
             sink.add(record)
         sink.finish()

@@ -25,6 +25,7 @@ from kilink.text import counted
 @options.ephemeris_option
 @reading_options
 @options.jobs_option
+@options.samples_option("N orbits of each object")
 def fit(
     files: tuple[str, ...],
     format_name: str,
@@ -34,6 +35,7 @@ def fit(
     ephemeris: str | None,
     reading: ReadOptions,
     jobs: int | None,
+    samples: int | None,
 ) -> None:
     """Fit an orbit to each object in FILE...: all the tracklets of one name. "-" is standard input."""
     from kilink.api import fitted_links
@@ -42,12 +44,16 @@ def fit(
 
     if format_name == "mpcorb" and (epoch or 0.0) % 1.0:
         raise click.UsageError("MPCORB lines need an --epoch that is a whole day.")
+    if samples and (format_name == "mpcorb" or (format_name == "csv" and residuals)):
+        raise click.UsageError("--samples has no room in MPCORB lines, or in CSV beside --residuals.")
     refuse_overwriting([*files, ephemeris], [output])
     with open_output(output) as stream, open_progress() as progress:
         tracklets, report = read_inputs(files, replace(reading, keep_records=False), progress)
-        sink = Sink(link_layout(format_name, screen_of(stream), residuals, named=True), stream, progress)
+        sink = Sink(
+            link_layout(format_name, screen_of(stream), residuals, True, bool(samples)), stream, progress
+        )
         for found in fitted_links(
-            tracklets, Settings(ephemeris=ephemeris), epoch, Runner(jobs), progress, residuals
+            tracklets, Settings(ephemeris=ephemeris), epoch, Runner(jobs), progress, residuals, samples or 0
         ):
             sink.add(found)
         sink.finish()

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS, METHOD_OF_BARE_EPSILON
+from kilink.parameters.orbits import MOST_SAMPLES
 from kilink.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -16,6 +17,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 FORMATS = ("table", "jsonl", "csv")
 WRITTEN_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True)
 _MAX_JOBS = 4096
+_UNITS_A_DAY = {"d": 1.0, "h": 24.0, "m": 1440.0, "min": 1440.0, "s": 86_400.0}
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 _MJD_RANGE = (-100_000, 200_000)
 
@@ -33,7 +35,7 @@ class FiniteRange(click.FloatRange):
 
 
 class Time(click.ParamType):
-    """An MJD from a date, a time or an MJD. A bare date stands for its start, or for its end."""
+    """An MJD from a date, a time, an MJD or "now". A bare date stands for its start, or for its end."""
 
     name = "date"
 
@@ -41,6 +43,8 @@ class Time(click.ParamType):
         self.end_of_day = end_of_day
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if value.lower() == "now":
+            return (datetime.now(UTC).replace(second=0, microsecond=0) - _MJD_ZERO) / timedelta(days=1)
         try:
             moment = datetime.fromisoformat(
                 value if "-" in value or (len(value) == 8 and value.isdigit()) else ""
@@ -57,6 +61,33 @@ class Time(click.ParamType):
         self.fail(
             f"{value!r} is not a date like 2016-01-31, a time like 2016-01-31T08:30, or an MJD", param, ctx
         )
+
+
+class Duration(click.ParamType):
+    """Days, from a number of them or from one with a unit, such as 10m."""
+
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        text = str(value).strip().lower()
+        number, unit = (text[: -len(unit)], unit) if (unit := text.lstrip("0123456789.e+- ")) else (text, "d")
+        try:
+            if 0.0 < (days := float(number) / _UNITS_A_DAY[unit]) < math.inf:
+                return days
+        except (ValueError, KeyError):
+            pass
+        self.fail(
+            f"{value!r} is not a positive number of days, or a time like 2d, 1h, 10m or 30s", param, ctx
+        )
+
+
+def samples_option(what: str) -> Callable[[Any], Any]:
+    return click.option(
+        "--samples",
+        type=click.IntRange(1, MOST_SAMPLES),
+        metavar="N",
+        help=f"Also give {what}, which are equally likely.",
+    )
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:

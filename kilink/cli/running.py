@@ -17,7 +17,7 @@ from kilink.progress import Progress
 from kilink.settings import Settings
 
 if TYPE_CHECKING:
-    from kilink.astrometry.catalogues import Catalogue
+    from kilink.orbits.table import Orbits
 _LATER_OPTIONS = ("columns", "default_station", "time_scale", "ignore_names", "max_rate", "null_test")
 
 
@@ -26,7 +26,7 @@ def runner_for(
     settings: Settings,
     progress: Progress,
     listed_rows: np.ndarray | None = None,
-    known: "Catalogue | Tracklets | None" = None,
+    known: "Orbits | Tracklets | None" = None,
 ) -> AbstractContextManager[Runner]:
     """The runner that the current command's --jobs, --work-dir and --scheduler ask for.
 

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from kilink.astrometry.orbit_lines import Entry
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.appearance import Appearance, appearance_change
 from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.integrator import OrbitPath, add_recoil, launch, put_state
 from kilink.orbits.kepler import solar_pull
+from kilink.orbits.table import Entry, offsets_of
 from kilink.orbits.vectors import Vector, cross, dot, norm, unit, vector_at
 from kilink.parameters.identify import (
     BLUNDER_SHAPE,
@@ -30,15 +30,9 @@ from kilink.parameters.identify import (
 )
 
 
-def offsets_of(covariances: np.ndarray) -> np.ndarray:
-    """Six independent 1σ changes of each state, and last a block of zeros for orbits that have none."""
-    sigmas = np.sqrt(np.abs(np.einsum("nii->ni", covariances[:, :6, :6]))) + 1e-150
-    correlations = np.nan_to_num(
-        covariances[:, :6, :6] / sigmas[:, None] / sigmas[..., None], posinf=0.0, neginf=0.0
-    )
-    variances, axes = np.linalg.eigh(correlations)
-    offsets = np.sqrt(np.abs(variances))[..., None] * axes.swapaxes(1, 2) * sigmas[:, None]
-    return np.concatenate([offsets, np.zeros((1, 6, 6))])
+def entry_offsets(covariances: np.ndarray) -> np.ndarray:
+    """The offsets of each state, and last a block of zeros for orbits that have none."""
+    return np.concatenate([offsets_of(covariances[:, :6, :6]), np.zeros((1, 6, 6))])
 
 
 @kernel

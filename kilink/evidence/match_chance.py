@@ -5,7 +5,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.astrometry.orbit_lines import Entry
 from kilink.compiling.kernels import Record, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.catalogue_errors import (
@@ -26,6 +25,7 @@ from kilink.orbits.appearance import Appearance, appearance, dimming
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.integrator import PATH, integrate
 from kilink.orbits.kepler import solar_pull
+from kilink.orbits.table import Entry
 from kilink.orbits.vectors import norm
 from kilink.parameters.identify import (
     BLUNDER_SCALE,

@@ -84,7 +84,8 @@ def escape_ratio(orbit: Orbit) -> float:
 
 
 @inlined
-def _add_term(by_r: Vector, by_v: Vector, misfit: float, row: np.ndarray, normal: np.ndarray) -> None:
+def add_term(by_r: Vector, by_v: Vector, misfit: float, row: np.ndarray, normal: np.ndarray) -> None:
+    """One whitened equation of a prior. `row` is scratch."""
     for k in range(len(row)):
         row[k] = misfit if k == len(row) - 1 else 0.0
     put_state(by_r, by_v, row)
@@ -99,14 +100,14 @@ def add_orbit_prior(orbit: Orbit, row: np.ndarray, normal: np.ndarray) -> None:
     by_r, by_v = (escape / distance**2) * r, (distance / GM) * v  # of the escape ratio
     if orbit.unbound:
         for axis in (Vector(1.0, 0.0, 0.0), Vector(0.0, 1.0, 0.0), Vector(0.0, 0.0, 1.0)):
-            _add_term(0.0 * r, axis / UNBOUND_SPEED_AU_DAY, dot(axis, v) / UNBOUND_SPEED_AU_DAY, row, normal)
+            add_term(0.0 * r, axis / UNBOUND_SPEED_AU_DAY, dot(axis, v) / UNBOUND_SPEED_AU_DAY, row, normal)
         return
     weight, scale = 2.0 / ECCENTRICITY_SCALE, 1.0 / (math.sqrt(GM * distance) * ECCENTRICITY_SCALE)
-    _add_term(weight * by_r, weight * by_v, speed_misfit, row, normal)
-    _add_term(scale * v - (0.5 * radial_misfit / distance**2) * r, scale * r, radial_misfit, row, normal)
+    add_term(weight * by_r, weight * by_v, speed_misfit, row, normal)
+    add_term(scale * v - (0.5 * radial_misfit / distance**2) * r, scale * r, radial_misfit, row, normal)
     if escape > NEARLY_ESCAPING:
         weight = 2.0 / (1.0 - NEARLY_ESCAPING)
-        _add_term(weight * by_r, weight * by_v, weight * (escape - NEARLY_ESCAPING), row, normal)
+        add_term(weight * by_r, weight * by_v, weight * (escape - NEARLY_ESCAPING), row, normal)
 
 
 @kernel
@@ -183,11 +184,17 @@ def needs_planets(fitter: Fitter, arc: Arc) -> bool:
     return planets_shift_rad(0.5 * span_days(fitter, arc), arc.orbit.nearest_au) > PLANETS_NEEDED_RAD
 
 
+@inlined
+def middle_epoch(first_mjd: float, last_mjd: float) -> float:
+    """A whole day, and never after the arc, since the body may hit the Earth."""
+    return min(np.rint(0.5 * (first_mjd + last_mjd)), np.floor(last_mjd))
+
+
 @kernel
 def move_epoch_to_middle(fitter: Fitter, arc: Arc) -> None:
     path, orbit = fitter.scratch[0].path, arc.orbit
     launch(path, orbit.epoch_mjd_tdb, orbit.state, orbit.offsets)
-    orbit.epoch_mjd_tdb = np.rint(0.5 * (time_of(fitter, arc, 0) + time_of(fitter, arc, arc.size - 1)))
+    orbit.epoch_mjd_tdb = middle_epoch(time_of(fitter, arc, 0), time_of(fitter, arc, arc.size - 1))
     advance(path, orbit.epoch_mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
     for k in range(6):
         orbit.state[k] = path.state[k]

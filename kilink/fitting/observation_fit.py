@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
 from kilink.constants import ARCSEC_RAD
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.arc_fit import add_orbit_prior, move_epoch_to_middle, outward_order, take_step
@@ -23,6 +23,7 @@ from kilink.parameters.links import (
     CONFIRMED_SIGMAS,
     CONFIRMED_VARIANCE,
     CONFIRMED_VARIANCE_OF_MANY,
+    FEWEST_OBSERVATIONS,
     INTRICATE_ECCENTRICITY,
     MANY_OBSERVATIONS,
     OUTLIER_BATCH_SHARE,
@@ -49,7 +50,7 @@ _RECOIL_SIGMAS_AU_DAY2 = np.array(
     [[0.0] * 3, [0.0, THERMAL_RECOIL_AU_DAY2, 0.0], *[[COMET_RECOIL_AU_DAY2] * 3] * 2]
 )
 _JUPITER_AU = 5.2
-_SCRATCH = np.dtype(
+FIT_SCRATCH = np.dtype(
     [
         ("row", "f8", 12),  # the offset that a tracklet's observations share, the unknowns, the residual
         ("tracklet", "f8", (12, 12)),
@@ -60,7 +61,7 @@ _SCRATCH = np.dtype(
         ("units", "f8", 9),  # A1 to A3 are solved for in units of their priors
     ]
 )
-_Scratch: TypeAlias = Record
+FitScratch: TypeAlias = Record
 
 
 class Observed(NamedTuple):
@@ -70,8 +71,14 @@ class Observed(NamedTuple):
     offsets: np.ndarray  # where each tracklet's start
     runs: np.ndarray  # for each tracklet, a number that its station's run shares within its arc
 
+    def of_tracklets(self, first: int, stop: int) -> "Observed":
+        offsets = self.offsets[first : stop + 1]
+        return Observed(
+            self.observations[offsets[0] : offsets[-1]], offsets - offsets[0], self.runs[first:stop]
+        )
 
-class _Results(NamedTuple):
+
+class FitResults(NamedTuple):
     solutions: np.ndarray
     residuals: np.ndarray
     leverages: (
@@ -80,15 +87,37 @@ class _Results(NamedTuple):
 
 
 @kernel
-def _add_observation(path: OrbitPath, observation: Observation, work: _Scratch, residual: Residual) -> float:
+def _write_residual(observation: Observation, computed: Vector, residual: Residual) -> None:
+    e, common = vector_at(observation.direction), float(observation.sigma_common_rad)
+    east = east_of(e)
+    east_rad, north_rad = dot(east, e - computed), dot(cross(e, east), e - computed)
+    if dot(e, computed) < 0.0:  # the antipode projects onto the observed place
+        angle, bearing = math.acos(max(-1.0, dot(e, computed))), math.atan2(east_rad, north_rad)
+        east_rad, north_rad = angle * math.sin(bearing), angle * math.cos(bearing)
+    residual.east_arcsec, residual.north_arcsec = east_rad / ARCSEC_RAD, north_rad / ARCSEC_RAD
+    residual.chi2 = east_rad**2 / (float(observation.sigma_east_rad) ** 2 + common**2) + north_rad**2 / (
+        float(observation.sigma_north_rad) ** 2 + common**2
+    )
+
+
+@kernel
+def write_residuals(observations: np.ndarray, directions: np.ndarray, residuals: np.ndarray) -> None:
+    for k in range(len(observations)):
+        _write_residual(observations[k], vector_at(directions[k]), residuals[k])
+
+
+@kernel
+def _add_observation(
+    path: OrbitPath, observation: Observation, work: FitScratch, residual: Residual
+) -> float:
     """Write its residual and, if it is in use, add its equations. Gives V − H."""
     e, q = vector_at(observation.direction), vector_at(observation.observer_au)
     look, east = appearance(path, observation.mjd_tdb, q, Vector(0.0, 0.0, 0.0)), east_of(e)
     north, common = cross(e, east), float(observation.sigma_common_rad)
     sigma_east, sigma_north = float(observation.sigma_east_rad), float(observation.sigma_north_rad)
-    east_rad, north_rad = dot(east, e - look.e), dot(north, e - look.e)
-    residual.east_arcsec, residual.north_arcsec = east_rad / ARCSEC_RAD, north_rad / ARCSEC_RAD
-    residual.chi2 = east_rad**2 / (sigma_east**2 + common**2) + north_rad**2 / (sigma_north**2 + common**2)
+    _write_residual(observation, look.e, residual)
+    if residual.used and dot(e, look.e) < 0.0:
+        work.tracklet[11, 11] += residual.chi2
     first, correlation = east / sigma_east, float(observation.correlation)
     for axis in (first, (north / sigma_north - correlation * first) / math.sqrt(1.0 - correlation**2)):
         work.row[0], work.row[1], work.row[11] = (
@@ -105,7 +134,7 @@ def _add_observation(path: OrbitPath, observation: Observation, work: _Scratch, 
 
 
 @kernel
-def _add_tracklet(work: _Scratch, leverage: np.ndarray) -> None:
+def _add_tracklet(work: FitScratch, leverage: np.ndarray) -> None:
     """Eliminate its common offset, and add what remains to the normal equations."""
     block = work.tracklet
     eliminate(block, 2)
@@ -117,9 +146,9 @@ def _add_tracklet(work: _Scratch, leverage: np.ndarray) -> None:
         leverage[0, k] = (block[0, k + 2] - block[0, 1] * leverage[1, k]) / block[0, 0]
 
 
-@kernel
-def _linearise(
-    fitter: Fitter, arc: Arc, seen: Observed, work: _Scratch, solution: Solution, out: _Results
+@shared_kernel
+def linearise(
+    fitter: Fitter, arc: Arc, seen: Observed, work: FitScratch, solution: Solution, out: FitResults
 ) -> None:
     """Fill the normal equations, the residuals, χ² and H."""
     path, orbit, magnitude_sum, magnitudes = fitter.scratch[0].path, arc.orbit, 0.0, 0.0
@@ -152,10 +181,10 @@ def _linearise(
 
 @kernel
 def _converge(
-    fitter: Fitter, arc: Arc, seen: Observed, work: _Scratch, solution: Solution, out: _Results
+    fitter: Fitter, arc: Arc, seen: Observed, work: FitScratch, solution: Solution, out: FitResults
 ) -> bool:
     for steps in range(20):
-        _linearise(fitter, arc, seen, work, solution, out)
+        linearise(fitter, arc, seen, work, solution, out)
         add_orbit_prior(arc.orbit, work.prior, work.normal)
         for k in range(6, 9):
             work.normal[k, k] += 1.0
@@ -173,17 +202,21 @@ def _converge(
 
 @inlined
 def _review_outliers(residuals: np.ndarray, may_recover: bool) -> int:
-    """Set the worst aside or, with none, take back those that now fit. Gives the change in those used."""
+    """Set the worst aside or, with none, take back those that now fit. Gives the change in those used.
+
+    Most must stay, and more than any orbit would fit.
+    """
     used, total, worst, change = 0, 0.0, 0.0, 0
     for residual in residuals:
         if residual.used:
             used, total, worst = used + 1, total + residual.chi2, max(worst, float(residual.chi2))
-    many = used > MANY_OBSERVATIONS
+    many, fewest = used > MANY_OBSERVATIONS, max(FEWEST_OBSERVATIONS, len(residuals) // 2 + 1)
     limit = OUTLIER_CHI2 * (max(1.0, 0.5 * total / used) if many else 1.0)
     for residual in residuals:
         if (
             worst > limit
             and residual.used
+            and used + change > fewest
             and residual.chi2 >= max(limit, OUTLIER_BATCH_SHARE * worst if many else worst)
         ):
             residual.used, change = False, change - 1
@@ -193,7 +226,9 @@ def _review_outliers(residuals: np.ndarray, may_recover: bool) -> int:
 
 
 @kernel
-def _fit_arcs(fitter: Fitter, arcs: Columns, seen: Observed, arc: Arc, work: _Scratch, out: _Results) -> None:
+def _fit_arcs(
+    fitter: Fitter, arcs: Columns, seen: Observed, keep_all: bool, arc: Arc, work: FitScratch, out: FitResults
+) -> None:
     for number in range(len(out.solutions)):
         load_arc(arcs, number, arc)
         move_epoch_to_middle(fitter, arc)
@@ -203,7 +238,7 @@ def _fit_arcs(fitter: Fitter, arcs: Columns, seen: Observed, arc: Arc, work: _Sc
             work.units[k] = 1.0 if k < 6 else _RECOIL_SIGMAS_AU_DAY2[solution.law, k - 6]
         while change != 0:
             solution.converged = _converge(fitter, arc, seen, work, solution, out)
-            change = _review_outliers(residuals, recoveries < 2) if solution.converged else 0
+            change = _review_outliers(residuals, recoveries < 2) if solution.converged and not keep_all else 0
             recoveries += change > 0
         solution.epoch_mjd_tdb = arc.orbit.epoch_mjd_tdb
         put_state(vector_at(arc.orbit.state), vector_at(arc.orbit.state, 3), solution.state)
@@ -215,7 +250,7 @@ def _sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return np.add.reduceat(values, starts[:-1]) if len(values) else values
 
 
-def _complete_errors(arcs: ArcSet, seen: Observed, out: _Results) -> None:
+def _complete_errors(arcs: ArcSet, seen: Observed, out: FitResults) -> None:
     """Add what the errors of each run do to the solution, and scale up where the residuals are larger."""
     solutions, units = out.solutions, _RECOIL_SIGMAS_AU_DAY2[out.solutions["law"]]
     order = np.argsort(seen.runs, kind="stable")
@@ -232,10 +267,10 @@ def _complete_errors(arcs: ArcSet, seen: Observed, out: _Results) -> None:
     )
 
 
-def _fit(fitter: Fitter, arcs: ArcSet, seen: Observed, laws: np.ndarray) -> _Results:
+def _fit(fitter: Fitter, arcs: ArcSet, seen: Observed, laws: np.ndarray, keep_all: bool) -> FitResults:
     solutions, residuals = np.zeros(len(arcs), SOLUTION), np.ones(len(seen.observations), RESIDUAL)
-    out, solutions["law"] = _Results(solutions, residuals, np.zeros((len(arcs.rows), 2, 9))), laws
-    _fit_arcs(fitter, arcs.columns, seen, np.zeros(1, ARC)[0], np.zeros(1, _SCRATCH)[0], out)
+    out, solutions["law"] = FitResults(solutions, residuals, np.zeros((len(arcs.rows), 2, 9))), laws
+    _fit_arcs(fitter, arcs.columns, seen, keep_all, np.zeros(1, ARC)[0], np.zeros(1, FIT_SCRATCH)[0], out)
     with np.errstate(all="ignore"):  # a fit that failed holds NaN
         _complete_errors(arcs, seen, out)
     return out
@@ -257,18 +292,18 @@ def _demands_recoil(solution: np.void) -> bool:
     return bool(solution["converged"]) and recoil @ np.linalg.solve(covariance, recoil) > RECOIL_CHI2
 
 
-def fit_observations(fitter: Fitter, arcs: ArcSet, seen: Observed) -> tuple[np.ndarray, np.ndarray]:
+def fit_observations(
+    fitter: Fitter, arcs: ArcSet, seen: Observed, keep_all: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
     """A SOLUTION for each arc and a RESIDUAL for each observation. The arcs' rows are 0, 1, 2 and so on."""
-    solutions, residuals, _ = _fit(fitter, arcs, seen, np.zeros(len(arcs), int))
+    solutions, residuals, _ = _fit(fitter, arcs, seen, np.zeros(len(arcs), int), keep_all)
     starts = arcs.columns.starts
     for k in np.flatnonzero((arcs.orbits["perturbed"] > 0) & (arcs.sizes >= RECOIL_TRACKLETS)):
         rows, (first, last) = slice(starts[k], starts[k + 1]), seen.offsets[starts[k : k + 2]]
-        own = Observed(
-            seen.observations[first:last], seen.offsets[starts[k] : rows.stop + 1] - first, seen.runs[rows]
-        )
+        own = seen.of_tracklets(starts[k], starts[k + 1])
         alone = fitter._replace(attributables=fitter.attributables[rows])
         arc, law = ArcSet.of(arcs.orbits[k], np.arange(arcs.sizes[k])), _likely_law(arcs.orbits[k])
-        with_recoil = _fit(alone, arc, own, np.array([law]))
+        with_recoil = _fit(alone, arc, own, np.array([law]), keep_all)
         if _demands_recoil(with_recoil.solutions[0]):
             solutions[k], residuals[first:last] = with_recoil.solutions[0], with_recoil.residuals
     return solutions, residuals
@@ -276,7 +311,7 @@ def fit_observations(fitter: Fitter, arcs: ArcSet, seen: Observed) -> tuple[np.n
 
 def are_consistent(solutions: np.ndarray | np.void) -> np.ndarray:
     """Whether the residuals could be errors of observation."""
-    dof = np.maximum(solutions["dof"], 0)
+    dof = np.maximum(solutions["dof"], 1)  # the prior pulls even an exact fit a little
     variance = np.where(dof > 2 * MANY_OBSERVATIONS, CONFIRMED_VARIANCE_OF_MANY, CONFIRMED_VARIANCE)
     return (solutions["converged"] > 0) & (
         solutions["chi2"] <= variance * (dof + CONFIRMED_SIGMAS * np.sqrt(2.0 * dof))

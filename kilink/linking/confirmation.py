@@ -2,106 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from kilink.astrometry.detections import run_starts
-from kilink.astrometry.ordering import concatenated, reordered
-from kilink.astrometry.table import Tracklets
+from kilink.astrometry.ordering import concatenated
 from kilink.caps import Cap
-from kilink.evidence.arc_odds import link_chances
+from kilink.determination.fitted_arcs import LINKS_A_BLOCK, FittedArcs, observed_in
+from kilink.determination.results import LinkBlock
 from kilink.execution.units import Arrays
-from kilink.fitting.arcs import ArcSet, nights_of_groups
+from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import Observed, are_consistent, fit_observations
 from kilink.linking.conflicts import refitted
-from kilink.linking.results import FIGURES, LinkBlock
 from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for
-from kilink.orbits.elements import elements_with_partials
-from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, LINK_LOG_ODDS, RUN_DAYS
-
-_LINKS_A_UNIT = 2000
-
-
-@dataclass(frozen=True)
-class FittedArcs:
-    """Arcs whose rows are those of the table of tracklets, and the fit of their observations."""
-
-    tracklets: Tracklets
-    arcs: ArcSet
-    solutions: np.ndarray
-    residuals: np.ndarray
-
-    @cached_property
-    def offsets(self) -> np.ndarray:
-        """Where each tracklet's residuals start."""
-        return np.append(0, np.cumsum(np.diff(self.tracklets.offsets)[self.arcs.rows]))
-
-    @property
-    def standing(self) -> np.ndarray:
-        """A mask over the arcs' rows: the tracklets that keep an observation."""
-        return np.diff(np.append(0, np.cumsum(self.residuals["used"]))[self.offsets]) > 0
-
-    @cached_property
-    def _starts(self) -> np.ndarray:
-        return self.arcs.columns.starts
-
-    def _block(self, which: np.ndarray) -> LinkBlock:
-        (starts, places), figures = reordered(self._starts, which), np.zeros(len(which), FIGURES)
-        rows, orbits, solutions = (
-            self.arcs.rows[places],
-            self.arcs.orbits.take(which),
-            self.solutions.take(which),
-        )
-        by_tracklet, items = reordered(self.offsets, places)
-        residual_starts, residuals = by_tracklet[starts], self.residuals.take(items)
-        for name in ("epoch_mjd_tdb", "chi2", "dof", "absolute_magnitude", "law", "state"):
-            figures[name] = solutions[name]
-        figures["elements"], partials = elements_with_partials(
-            solutions["epoch_mjd_tdb"], solutions["state"][:, :6]
-        )
-        figures["covariance"] = partials @ solutions["covariance"][:, :6, :6] @ partials.swapaxes(1, 2)
-        figures["state_covariance"], figures["perturbed"] = solutions["covariance"], orbits["perturbed"]
-        figures["chance"], figures["close_rival"] = (
-            link_chances(orbits),
-            orbits["rival"] > CLOSE_RIVAL_LOG_ODDS,
-        )
-        times, offsets = self.tracklets.observations["mjd_utc"], self.tracklets.offsets
-        figures["nights"] = nights_of_groups(self.tracklets.mjd_utc[rows], starts)
-        figures["arc_days"] = times[offsets[rows[starts[1:] - 1] + 1] - 1] - times[offsets[rows[starts[:-1]]]]
-        squares = residuals["east_arcsec"].astype(float) ** 2 + residuals["north_arcsec"] ** 2
-        total = np.add.reduceat(np.where(residuals["used"], squares, 0.0), residual_starts[:-1])
-        used = np.add.reduceat(residuals["used"], residual_starts[:-1], dtype=np.int64)
-        figures["rms_arcsec"] = np.sqrt(total / (2 * used))
-        return LinkBlock(figures, starts, rows, residual_starts, residuals)
-
-    def blocks(self, which: np.ndarray) -> Iterator[LinkBlock]:
-        """The links of the arcs at these positions."""
-        for start in range(0, len(which), _LINKS_A_UNIT):
-            yield self._block(which[start : start + _LINKS_A_UNIT])
-
-    @staticmethod
-    def joined(parts: "list[FittedArcs]") -> "FittedArcs":
-        if len(parts) == 1:
-            return parts[0]
-        fits = (concatenated([getattr(part, name) for part in parts]) for name in ("solutions", "residuals"))
-        return FittedArcs(parts[0].tracklets, ArcSet.joined(part.arcs for part in parts), *fits)
-
-
-def _run_numbers(tracklets: Tracklets, arcs: ArcSet) -> np.ndarray:
-    """They rise from arc to arc. A run is an arc's tracklets from one station, to a pause or a month."""
-    owners, stations = np.repeat(np.arange(len(arcs)), arcs.sizes), tracklets.stations[arcs.rows]
-    order = np.lexsort((stations, owners))
-    mjd = tracklets.mjd_utc[arcs.rows[order]]
-    starts = run_starts(owners[order], stations[order]) | (np.diff(mjd, prepend=mjd[0]) > RUN_DAYS)
-    months = (mjd - mjd[starts][np.cumsum(starts) - 1]) // (2.0 * RUN_DAYS)
-    return np.cumsum(starts | run_starts(months))[np.argsort(order)]
-
-
-def observed_in(tracklets: Tracklets, arcs: ArcSet) -> Observed:
-    offsets, items = reordered(tracklets.offsets, arcs.rows)
-    return Observed(tracklets.observations.take(items), offsets, _run_numbers(tracklets, arcs))
+from kilink.orbits.forces import Perturbers
+from kilink.parameters.links import LINK_LOG_ODDS
 
 
 def confirmation_task(unit: Arrays) -> Arrays:
@@ -123,7 +39,7 @@ def _unit(run: LinkRun, arcs: ArcSet) -> Arrays:
 def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
     """There must be an arc."""
     run.progress.begin("confirming links", len(arcs), "links")
-    units = (partial(_unit, run, part) for part in arcs_in_parts(arcs, arcs.sizes, 6 * _LINKS_A_UNIT))
+    units = (partial(_unit, run, part) for part in arcs_in_parts(arcs, arcs.sizes, 6 * LINKS_A_BLOCK))
     results = list(run.gather("confirm", confirmation_task, units))
     fits = (concatenated([result[name] for result in results]) for name in ("solutions", "residuals"))
     return FittedArcs(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]), *fits)
@@ -140,7 +56,9 @@ def reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
     return arcs.select(arcs.log_odds > LINK_LOG_ODDS)
 
 
-def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) -> Iterator[LinkBlock]:
+def confirmed_links(
+    run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]], precise: Perturbers
+) -> Iterator[LinkBlock]:
     """In order of their first tracklet. `twins` are positions of arcs that are probably one object."""
     if not len(arcs):
         return
@@ -161,7 +79,7 @@ def confirmed_links(run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]]) ->
     run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(whole)
     run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += (offered[sources] - fitted.arcs.sizes[whole]).sum()
     others, done = _numbers_of_twins(twins, sources, len(offered)), 0
-    for block in fitted.blocks(whole):
+    for block in fitted.with_ranging(whole, precise, run.runner, run.progress).blocks(whole, precise):
         own = {k - done: numbers for k, numbers in others.items() if done <= k < done + len(block)}
         yield replace(block, same_object_as=own)
         done += len(block)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kilink.astrometry.catalogues import Catalogue
 from kilink.astrometry.subsets import are_first_claims
 from kilink.astrometry.table import Tracklets
+from kilink.orbits.table import Orbits
 
 IDENTIFICATION = np.dtype(
     [
@@ -26,7 +26,7 @@ class Identified:
     """Tracklets that are known objects, in order of time. No tracklet is there twice."""
 
     tracklets: Tracklets
-    catalogue: Catalogue
+    catalogue: Orbits
     matches: np.ndarray  # IDENTIFICATION
 
     def within(self, max_chance: float) -> "Identified":

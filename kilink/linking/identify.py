@@ -5,12 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from kilink.astrometry.catalogues import Catalogue
 from kilink.astrometry.detections import run_starts
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.evidence.arc_odds import Evidence
-from kilink.evidence.catalogue_errors import offsets_of
+from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.match_chance import match_probabilities, weigh_precisely
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
@@ -21,6 +20,7 @@ from kilink.linking.run import UNIT_SECONDS
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
+from kilink.orbits.table import Orbits
 from kilink.parameters.identify import (
     LONGEST_LEG_DAYS,
     MATCH_LOG_ODDS,
@@ -28,6 +28,7 @@ from kilink.parameters.identify import (
     SIEVE_NIGHT_SECONDS,
 )
 from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, JOINING_LOG_ODDS, MOST_TREE_HITS, WIDEST_RAD
+from kilink.parameters.orbits import CONFIDENCE
 from kilink.progress import Progress
 from kilink.search.catalogue_sieve import new_sieve, sift
 from kilink.search.table import SearchTable, search_table_of
@@ -36,71 +37,81 @@ from kilink.text import counted
 _ORBITS_AT_ONCE = 3000  # what each night reads of them stays in the processor's cache
 
 
-def _forces_to_arrays(name: str, forces: Perturbers) -> Arrays:
-    return {f"{name}_{key}": np.atleast_1d(value) for key, value in forces._asdict().items()}
-
-
-def _forces_in(unit: Arrays, name: str) -> Perturbers:
-    first_mjd, step_days, precise, gms, states = (unit[f"{name}_{key}"] for key in Perturbers._fields)
-    return Perturbers(first_mjd.item(), step_days.item(), precise.item(), gms, states)
-
-
 def catalogue_task(unit: Arrays) -> Arrays:
-    attributables, precise, offsets = unit["attributables"], _forces_in(unit, "precise"), unit["offsets"]
-    evidence, found, too_vague = Evidence(new_fitter(attributables, precise), unit["background"]), [], 0
-    sieve, first = new_sieve(evidence, _forces_in(unit, "planets"), offsets), unit["first"][0]
+    attributables, precise, offsets = (
+        unit["attributables"],
+        Perturbers.from_arrays(unit, "precise"),
+        unit["offsets"],
+    )
+    evidence, found, too_vague = Evidence(new_fitter(attributables, precise), unit["background"]), [], []
+    sieve, first = new_sieve(evidence, Perturbers.from_arrays(unit, "planets"), offsets), unit["first"][0]
     for entries in np.array_split(unit["entries"], math.ceil(len(unit["entries"]) / _ORBITS_AT_ONCE)):
         candidates, vague = sift(sieve, entries)
         found.append(weigh_precisely(evidence, entries, offsets, candidates))
         found[-1]["entry"] += first
-        first, too_vague = first + len(entries), too_vague + vague
-    counts = np.array([len(unit["entries"]), too_vague, sieve.scratch["overflows"][0]])
-    return {"candidates": np.concatenate(found), "counts": counts}
+        too_vague.append(first + np.flatnonzero(vague))
+        first += len(entries)
+    counts = np.array([len(unit["entries"]), sieve.scratch["overflows"][0]])
+    return {"candidates": np.concatenate(found), "too_vague": np.concatenate(too_vague), "counts": counts}
 
 
-def _unit(sky: Arrays, catalogue: Catalogue, part: np.ndarray) -> Arrays:
+def _unit(sky: Arrays, catalogue: Orbits, part: np.ndarray) -> Arrays:
     entries = catalogue.entries[part]
     fitted = entries["fit"] >= 0
-    offsets = offsets_of(catalogue.covariances[entries["fit"][fitted]])
+    offsets = entry_offsets(catalogue.covariances[entries["fit"][fitted]])
     entries["fit"][fitted] = np.arange(np.count_nonzero(fitted))
     return sky | {"entries": entries, "offsets": offsets, "first": part[:1]}
 
 
-def _candidates(
-    table: SearchTable, catalogue: Catalogue, ephemeris: str | None, runner: Runner, progress: Progress
+def _of_whole_orbits(candidates: np.ndarray, owners: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The odds of a mixture's Gaussians add up, by their weights. The rest is told of the likeliest."""
+    if not len(candidates):
+        return candidates
+    shares, candidates["entry"] = weights[candidates["entry"]], owners[candidates["entry"]]
+    candidates["log_ratio"] += np.log(shares)
+    candidates["coincidences"] /= shares
+    candidates = candidates[np.lexsort((-candidates["log_ratio"], candidates["row"], candidates["entry"]))]
+    starts = np.flatnonzero(run_starts(candidates["entry"], candidates["row"]))
+    candidates["log_ratio"][starts] = np.logaddexp.reduceat(candidates["log_ratio"], starts)
+    return candidates[starts]
+
+
+def candidates_for(
+    table: SearchTable, orbits: Orbits, stage: str, ephemeris: str | None, runner: Runner, progress: Progress
 ) -> np.ndarray:
+    """A CANDIDATE for each orbit and each tracklet in its region."""
+    catalogue, owners, weights = orbits.gaussians()
     mjd, epochs = table.attributables["mjd_tdb"], catalogue.entries["epoch_mjd_tdb"]
     span = min(mjd[0], epochs.min()) - LONGEST_LEG_DAYS, max(mjd[-1], epochs.max()) + LONGEST_LEG_DAYS
     sky = {"attributables": table.attributables, "background": table.background}
-    sky |= _forces_to_arrays("planets", tabulate_planets(*span, ephemeris))
-    sky |= _forces_to_arrays("precise", tabulate_perturbers(*span, ephemeris))
+    sky |= tabulate_planets(*span, ephemeris).to_arrays("planets")
+    sky |= tabulate_perturbers(*span, ephemeris).to_arrays("precise")
     for name in ("attributables", "background", "planets_states", "precise_states"):
         shared(sky[name])
     days = np.maximum(epochs, mjd[-1]) - np.minimum(epochs, mjd[0])
     seconds = SIEVE_NIGHT_SECONDS * len(day_starts(mjd)) + ORBIT_DAY_SECONDS * (days + 30.0)
     parts = equal_parts(seconds, UNIT_SECONDS)
     progress.begin("predicting known objects", len(catalogue), "orbits")
-    found, counts = [], np.zeros(3, int)
-    for result in runner.map(
-        "catalogue", catalogue_task, (partial(_unit, sky, catalogue, part) for part in parts)
-    ):
+    found, unsought, overflows = [], np.zeros(len(orbits)), 0
+    for result in runner.map(stage, catalogue_task, (partial(_unit, sky, catalogue, part) for part in parts)):
         progress.advance(int(result["counts"][0]))
         found.append(result["candidates"])
-        counts += result["counts"]
-    if counts[1]:
+        np.add.at(unsought, owners[result["too_vague"]], weights[result["too_vague"]])
+        overflows += int(result["counts"][1])
+    if too_vague := np.count_nonzero(unsought > 1.0 - CONFIDENCE):
         progress.note(
             f"not sought on some nights, when uncertain by over {math.degrees(WIDEST_RAD):g}°: "
-            f"{counts[1]:,} of {counted(len(catalogue), 'orbit')}"
+            f"{too_vague:,} of {counted(len(orbits), 'orbit')}"
         )
-    if counts[2]:
+    if overflows:
         progress.note(
-            f"dropped ({counts[2]:,}): predictions that met over {MOST_TREE_HITS:,} tracklets; "
+            f"dropped ({overflows:,}): predictions that met over {MOST_TREE_HITS:,} tracklets; "
             "a match may be missed"
         )
-    return np.concatenate(found)
+    return _of_whole_orbits(np.concatenate(found), owners, weights)
 
 
-def _without_repeats(candidates: np.ndarray, catalogue: Catalogue) -> np.ndarray:
+def _without_repeats(candidates: np.ndarray, catalogue: Orbits) -> np.ndarray:
     """An object that is listed twice, as in MPCORB and the file of NEAs, is not its own rival."""
     names = catalogue.packed[candidates["entry"]]
     order = np.lexsort((-candidates["log_ratio"], names, candidates["row"]))
@@ -125,22 +136,27 @@ def best_matches(
     return matches[known > math.exp(least_log_odds) * (1.0 - known)]
 
 
+def likely_matches(table: SearchTable, candidates: np.ndarray) -> np.ndarray:
+    """The IDENTIFICATIONs among some CANDIDATEs. Rows are those of the search table."""
+    if not len(candidates):
+        return np.empty(0, IDENTIFICATION)
+    sizes = np.diff(day_starts(table.attributables["mjd_tdb"]))
+    days = np.repeat(np.arange(len(sizes)), sizes)
+    return best_matches(
+        candidates, match_probabilities(candidates, have_rates(table.attributables), days), MATCH_LOG_ODDS
+    )
+
+
 def identify_in_catalogue(
-    tracklets: Tracklets, catalogue: Catalogue, ephemeris: str | None, runner: Runner, progress: Progress
+    tracklets: Tracklets, catalogue: Orbits, ephemeris: str | None, runner: Runner, progress: Progress
 ) -> Identified:
     # No work directory keeps this density, since a search for links may follow and keep its own.
     table = search_table_of(tracklets, Runner(runner.jobs), progress, singles=True, spares=True)
     table.report_omissions(progress)
     if not len(table.rows) or not len(
-        candidates := _candidates(table, catalogue, ephemeris, runner, progress)
+        candidates := candidates_for(table, catalogue, "catalogue", ephemeris, runner, progress)
     ):
         return Identified(tracklets, catalogue, np.empty(0, IDENTIFICATION))
-    candidates, sizes = (
-        _without_repeats(candidates, catalogue),
-        np.diff(day_starts(table.attributables["mjd_tdb"])),
-    )
-    days = np.repeat(np.arange(len(sizes)), sizes)
-    probabilities = match_probabilities(candidates, have_rates(table.attributables), days)
-    matches = best_matches(candidates, probabilities, MATCH_LOG_ODDS)
+    matches = likely_matches(table, _without_repeats(candidates, catalogue))
     matches["row"] = table.rows[matches["row"]]
     return Identified(tracklets, catalogue, matches)

@@ -6,58 +6,54 @@ from functools import partial
 
 import numpy as np
 
-from kilink.astrometry.catalogues import Catalogue
-from kilink.astrometry.orbit_lines import ENTRY
 from kilink.astrometry.subsets import merged
 from kilink.astrometry.table import Tracklets
 from kilink.caps import cap_notes
+from kilink.determination.fit import determine_orbits, fittable_objects, report_poor_fits
+from kilink.determination.fitted_arcs import FittedArcs, orbits_of
 from kilink.errors import KilinkError
-from kilink.evidence.catalogue_errors import offsets_of
+from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.match_chance import weigh_hits
 from kilink.evidence.redetection import count_pauses
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
-from kilink.linking.confirmation import FittedArcs, fit_to_observations
-from kilink.linking.determination import determine_orbits, fittable_objects, report_poor_fits
+from kilink.linking.confirmation import fit_to_observations
 from kilink.linking.growth import grown_arcs
 from kilink.linking.identified import IDENTIFICATION, Identified
-from kilink.linking.identify import best_matches
+from kilink.linking.identify import best_matches, candidates_for, likely_matches
 from kilink.linking.links import link_run_of
 from kilink.linking.refinement import refine_links
 from kilink.linking.run import LinkRun
 from kilink.linking.years.recovery import pool_units, recovery_seconds, recovery_task
-from kilink.orbits.elements import elements_with_partials
 from kilink.orbits.ephemeris import tabulate_perturbers
-from kilink.orbits.forces import RecoilLaw
+from kilink.orbits.forces import Perturbers, RecoilLaw
+from kilink.orbits.table import Orbits, offsets_of
 from kilink.orbits.vectors import lengths
 from kilink.parameters.evidence import REDETECTION
-from kilink.parameters.identify import MPC_APPARITION_DAYS
+from kilink.parameters.identify import MPC_APPARITION_DAYS, RANGED_ROUNDS
 from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.progress import Progress
-from kilink.search.table import search_table_of
+from kilink.search.table import SearchTable, search_table_of
 from kilink.settings import Settings
 from kilink.tally import Tally
 
 
-def _catalogue_of(known: Tracklets, objects: ArcSet, solutions: np.ndarray) -> Catalogue:
-    entries, (first, last) = np.zeros(len(objects), ENTRY), objects.ends
-    for name in ("epoch_mjd_tdb", "state", "law", "absolute_magnitude"):
-        entries[name] = solutions[name]
-    elements = elements_with_partials(solutions["epoch_mjd_tdb"], solutions["state"][:, :6])[0]
-    entries["e"], entries["q_au"], entries["fit"] = elements[:, 1], elements[:, 6], np.arange(len(objects))
-    entries["first_mjd"], entries["last_mjd"] = known.mjd_utc[first], known.mjd_utc[last]
-    entries["apparitions"] = 1 + count_pauses(known.mjd_utc, objects, MPC_APPARITION_DAYS)
+def _catalogue_of(known: Tracklets, objects: ArcSet, solutions: np.ndarray) -> Orbits:
+    orbits, (first, last) = orbits_of(solutions), objects.ends
+    orbits.entries["first_mjd"], orbits.entries["last_mjd"] = known.mjd_utc[first], known.mjd_utc[last]
+    orbits.entries["apparitions"] = 1 + count_pauses(known.mjd_utc, objects, MPC_APPARITION_DAYS)
     names = known.names[first]
-    packed = np.where(known.designated[first], known.submitted_names[first], names)
-    return Catalogue(entries, names, packed, solutions["covariance"])
+    return replace(
+        orbits, names=names, packed=np.where(known.designated[first], known.submitted_names[first], names)
+    )
 
 
 def _seeds(fitted: FittedArcs) -> ArcSet:
     """Each object's orbit as the searches hold one, and the tracklets that it fits."""
     orbits, solutions = fitted.arcs.orbits.copy(), fitted.solutions
     orbits["epoch_mjd_tdb"], orbits["state"] = solutions["epoch_mjd_tdb"], solutions["state"][:, :6]
-    orbits["offsets"], orbits["support"] = offsets_of(solutions["covariance"])[:-1], 0.0
+    orbits["offsets"], orbits["support"] = offsets_of(solutions["covariance"][:, :6, :6]), 0.0
     orbits["active"] = solutions["law"] >= RecoilLaw.COMET
     observers = fitted.tracklets.attributables["observer_au"][fitted.arcs.ends[0]]
     orbits["nearest_au"] = np.minimum(1.0, lengths(orbits["state"][:, :3] - observers))
@@ -112,31 +108,90 @@ def _odds_against(run: LinkRun, joint: ArcSet, candidates: np.ndarray) -> np.nda
     ).sum(axis=0)
 
 
+def _with_one_more(arcs: ArcSet, rows: np.ndarray) -> ArcSet:
+    owners, rows = (
+        np.append(np.repeat(np.arange(len(arcs)), arcs.sizes), np.arange(len(arcs))),
+        np.append(arcs.rows, rows),
+    )
+    return ArcSet(arcs.orbits, arcs.sizes + 1, rows[np.lexsort((rows, owners))])
+
+
+def _grown_in_regions(
+    fitted: FittedArcs,
+    table: SearchTable,
+    owners: np.ndarray,
+    precise: Perturbers,
+    ephemeris: str | None,
+    runner: Runner,
+    progress: Progress,
+) -> tuple[ArcSet, np.ndarray, np.ndarray]:
+    """A ranged orbit takes the likeliest tracklet in its region, and so on until its errors are linear.
+
+    Gives the seeds, the solutions and the IDENTIFICATIONs. `owners` gains those tracklets.
+    """
+    seeds, solutions, matches = _seeds(fitted), fitted.solutions, [np.empty(0, IDENTIFICATION)]
+    numbers, ranged = np.arange(len(seeds)), fitted.ranged["arc"]
+    for turn in range(RANGED_ROUNDS):
+        if not len(ranged):
+            break
+        candidates = candidates_for(
+            table, fitted.orbits(ranged), f"regions-{turn}", ephemeris, runner, progress
+        )
+        found = likely_matches(table, candidates[owners[candidates["row"]] < 0])
+        found = found[np.argsort(found["chance"], kind="stable")]
+        if not len(found := found[np.unique(found["entry"], return_index=True)[1]]):
+            break
+        arcs, objects = _seeds(fitted).select(ranged[found["entry"]]), numbers[ranged]
+        found["entry"], found["second"] = (
+            objects[found["entry"]],
+            np.where(found["second"] < 0, -1, objects[found["second"]]),
+        )
+        arcs = _with_one_more(arcs, table.rows[found["row"]])
+        fitted, numbers = (
+            determine_orbits(fitted.tracklets, arcs, precise, runner, progress, f"orbits-{turn}"),
+            found["entry"],
+        )
+        sound = are_consistent(fitted.solutions) & (arcs.only(fitted.standing).sizes == arcs.sizes)
+        order = np.arange(len(seeds))
+        order[numbers[sound]] = len(seeds) + np.flatnonzero(sound)
+        seeds, solutions[numbers[sound]] = (
+            ArcSet.joined([seeds, _seeds(fitted)]).select(order),
+            fitted.solutions[sound],
+        )
+        owners[found["row"][sound]], ranged = (
+            numbers[sound],
+            fitted.ranged["arc"][sound[fitted.ranged["arc"]]],
+        )
+        matches.append(found[sound])
+    return seeds, solutions, np.concatenate(matches)
+
+
 def identify_by_observations(
     tracklets: Tracklets, known: Tracklets, settings: Settings, runner: Runner, progress: Progress
 ) -> Identified:
     """Each name in `known` is an object."""
     both, sources = merged(tracklets, known)
     if not len(objects := fittable_objects(known, progress)):
-        raise KilinkError("no known object can be fitted: each needs two tracklets or more under one name")
+        raise KilinkError("no known object can be fitted: each needs two observations or more under one name")
     precise = tabulate_perturbers(both.mjd_utc[0], both.mjd_utc[-1], settings.ephemeris)
-    fitted = determine_orbits(known, objects, precise, runner, progress)
-    report_poor_fits(fitted, progress)
+    arcs = objects.renumbered(np.argsort(sources)[len(tracklets) + objects.rows])
+    report_poor_fits(fitted := determine_orbits(both, arcs, precise, runner, progress), progress)
     table, gap_days = (
         search_table_of(both, runner, progress, singles=True, spares=True),
         float(np.ptp(both.mjd_utc)) + 1.0,
     )
     table.report_omissions(progress)
-    places, owners = np.full(len(both), -1), np.full(len(both), len(objects))
-    places[sources[table.rows]] = np.arange(len(table.rows))
-    owners[: len(tracklets)], owners[len(tracklets) + objects.rows] = (
-        -1,
-        np.repeat(np.arange(len(objects)), objects.sizes),
+    places, owners = np.full(len(both), -1), np.where(sources < len(tracklets), -1, len(objects))
+    places[table.rows], owners[arcs.rows] = (
+        np.arange(len(table.rows)),
+        np.repeat(np.arange(len(arcs)), arcs.sizes),
     )
-    seeds, owners = _seeds(fitted), owners[sources[table.rows]]
-    seeds = seeds.renumbered(places[len(tracklets) + seeds.rows])
-    seeds = seeds.only(seeds.rows >= 0)
-    solutions, matches = fitted.solutions, np.empty(0, IDENTIFICATION)
+    owners = owners[table.rows]
+    seeds, solutions, first_matches = _grown_in_regions(
+        fitted, table, owners, precise, settings.ephemeris, runner, progress
+    )
+    seeds = seeds.renumbered(places[seeds.rows])
+    seeds, matches = seeds.only(seeds.rows >= 0), np.empty(0, IDENTIFICATION)
     if len(seeds := seeds.select(seeds.sizes >= 2)):
         run = link_run_of(table, replace(settings, max_gap_days=gap_days), runner, progress, Tally())
         links, run = _extended(run, seeds, owners, gap_days), replace(run, perturbers=precise)
@@ -152,7 +207,7 @@ def identify_by_observations(
             hits = hits[offered & confirming.standing & np.repeat(sound, joint.sizes)]
             catalogue = _catalogue_of(known, objects, solutions)
             candidates = weigh_hits(
-                run.evidence(), catalogue.entries, offsets_of(catalogue.covariances), hits
+                run.evidence(), catalogue.entries, entry_offsets(catalogue.covariances), hits
             )
             matches = best_matches(candidates, 1.0 / (1.0 + _odds_against(run, joint, candidates)))
             if refused := np.count_nonzero(offered) - len(matches):
@@ -161,5 +216,7 @@ def identify_by_observations(
                 )
         for note in cap_notes(run.tally.dropped):
             progress.note(note)
+    matches = np.concatenate([first_matches, matches])
+    matches = matches[np.argsort(matches["row"])]
     matches["row"] = sources[table.rows[matches["row"]]]
     return Identified(tracklets, _catalogue_of(known, objects, solutions), matches)

@@ -8,6 +8,7 @@ import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import nights_in_reach
+from kilink.determination.results import LinkBlock
 from kilink.evidence.cadence import assumed_shares
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
@@ -15,13 +16,13 @@ from kilink.linking.calibration import calibrated, settled
 from kilink.linking.confirmation import confirmed_links
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.refinement import refine_links
-from kilink.linking.results import LinkBlock
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.parameters.links import APPARITION_DAYS
+from kilink.parameters.orbits import IMPACT_DAYS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
 from kilink.settings import Settings
@@ -70,10 +71,13 @@ def find_links(
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
     run, links = _search(run, settings)
     twins: list[tuple[int, int]] = []
+    if not len(links):
+        return
+    precise = tabulate_perturbers(mjd[0], mjd[-1] + IMPACT_DAYS, settings.ephemeris)
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
-        run = replace(run, perturbers=tabulate_perturbers(mjd[0], mjd[-1], settings.ephemeris))
+        run = replace(run, perturbers=precise)
         links, twins = refine_links(run, links, float(settings.max_gap_days))
-    for block in confirmed_links(run, links, twins):
+    for block in confirmed_links(run, links, twins, precise):
         tally.links += len(block)
         tally.tracklets_linked += len(block.rows)
         yield block

@@ -11,7 +11,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.constants import DAYS_PER_YEAR
-from kilink.linking.results import LinkBlock
+from kilink.determination.results import LinkBlock
 from kilink.parameters.links import NULL_CHANCES, NULL_TURN_OF_NIGHTS_RAD, NULL_TURN_OF_YEARS_RAD
 from kilink.tally import DecoyCounts
 

@@ -131,3 +131,15 @@ def elements_with_partials(mjd_tdb: np.ndarray, states: np.ndarray) -> tuple[np.
     changes[..., 3:6] -= 360.0 * np.rint(changes[..., 3:6] / 360.0)
     values[:, 0, 7] += mjd_tdb
     return values[:, 0], (changes / (2.0 * _PROBE * sizes[..., None])).swapaxes(1, 2)
+
+
+def shapes_of(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """q in au, e, and i in degrees, for rows of states."""
+    (x, y, z, vx, vy, vz), (_, pole_y, pole_z) = states.T[:6], ECLIPTIC_POLE
+    hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    squares = hx * hx + hy * hy + hz * hz
+    with np.errstate(all="ignore"):  # of a fit that failed
+        inverse_a = 2.0 / np.sqrt(x * x + y * y + z * z) - (vx * vx + vy * vy + vz * vz) / GM
+        e = np.sqrt(np.abs(1.0 - squares * inverse_a / GM))
+        tilt = np.arctan2(np.hypot(hx, pole_z * hy - pole_y * hz), pole_y * hy + pole_z * hz)
+        return squares / (GM * (1.0 + e)), e, np.degrees(tilt)

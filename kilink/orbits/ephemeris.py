@@ -103,3 +103,20 @@ def tabulate_perturbers(
     planets = _tabulate(_PRECISE_BODIES, mjd_tdb, True, kernel_path)
     gms = np.append(planets.gms, [gm for gm, *_ in ASTEROIDS.values()])
     return planets._replace(gms=gms, states=np.hstack([planets.states, _asteroid_states(mjd_tdb)]))
+
+
+class Forces:
+    """Tabulates the perturbers when an orbit first needs them, and again when one needs more."""
+
+    def __init__(self, mjd_tdb: np.ndarray, ephemeris: str | None) -> None:
+        self._first, self._last, self._ephemeris = mjd_tdb.min(), mjd_tdb.max(), ephemeris
+        self._tables: dict[bool, Perturbers] = {}
+
+    def reaching(self, epoch_mjd_tdb: float, precise: bool) -> Perturbers:
+        if not self._first <= epoch_mjd_tdb <= self._last:
+            self._first, self._last = min(self._first, epoch_mjd_tdb), max(self._last, epoch_mjd_tdb)
+            self._tables.clear()
+        if precise not in self._tables:
+            tabulate = tabulate_perturbers if precise else tabulate_planets
+            self._tables[precise] = tabulate(self._first, self._last, self._ephemeris)
+        return self._tables[precise]

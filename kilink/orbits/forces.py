@@ -41,6 +41,17 @@ class Perturbers(NamedTuple):
     gms: np.ndarray  # au³/day²
     states: np.ndarray  # [step, body, 6]: equatorial au and au/day
 
+    def to_arrays(self, name: str) -> dict[str, np.ndarray]:
+        return {f"{name}_{key}": np.atleast_1d(value) for key, value in self._asdict().items()}
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, np.ndarray], name: str) -> "Perturbers":
+        first_mjd, step_days, precise, gms, states = (arrays[f"{name}_{key}"] for key in Perturbers._fields)
+        return Perturbers(first_mjd.item(), step_days.item(), precise.item(), gms, states)
+
+
+SUN_ALONE = Perturbers(0.0, 1.0, True, np.zeros(0), np.zeros((2, 0, 6)))
+
 
 class Perturbation(NamedTuple):
     pull: Vector  # au/day², beyond the Sun's

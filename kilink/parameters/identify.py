@@ -40,10 +40,12 @@ CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predicti
 CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
+RANGED_ROUNDS = 4  # tracklets that a ranged arc takes from its region, one by one
+
 # Costs on one core of about 3 GHz. They only size the units of work.
 SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 4e-8, 1e-7
 
 # The MPC's rules for links to designated objects.
 MPC_APPARITION_DAYS = 237.0  # a longer gap starts a new apparition
 MPC_NIGHT_DAYS = 0.75  # a shorter arc is one night
-NEO_PERIHELION_AU, DISTANT_PERIHELION_AU = 1.3, 5.5
+DISTANT_PERIHELION_AU = 5.5

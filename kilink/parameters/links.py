@@ -48,6 +48,7 @@ CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
 
 # The confirming fit.
 OUTLIER_CHI2 = 16.0  # 4σ in the plane: a good observation is lost once in 3,000
+FEWEST_OBSERVATIONS = 4  # that stay in a fit: some orbit passes through any three
 MANY_OBSERVATIONS = 50  # enough to measure their own scatter, and to lose several outliers at a time
 OUTLIER_BATCH_SHARE = 0.25  # of the worst χ², above which those go together (Carpino et al. 2003)
 CONFIRMED_SIGMAS = 4.0  # of χ², above what the variance allowed would give
@@ -62,7 +63,7 @@ COMET_TISSERAND = 3.05  # with respect to Jupiter: eccentric orbits below it are
 
 # Starts for tracklets that the user has grouped.
 SEED_GAPS_DAYS = (3.0, 0.5, 15.0)  # long enough for a range, short enough for a close pass
-START_RANGES_AU = (1.5, 0.5, 4.0, 40.0, 0.1, 12.0)  # without rates: one for each kind of body
+RANGED_TRACKLETS = 12  # so few in an apparition start from ranging, which misses no minimum
 REACH_GROWTH = 1.5  # past the next tracklet, so that a step takes in its neighbours too
 
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.

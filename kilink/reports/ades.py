@@ -70,10 +70,9 @@ def _rows(found: FoundLink, context: Context | None) -> Iterator[dict[str, str]]
     """A header speaks for one station, so with one only that station's observations are given."""
     tracklets, rows = found.tracklets, found.link.tracklets
     records = tracklets.kept_records
-    for row, station, member in zip(
-        rows, decoded(tracklets.stations[rows]), found.record["tracklets"], strict=True
-    ):
-        if context and station != context.station:
+    members = zip(rows, decoded(tracklets.stations[rows]), found.record["tracklets"], strict=True)
+    for place, (row, station, member) in enumerate(members):
+        if place in found.record["set_aside"] or (context and station != context.station):
             continue
         own = slice(*tracklets.offsets[row : row + 2])
         observations, detections = tracklets.observations[own], records.rows[own]

@@ -1,75 +1,123 @@
 """Ephemerides as records, and those as a table, CSV and JSON Lines."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
 import orjson
 
 from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
+from kilink.determination.ephemerides import Ephemeris
+from kilink.determination.regions import sky_axes
 from kilink.orbits.vectors import lengths
 from kilink.reports.columns import comma_separated, dates, listed, sky_degrees
 from kilink.reports.layout import Layout, Screen, lines_of
-from kilink.reports.schema import EphemerisRecord
+from kilink.reports.schema import EllipseRecord, EphemerisRecord, PlaceRecord
 from kilink.text import csv_text, figure, printable, sky_position
 
-_FIELDS = tuple(EphemerisRecord.__annotations__)
+_FIELDS = tuple(key for key in EphemerisRecord.__annotations__ if key not in ("region95", "samples"))
 _HEAD = (
-    f"{'name':13}{'UTC':20}{'RA':12}{'Dec':14}" + '"/min   PA°     V  range_au elong°  major"  minor"  PA°'
+    f"{'name':13}{'UTC':20}{'RA':12}{'Dec':14}"
+    '"/min   PA°     V  range_au elong°  major"  minor"  PA°  alt°  sun° moon° area95_deg2'
 )
 
 
-def ephemeris_records(
-    name: str, station: str, mjd_utc: np.ndarray, seen: np.ndarray
-) -> list[EphemerisRecord]:
-    """From PREDICTIONs."""
-    ra_deg, dec_deg = sky_degrees(seen["direction"])
-    east = np.column_stack([-np.sin(np.radians(ra_deg)), np.cos(np.radians(ra_deg)), np.zeros(len(seen))])
-    axes = np.stack([east, np.cross(seen["direction"], east)], axis=1)
-    (xx, xy), (_, yy) = (axes @ seen["position_cov_rad2"] @ axes.swapaxes(1, 2)).transpose(1, 2, 0)
+def _motions(seen: np.ndarray) -> list[np.ndarray]:
+    """The columns of a PlaceRecord."""
+    rates = np.einsum("nij,nj->in", sky_axes(seen["direction"]), seen["rate_rad_day"])
+    return [*sky_degrees(seen["direction"]), *np.degrees(rates), seen["magnitude"]]
+
+
+def _axes(covariances_rad2: np.ndarray) -> list[np.ndarray]:
+    """The semi-axes in arcseconds, and the position angle of the longer."""
+    (xx, xy), (_, yy) = covariances_rad2.transpose(1, 2, 0)
     mean, reach = 0.5 * (xx + yy), np.hypot(0.5 * (xx - yy), xy)
-    to_sun = seen["rho_au"][:, None] * seen["direction"] - seen["r_au"]
+    major, minor = np.sqrt(np.maximum(0.0, [mean + reach, mean - reach])) / ARCSEC_RAD
+    return [major, minor, np.degrees(0.5 * np.arctan2(2.0 * xy, yy - xx)) % 180.0]
+
+
+def _records(kind: Any, columns: list[np.ndarray]) -> list[Any]:
+    return [dict(zip(kind.__annotations__, row, strict=True)) for row in listed(np.column_stack(columns))]
+
+
+def ephemeris_records(ephemeris: Ephemeris, station: str, with_samples: bool) -> Iterator[EphemerisRecord]:
+    name, mjd_utc, seen, conditions, ellipses, samples = ephemeris
+    to_sun, axes = (
+        seen["rho_au"][:, None] * seen["direction"] - seen["r_au"],
+        _axes(ellipses["covariance_rad2"]),
+    )
+    areas = np.bincount(ellipses["time"], np.pi * axes[0] * axes[1] / 3600.0**2, len(seen))
+    bounds = np.searchsorted(ellipses["time"], np.arange(len(seen) + 1))
     columns = [
         mjd_utc,
-        ra_deg,
-        dec_deg,
-        *np.degrees(np.einsum("nij,nj->in", axes, seen["rate_rad_day"])),
-        seen["magnitude"],
+        *_motions(seen),
         seen["rho_au"],
         lengths(seen["r_au"]),
         np.degrees(np.arccos(np.einsum("ni,ni->n", to_sun, seen["direction"]) / lengths(to_sun))),
-        *np.sqrt(np.maximum(0.0, [mean + reach, mean - reach])) / ARCSEC_RAD,
-        np.degrees(0.5 * np.arctan2(2.0 * xy, yy - xx)) % 180.0,
+        *_axes(conditions["covariance_rad2"]),
+        *(np.degrees(conditions[key]) for key in ("altitude", "sun_altitude", "moon_distance")),
+        np.where(np.diff(bounds) > 0, areas, np.nan),
+        conditions["impact_mjd_utc"],
+        conditions["impacted"],
     ]
-    rows = listed(np.column_stack(columns))
-    return [cast(EphemerisRecord, dict(zip(_FIELDS, (name, station, *row), strict=True))) for row in rows]
+    regions = _records(EllipseRecord, [*sky_degrees(ellipses["centre"]), *axes])
+    for row, own, drawn in zip(listed(np.column_stack(columns)), pairwise(bounds), samples, strict=True):
+        record = dict(zip(_FIELDS, (name, station, *row), strict=True), region95=regions[slice(*own)])
+        if with_samples:
+            record["samples"] = _records(PlaceRecord, _motions(drawn))
+        yield cast(EphemerisRecord, record)
 
 
-def _table_row(record: Any) -> str:
-    (time,) = dates(np.array([record["mjd_utc"] + 0.5 / SECONDS_PER_DAY]), "s")
-    if record["ra_deg"] is None:
-        return f"{printable(record['name']):12} {time} the orbit cannot be followed to this time"
-    east, north = record["rate_east_deg_day"], record["rate_north_deg_day"]
-    figures = [
-        (2.5 * math.hypot(east, north), 7, 3),
-        (math.degrees(math.atan2(east, north)) % 360.0, 5, 1),
-        (record["magnitude_v"], 5, 1),
-        (record["range_au"], 9, 5),
-        (record["elongation_deg"], 6, 1),
-        *((record[f"sigma_{axis}_arcsec"], 7, 2) for axis in ("major", "minor")),
-        (record["sigma_angle_deg"], 4, 0),
-    ]
-    place = sky_position(record["ra_deg"], record["dec_deg"])
-    return " ".join([f"{printable(record['name']):12}", time, place, *(figure(*cell) for cell in figures)])
+def _time(mjd_utc: float) -> str:
+    return dates(np.array([mjd_utc + 0.5 / SECONDS_PER_DAY]), "s")[0]
 
 
-def _csv_row(record: Any) -> str:
-    name, station, *numbers = record.values()
-    return ",".join([csv_text(name), csv_text(station), *comma_separated([numbers])])
+def _place_cells(place: Any) -> str:
+    east, north = place["rate_east_deg_day"], place["rate_north_deg_day"]
+    speed, angle = 2.5 * math.hypot(east, north), math.degrees(math.atan2(east, north)) % 360.0
+    cells = figure(speed, 7, 3), figure(angle, 5, 1), figure(place["magnitude_v"], 5, 1)
+    return " ".join([sky_position(place["ra_deg"], place["dec_deg"]), *cells])
 
 
-def ephemeris_layout(format_name: str, screen: Screen) -> Layout[EphemerisRecord]:
+def _table_rows(record: Any) -> Iterator[str]:
+    start, share = f"{printable(record['name']):12} {_time(record['mjd_utc'])}", record["impacted"]
+    remark = f" ({share:.1%} of the possible orbits have hit the Earth)" if 0.0 < share < 1.0 else ""
+    if record["impact_mjd_utc"] is not None:
+        yield f"{start} no position: the orbit meets the Earth at {_time(record['impact_mjd_utc'])}{remark}"
+    elif record["ra_deg"] is None:
+        yield f"{start} the orbit cannot be followed to this time"
+    else:
+        figures = [
+            (record["range_au"], 9, 5),
+            (record["elongation_deg"], 6, 1),
+            *((record[f"sigma_{axis}_arcsec"], 7, 2) for axis in ("major", "minor")),
+            (record["sigma_angle_deg"], 4, 0),
+            *((record[f"{key}_deg"], 5, 1) for key in ("altitude", "sun_altitude", "moon_distance")),
+        ]
+        area = "-" if record["area95_deg2"] is None else f"{record['area95_deg2']:.2g}"
+        yield " ".join(
+            [start, _place_cells(record), *(figure(*cell) for cell in figures), f"{area:>11}{remark}"]
+        )
+    for number, place in enumerate(record.get("samples", ()), 1):
+        yield f"{f'sample {number}':>32} {'no position' if place['ra_deg'] is None else _place_cells(place)}"
+
+
+def _csv_rows(record: Any) -> Iterator[str]:
+    """A sample has a row of its own, with its number in the last column."""
+    rows = [[record[key] for key in _FIELDS[2:]] + [None] * ("samples" in record)]
+    for number, place in enumerate(record.get("samples", ()), 1):
+        rows.append([record["mjd_utc"], *map(place.get, _FIELDS[3:]), number])
+    return (
+        f"{csv_text(record['name'])},{csv_text(record['station'])},{row}" for row in comma_separated(rows)
+    )
+
+
+def ephemeris_layout(format_name: str, screen: Screen, with_samples: bool = False) -> Layout[EphemerisRecord]:
     if format_name == "jsonl":
         return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
-    row, head = (_csv_row, ",".join(_FIELDS)) if format_name == "csv" else (_table_row, screen.bold(_HEAD))
-    return Layout(lambda record: lines_of([row(record)]), head=lines_of([head]))
+    rows, head = _table_rows, screen.bold(_HEAD)
+    if format_name == "csv":
+        rows, head = _csv_rows, ",".join(_FIELDS) + ",sample" * with_samples
+    return Layout(lambda record: lines_of(list(rows(record))), head=lines_of([head]))

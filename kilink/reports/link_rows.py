@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import orjson
 
+from kilink.determination.spreads import INTERVALS
+from kilink.orbits.classes import CLASSES
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import comma_separated, dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.mpcorb import mpcorb_lines
-from kilink.reports.schema import LinkRecord
+from kilink.reports.remarks import orbit_remarks
+from kilink.reports.schema import LinkRecord, OrbitRecord, SampleOrbit
 from kilink.text import csv_text, figure, printable
 
 _FIT_COLUMNS = (
@@ -36,6 +39,13 @@ CSV_COLUMNS = (
     *(f"sigma_{column}" for column in _PERIHELION_COLUMNS),
     *("a1_au_day2", "a2_au_day2", "a3_au_day2", "same_object_as"),
 )
+_LATER_COLUMNS = (
+    *(f"{key}_{end}95" for key in INTERVALS for end in ("low", "high")),
+    "moid_au",
+    *(f"p_{name}" for name in CLASSES),
+    *("impact_probability", "impact_mjd_utc", "set_aside"),
+)
+_SAMPLE_COLUMNS = tuple(key for key in SampleOrbit.__annotations__ if key != "state")
 
 _TABLE_HEAD = "link    first      nights  arc_d   rms   a_au     e i_deg    H rival mpc_rules"
 _PIPED_WIDTH = len(_TABLE_HEAD) + 13  # room for the longest name of a rule
@@ -46,12 +56,15 @@ def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def link_csv(residuals: bool, named: bool = False) -> Layout[FoundLink]:
-    """One row a link or, with `residuals`, one row an observation."""
+def link_csv(residuals: bool, named: bool = False, samples: bool = False) -> Layout[FoundLink]:
+    """One row a link. With `residuals` it is one row an observation, and with `samples` one a sample."""
+    if samples:
+        head = ",".join(("id", "name", "sample", *_SAMPLE_COLUMNS))
+        return Layout(lambda found: lines_of(_sample_rows(found.record)), head=lines_of([head]))
     if residuals:
         head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
         return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
-    head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections"
+    head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections," + ",".join(_LATER_COLUMNS)
     return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
 
 
@@ -63,11 +76,12 @@ def link_table(screen: Screen, named: bool = False) -> Layout[FoundLink]:
         members: list[Any] = [record] if "name" in record else record["tracklets"]
         names = [printable(member["name"]) for member in members]
         names += [f"probably the object of {other}" for other in record["same_object_as"]]
+        names += orbit_remarks(record)
         if screen.columns is None:
             lines = [f"{_table_row(record, screen):{_PIPED_WIDTH}} {', '.join(names)}"]
         else:
             lines = [_table_row(record, screen), *map(screen.dim, _filled(names, screen.columns))]
-        return lines_of(lines + _residual_lines(record))
+        return lines_of(lines + _residual_lines(record) + _sample_lines(record))
 
     head = (
         _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD:{_PIPED_WIDTH}} {'name' if named else 'tracklets'}"
@@ -83,6 +97,7 @@ def _link_row(record: Any) -> str:
         *map(orbit["sigma"].get, Elements._fields),
     ]
     perihelion = [values[column] for values in (orbit, orbit["sigma"]) for column in _PERIHELION_COLUMNS]
+    ends = [end for interval in orbit["interval95"].values() for end in interval]
     cells = [
         record["id"],
         csv_text("|".join(member["name"] for member in members)),
@@ -94,6 +109,10 @@ def _link_row(record: Any) -> str:
         "|".join(record["same_object_as"]),
         *([csv_text(record["name"])] if "name" in record else []),
         csv_text("|".join(str(own) for member in members for own in member.get("detections", ()))),
+        *comma_separated(
+            [[*ends, orbit["moid_au"], *record["classes"].values(), *record["impact"].values()]]
+        ),
+        "|".join(map(str, record["set_aside"])),
     ]
     return ",".join(cells)
 
@@ -107,18 +126,37 @@ def _residual_rows(record: Any) -> list[str]:
     ]
 
 
+def _sample_rows(record: Any) -> list[str]:
+    rows = [[number, *map(orbit.get, _SAMPLE_COLUMNS)] for number, orbit in enumerate(record["samples"], 1)]
+    return [f"{record['id']},{csv_text(record['name'])},{cells}" for cells in comma_separated(rows)]
+
+
+def _shape_cells(orbit: OrbitRecord, absolute_magnitude: float | None) -> list[str]:
+    cells = (orbit["a_au"], 6, 3), (orbit["e"], 5, 3), (orbit["i_deg"], 5, 1), (absolute_magnitude, 4, 1)
+    return [figure(*cell) for cell in cells]
+
+
+def _sample_lines(record: LinkRecord) -> list[str]:
+    """Under the link's own a, e, i and H."""
+    return [
+        " ".join(
+            [
+                f"sample {number}".rjust(_TABLE_HEAD.index("  a_au") - 1),
+                *_shape_cells(orbit, orbit["absolute_magnitude"]),
+            ]
+        )
+        for number, orbit in enumerate(record.get("samples", ()), 1)
+    ]
+
+
 def _table_row(record: LinkRecord, screen: Screen) -> str:
-    orbit = record["orbit"]
     cells = [
         record["id"],
         *dates(np.array([record["tracklets"][0]["mjd_utc"]])),
         f"{record['nights']:6}",
         figure(record["arc_days"], 6, 1),
         figure(record["rms_arcsec"], 5, 2),
-        figure(orbit["a_au"], 6, 3),
-        figure(orbit["e"], 5, 3),
-        figure(orbit["i_deg"], 5, 1),
-        figure(record["absolute_magnitude"], 4, 1),
+        *_shape_cells(record["orbit"], record["absolute_magnitude"]),
         "  yes" if record["close_rival"] else "   no",
         ",".join(record["mpc_rules"]["missed"]) or screen.verdict("met"),
     ]
@@ -152,8 +190,10 @@ def _residual_lines(record: LinkRecord) -> list[str]:
     return lines
 
 
-def link_layout(format_name: str, screen: Screen, residuals: bool, named: bool = False) -> Layout[FoundLink]:
+def link_layout(
+    format_name: str, screen: Screen, residuals: bool, named: bool = False, samples: bool = False
+) -> Layout[FoundLink]:
     """`named`: the records are those of `fit`."""
     if format_name == "csv":
-        return link_csv(residuals, named)
+        return link_csv(residuals, named, samples)
     return {"jsonl": link_jsonl, "mpcorb": mpcorb_lines}.get(format_name, lambda: link_table(screen, named))()

@@ -8,20 +8,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.determination.results import LinkBlock
 from kilink.fitting.arcs import nights_among
 from kilink.linking.identified import Identified
-from kilink.linking.results import LinkBlock
-from kilink.parameters.identify import (
-    DISTANT_PERIHELION_AU,
-    MPC_APPARITION_DAYS,
-    MPC_NIGHT_DAYS,
-    NEO_PERIHELION_AU,
-)
+from kilink.parameters.identify import DISTANT_PERIHELION_AU, MPC_APPARITION_DAYS, MPC_NIGHT_DAYS
+from kilink.parameters.orbits import NEO_PERIHELION_AU
 
 
 def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray]:
     """For each code listed in docs/submitting.md, a mask of the links that the MPC would refuse for it."""
-    figures, rows, (firsts, stops) = block.figures, block.rows, (block.starts[:-1], block.starts[1:])
+    figures, (starts, rows) = block.figures, block.standing_rows
+    firsts, stops = starts[:-1], starts[1:]
     nights, days, mjd = figures["nights"], figures["arc_days"], tracklets.mjd_utc[rows]
     is_single = tracklets.offsets[rows + 1] - tracklets.offsets[rows] == 1
     is_poor = (days < np.where(nights <= 3, 15.0, 10.0)) & (figures["rms_arcsec"] > 0.25)

@@ -9,21 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from kilink.astrometry.catalogues import MALFORMED, KnownOrbit, saved_state, whole_lines
+from kilink.astrometry.catalogues import MALFORMED, is_readable_date, number_in, saved_orbit, whole_lines
 from kilink.astrometry.designations import designation
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
+from kilink.astrometry.ordering import reordered
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.astrometry.table import Tracklets
+from kilink.determination.impacts import IMPACT
+from kilink.determination.prediction import residuals_from
+from kilink.determination.results import FIGURES, LinkBlock, describe_orbits
+from kilink.determination.spreads import INTERVALS, are_linear
 from kilink.errors import KilinkError
-from kilink.linking.determination import first_names
-from kilink.linking.replay import SUN_ALONE, Forces, residuals_from
-from kilink.linking.results import FittedOrbit, Link, LinkBlock
-from kilink.orbits.elements import Elements, elements_with_partials
-from kilink.orbits.forces import Perturbers, RecoilLaw
+from kilink.orbits.classes import CLASSES
+from kilink.orbits.elements import Elements
+from kilink.orbits.ephemeris import Forces
+from kilink.orbits.forces import SUN_ALONE, Perturbers, RecoilLaw
+from kilink.orbits.table import Orbits
+from kilink.parameters.orbits import IMPACT_DAYS
 from kilink.progress import Progress
 from kilink.reports.columns import observations_of
 from kilink.reports.link_records import FoundBlock, FoundLink, link_id, link_number
-from kilink.text import counted, quoted
+from kilink.text import counted, first_names, quoted
 
 _LINKS_A_BLOCK = 500
 _SAME_TIME_DAYS = 1e-4  # ADES and 80 columns round the same time differently
@@ -41,7 +47,7 @@ class _Unusable(Exception):
 
 class _Restored(NamedTuple):
     number: int
-    link: Link
+    link: LinkBlock  # of one
     missed: list[str]  # the search may have seen near duplicates in files that are not given now
     name: str | None
 
@@ -49,13 +55,17 @@ class _Restored(NamedTuple):
 def _with_records(tracklets: Tracklets, restored: list[_Restored], residuals: bool) -> Iterator[FoundLink]:
     if not restored:
         return
-    numbers, links = np.array([own.number for own in restored]), LinkBlock.of([own.link for own in restored])
-    for own, record in zip(restored, FoundBlock(tracklets, numbers, links, residuals).records(), strict=True):
+    numbers, links = (
+        np.array([own.number for own in restored]),
+        LinkBlock.joined([own.link for own in restored]),
+    )
+    for own, found in zip(restored, FoundBlock(tracklets, numbers, links, residuals), strict=True):
+        record = found.record
         missed = list(dict.fromkeys([*record["mpc_rules"]["missed"], *own.missed]))
         record["mpc_rules"] = {"met": not missed, "missed": missed}
         if own.name is not None:
             record["name"] = own.name
-        yield FoundLink(tracklets, own.number, own.link, record)
+        yield found
 
 
 def saved_links(
@@ -132,62 +142,82 @@ def _lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
         yield from ((number, line) for number, line in lines if line.strip()[:1] not in b"#")
 
 
-def _number(value: Any) -> float:
-    return math.nan if value is None else float(value)
-
-
-def _orbit(saved: dict[str, Any]) -> FittedOrbit:
-    epoch, state, state_covariance, law = saved_state(saved)
-    elements, covariance = Elements(*(_number(saved[key]) for key in Elements._fields)), np.zeros((8, 8))
-    covariance[:6, :6] = np.array(saved["covariance"], float).reshape(6, 6)
-    if not np.isfinite(elements[1:5]).all():
+def _saved_elements(saved: dict[str, Any], figures: np.void) -> None:
+    """As they were printed, to the last digit. The first release did not save the perihelion."""
+    figures["elements"][:6] = [number_in(saved[key]) for key in Elements._fields]
+    figures["covariance"][:6, :6] = np.array(saved["covariance"], float).reshape(6, 6)
+    if not np.isfinite(figures["elements"][1:5]).all():
         raise ValueError
     if "state" in saved:
-        perihelion = [float(saved[key]) for key in _PERIHELION]
-        covariance[[6, 7], [6, 7]] = [_number(saved["sigma"][key]) ** 2 for key in _PERIHELION]
-    else:  # release 0.1 did not save the perihelion
-        (values,), (partials,) = elements_with_partials(np.array([epoch]), state[None])
-        perihelion, covariance[6:, 6:] = values[6:].tolist(), partials[6:] @ state_covariance @ partials[6:].T
-    q_au, perihelion_mjd = perihelion
-    perturbed = bool(saved["perturbed"])
-    return FittedOrbit(
-        epoch, elements, q_au, perihelion_mjd, covariance, perturbed, state, state_covariance, law
+        figures["elements"][6:] = [float(saved[key]) for key in _PERIHELION]
+        figures["covariance"][[6, 7], [6, 7]] = [number_in(saved["sigma"][key]) ** 2 for key in _PERIHELION]
+
+
+def _saved_description(saved: dict[str, Any], figures: np.void) -> None:
+    orbit, spread = saved["orbit"], figures["spread"]
+    spread["interval95"] = np.array([orbit["interval95"][key] for key in INTERVALS], float).reshape(-1, 2)
+    spread["classes"], figures["moid_au"] = (
+        [number_in(saved["classes"][key]) for key in CLASSES],
+        number_in(orbit["moid_au"]),
     )
+    figures["impact"] = probability, mjd_utc = tuple(
+        number_in(saved["impact"][key]) for key in IMPACT.names or ()
+    )
+    if probability > 0.0 and not is_readable_date(mjd_utc):
+        raise ValueError
+
+
+def _describe_anew(orbit: Orbits, figures: np.ndarray, perturbers: Perturbers) -> None:
+    """For a link saved before orbits had intervals. One that needs ranging gets none."""
+    describe_orbits(orbit, figures, perturbers)
+    if not are_linear(orbit, perturbers)[0]:
+        figures["spread"]["interval95"] = figures["spread"]["classes"] = np.nan
+        figures["impact"] = np.nan, np.nan
 
 
 class _Restorer:
     def __init__(self, tracklets: Tracklets, ephemeris: str | None) -> None:
         self.misfits: list[str] = []
         self._tracklets = tracklets
-        self._forces = Forces(tracklets.observations["mjd_tdb"], ephemeris)
+        mjd_tdb = tracklets.observations["mjd_tdb"]
+        self._forces = Forces(np.array([mjd_tdb.min(), mjd_tdb.max() + IMPACT_DAYS]), ephemeris)
         self._rows_named: dict[bytes, list[int]] = defaultdict(list)
         for row, name in enumerate(tracklets.names.tolist()):
             self._rows_named[name].append(row)
 
     def restored(self, saved: dict[str, Any]) -> _Restored:
-        number, orbit, members = link_number(saved["id"]), _orbit(saved["orbit"]), saved["tracklets"]
-        known = KnownOrbit(saved["id"], orbit.epoch_mjd_tdb, orbit.state, law=orbit.law)
-        choices = [self._rows_like(member) for member in members]
-        perturbers = self._perturbers(saved, orbit)
-        rows = np.array([self._nearest(known, rows, perturbers) for rows in choices])
-        link = Link(
-            tracklets=rows,
-            nights=int(saved["nights"]),
-            arc_days=float(saved["arc_days"]),
-            rms_arcsec=float(saved["rms_arcsec"]),
-            chi2=_number(saved["chi2"]),
-            dof=int(saved["dof"]),
-            orbit=orbit,
-            absolute_magnitude=_number(saved["absolute_magnitude"]),
-            chance=_number(saved["chance"]),
-            close_rival=bool(saved["close_rival"]),
-            residuals=self._residuals_of(saved, known, rows, perturbers),
-            same_object_as=tuple(map(link_number, saved.get("same_object_as", ()))),
+        number, orbit, members = link_number(saved["id"]), saved_orbit(saved), saved["tracklets"]
+        choices, figures = [self._rows_like(member) for member in members], self._figures(saved, orbit)
+        perturbers = self._perturbers(saved)
+        rows = np.array([self._nearest(orbit, rows, perturbers) for rows in choices])
+        offsets, residuals = (
+            reordered(self._tracklets.offsets, rows)[0],
+            self._residuals_of(saved, orbit, rows, perturbers),
         )
+        twins = {0: tuple(map(link_number, others))} if (others := saved.get("same_object_as")) else {}
+        link = LinkBlock(orbit, figures, np.array([0, len(rows)]), rows, offsets, residuals, twins)
         missed = [*saved["mpc_rules"]["missed"]]
-        if not (all(re.fullmatch(r"\w+", code) for code in missed) and abs(link.nights) < 2**63):
+        if not all(re.fullmatch(r"\w+", code) for code in missed):
             raise ValueError
         return _Restored(number, link, missed, str(saved["name"]) if "name" in saved else None)
+
+    def _figures(self, saved: dict[str, Any], orbit: Orbits) -> np.ndarray:
+        figures = np.zeros(1, FIGURES)
+        figures["nights"], figures["dof"] = int(saved["nights"]), int(saved["dof"])
+        figures["arc_days"], figures["rms_arcsec"] = float(saved["arc_days"]), float(saved["rms_arcsec"])
+        figures["chi2"], figures["chance"] = number_in(saved["chi2"]), number_in(saved["chance"])
+        figures["close_rival"], figures["perturbed"] = (
+            bool(saved["close_rival"]),
+            bool(saved["orbit"]["perturbed"]),
+        )
+        if "classes" in saved:
+            _saved_description(saved, figures[0])
+        else:
+            _describe_anew(
+                orbit, figures, self._forces.reaching(orbit.entries["epoch_mjd_tdb"][0], precise=True)
+            )
+        _saved_elements(saved["orbit"], figures[0])
+        return figures
 
     def _rows_like(self, member: dict[str, Any]) -> list[int]:
         table, name, station, mjd_utc = self._tracklets, member["name"], member["station"], member["mjd_utc"]
@@ -208,14 +238,15 @@ class _Restorer:
         forms = designation(name)
         return self._rows_named.get(forms[1].encode(), []) if forms else []
 
-    def _perturbers(self, saved: dict[str, Any], orbit: FittedOrbit) -> Perturbers:
+    def _perturbers(self, saved: dict[str, Any]) -> Perturbers:
         """Those of the fit. Release 0.1 had only the planets, and `fit --epoch` moves with every force."""
         first, last = (saved["tracklets"][end]["mjd_utc"] for end in (0, -1))
-        if orbit.perturbed or not first - 1.0 <= orbit.epoch_mjd_tdb <= last + 1.0:
-            return self._forces.reaching(orbit.epoch_mjd_tdb, precise="state" in saved["orbit"])
+        epoch = float(saved["orbit"]["epoch_mjd_tdb"])
+        if saved["orbit"]["perturbed"] or not first - 1.0 <= epoch <= last + 1.0:
+            return self._forces.reaching(epoch, precise="state" in saved["orbit"])
         return SUN_ALONE
 
-    def _nearest(self, orbit: KnownOrbit, rows: list[int], perturbers: Perturbers) -> int:
+    def _nearest(self, orbit: Orbits, rows: list[int], perturbers: Perturbers) -> int:
         """Tracks that were split from one tracklet can share their name, station and times."""
 
         def chi2(row: int) -> float:
@@ -225,10 +256,11 @@ class _Restorer:
         return rows[0] if len(rows) == 1 else min(rows, key=chi2)
 
     def _residuals_of(
-        self, saved: dict[str, Any], orbit: KnownOrbit, rows: np.ndarray, perturbers: Perturbers
+        self, saved: dict[str, Any], orbit: Orbits, rows: np.ndarray, perturbers: Perturbers
     ) -> np.ndarray:
         observations, _ = observations_of(self._tracklets, rows)
-        used = (int(saved["dof"]) + 6 + _RECOIL_UNKNOWNS[orbit.law]) // 2
+        used = (int(saved["dof"]) + 6 + _RECOIL_UNKNOWNS[orbit.entries["law"][0]]) // 2
+        used = used if saved["dof"] else min(used, len(observations))  # two observations have an orbit too
         if not 0 < used <= len(observations):
             raise ValueError
         residuals = residuals_from(orbit, observations, perturbers, len(observations) - used)

@@ -90,6 +90,25 @@ class PairRecord(TypedDict):
     systems: NotRequired[dict[str, MethodRecord]]
 
 
+class IntervalsRecord(TypedDict):
+    """Each is a low and a high end."""
+
+    q_au: list[float | None]
+    e: list[float | None]
+    i_deg: list[float | None]
+    absolute_magnitude: list[float | None]
+
+
+class ComponentRecord(TypedDict):
+    """One Gaussian of the mixture that stands for the errors of a short arc's orbit."""
+
+    weight: float
+    epoch_mjd_tdb: float
+    absolute_magnitude: float | None
+    state: list[float]
+    state_covariance: list[list[float]]
+
+
 class LinkOrbit(OrbitRecord):
     sigma: ElementSigmas
     covariance: list[list[float | None]]
@@ -97,6 +116,32 @@ class LinkOrbit(OrbitRecord):
     recoil: Literal["thermal", "comet", "distant_comet"] | None
     state: list[float]
     state_covariance: list[list[float]]
+    interval95: IntervalsRecord
+    moid_au: float | None
+    mixture: list[ComponentRecord]
+
+
+class SampleOrbit(OrbitRecord):
+    absolute_magnitude: float | None
+    state: list[float]
+
+
+class ClassesRecord(TypedDict):
+    """Probabilities, which add up to one."""
+
+    neo: float | None
+    mars_crosser: float | None
+    main_belt: float | None
+    trojan: float | None
+    centaur: float | None
+    tno: float | None
+    unbound: float | None
+    other: float | None
+
+
+class ImpactRecord(TypedDict):
+    probability: float | None
+    mjd_utc: float | None
 
 
 class MpcRulesRecord(TypedDict):
@@ -130,8 +175,12 @@ class LinkRecord(TypedDict):
     close_rival: bool
     mpc_rules: MpcRulesRecord
     same_object_as: list[str]
+    classes: ClassesRecord
+    impact: ImpactRecord
+    set_aside: list[int]
     residuals: NotRequired[list[ResidualRecord]]
     name: NotRequired[str]
+    samples: NotRequired[list[SampleOrbit]]
 
 
 class ObjectRecord(TypedDict):
@@ -155,6 +204,24 @@ class IdentificationRecord(TypedDict):
     mpc_rules: MpcRulesRecord
 
 
+class EllipseRecord(TypedDict):
+    """A centre, the semi-axes, and the position angle of the longer."""
+
+    ra_deg: float
+    dec_deg: float
+    major_arcsec: float
+    minor_arcsec: float
+    angle_deg: float
+
+
+class PlaceRecord(TypedDict):
+    ra_deg: float | None
+    dec_deg: float | None
+    rate_east_deg_day: float | None
+    rate_north_deg_day: float | None
+    magnitude_v: float | None
+
+
 class EphemerisRecord(TypedDict):
     """One orbit at one time. The position is astrometric, ICRF; the ellipse is 1σ."""
 
@@ -172,3 +239,11 @@ class EphemerisRecord(TypedDict):
     sigma_major_arcsec: float | None
     sigma_minor_arcsec: float | None
     sigma_angle_deg: float | None
+    altitude_deg: float | None
+    sun_altitude_deg: float | None
+    moon_distance_deg: float | None
+    area95_deg2: float | None
+    impact_mjd_utc: float | None
+    impacted: float
+    region95: list[EllipseRecord]
+    samples: NotRequired[list[PlaceRecord]]

@@ -13,11 +13,11 @@ from kilink.astrometry.designations import designation
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.linking.identified import Identified
-from kilink.linking.results import Link
 from kilink.reports.columns import dates, decoded
 from kilink.reports.layout import Item, Layout, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.mpc_rules import missed_identification_rules
+from kilink.reports.schema import LinkOrbit
 
 ADVISED_LINKS_A_FILE = 100
 _LONGEST_TRKSUB = 8
@@ -50,13 +50,13 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
     """One line a link, keyed link_N where N is the number in the link's id."""
 
     def body(found: FoundLink) -> bytes:
-        if not _can_be_named(found.tracklets, found.link.tracklets):
+        if not _can_be_named(found.tracklets, found.link.standing):
             return b""
-        members = _members(found.tracklets, found.link.tracklets)
+        members = _members(found.tracklets, found.link.standing)
         is_known_object = "trksubs" not in members and len(members["designations"]) == 1
         if is_known_object or (only_acceptable and not found.record["mpc_rules"]["met"]):
             return b""
-        entry = orjson.dumps({**members, "orbit": _cometary_elements(found.link)})
+        entry = orjson.dumps({**members, "orbit": _cometary_elements(found.record["orbit"])})
         return b'\n  "link_%d": %s' % (found.number, entry)
 
     return _document(submitter, body, "short of the MPC's rules (see --all), " * only_acceptable)
@@ -116,7 +116,7 @@ def renamed_records() -> Layout[FoundLink]:
     """The records as read, with the link's id in place of each tracklet's own name."""
 
     def body(found: FoundLink) -> bytes:
-        tracklets, rows = found.tracklets, found.link.tracklets
+        tracklets, rows = found.tracklets, found.link.standing
         if np.strings.str_len(tracklets.stations[rows]).max() > 3:
             return b""
         lines = [line for row in rows for line in tracklets.records_of(row)]
@@ -154,15 +154,14 @@ def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
     return {key: values for key, values in members.items() if values}
 
 
-def _cometary_elements(link: Link) -> dict[str, float]:
-    orbit = link.orbit.elements
+def _cometary_elements(orbit: LinkOrbit) -> dict[str, float]:
     elements = {
-        "arg_pericenter": orbit.peri_deg,
-        "eccentricity": orbit.e,
-        "epoch": link.orbit.epoch_mjd_tdb + _MJD_ZERO_JD,
-        "inclination": orbit.i_deg,
-        "lon_asc_node": orbit.node_deg,
-        "pericenter_distance": link.orbit.q_au,
-        "pericenter_time": link.orbit.perihelion_mjd_tdb + _MJD_ZERO_JD,
+        "arg_pericenter": orbit["peri_deg"],
+        "eccentricity": orbit["e"],
+        "epoch": orbit["epoch_mjd_tdb"] + _MJD_ZERO_JD,
+        "inclination": orbit["i_deg"],
+        "lon_asc_node": orbit["node_deg"],
+        "pericenter_distance": orbit["q_au"],
+        "pericenter_time": orbit["perihelion_mjd_tdb"] + _MJD_ZERO_JD,
     }
     return {name: round(float(value), 9) for name, value in elements.items()}

@@ -9,7 +9,6 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.astrometry.orbit_lines import Entry
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
@@ -31,6 +30,7 @@ from kilink.orbits.attributable import Sighting, have_rates, sighting_of
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Perturbers
 from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, put_state
 from kilink.orbits.kepler import solar_pull
+from kilink.orbits.table import Entry
 from kilink.orbits.vectors import Vector, cross, dot, norm, store, unit, vector_at
 from kilink.parameters.identify import (
     BLUNDER_RAD,
@@ -291,8 +291,8 @@ def _sift(sieve: Sieve, entries: np.ndarray, legs: np.ndarray, forward: bool, do
     return len(nights) * len(entries)
 
 
-def sift(sieve: Sieve, entries: np.ndarray) -> tuple[np.ndarray, int]:
-    """CANDIDATEs, weighed roughly; and how many entries were too vague to seek on some night."""
+def sift(sieve: Sieve, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """CANDIDATEs, weighed roughly; and a mask of the entries that were too vague to seek on some night."""
     legs, found = np.zeros(len(entries), _LEG), []
     legs["epoch_mjd_tdb"] = entries["epoch_mjd_tdb"]
     for forward in (True, False):
@@ -301,4 +301,4 @@ def sift(sieve: Sieve, entries: np.ndarray) -> tuple[np.ndarray, int]:
             sieve.scratch["kept"] = 0
             done = _sift(sieve, entries, legs, forward, done)
             found.append(sieve.candidates[: sieve.scratch["kept"][0]].copy())
-    return np.concatenate(found), int(legs["too_vague"].sum())
+    return np.concatenate(found), legs["too_vague"] > 0

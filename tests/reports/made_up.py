@@ -3,11 +3,11 @@
 import dataclasses
 
 import numpy as np
+from kilink.linking.results import FittedOrbit, Link, LinkBlock
 
 import kilink
 from benchmarks.simulation import simulate_survey
 from kilink.fitting.observation_fit import RESIDUAL
-from kilink.linking.results import FittedOrbit, Link, LinkBlock
 from kilink.orbits.elements import Elements, elements_with_partials, state_of
 from kilink.orbits.forces import RecoilLaw
 from kilink.reports.link_records import FoundBlock

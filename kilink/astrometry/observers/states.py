@@ -15,6 +15,7 @@ from kilink.orbits.vectors import Vector, vector_at
 from kilink.text import quoted
 
 _SPIN_RAD_DAY = TWO_PI * 1.002_737_811_911_354_48
+_POLAR_SHARE = 1.0 - 1.0 / 298.257223563  # of the equatorial radius, in WGS84
 
 
 @inlined
@@ -51,11 +52,35 @@ def station_states(
     if longitude_deg is None or rho_cos_phi is None or rho_sin_phi is None:
         raise KilinkError(f"station {code} has no fixed place on the Earth; 500 is the geocentre")
     place = Vector(*parallax_to_au(longitude_deg, rho_cos_phi, rho_sin_phi) or (math.nan,) * 3)
-    whole, which = np.unique(np.floor(mjd_utc), return_inverse=True)
-    days = earth_days(whole)[which]
+    days = _days_of(mjd_utc)
     mjd_tdb = mjd_utc + days["tdb_minus_utc_day"]
     states = [
         observer_state(day, utc, tdb, EARTH_FIXED, place)
         for day, utc, tdb in zip(days, mjd_utc, mjd_tdb, strict=True)
     ]
     return mjd_tdb, np.reshape(states, (-1, 6))
+
+
+def zeniths(station: Station, mjd_utc: np.ndarray) -> np.ndarray:
+    """The normal to the ellipsoid at a fixed station, in the ICRF, at each time. NaN for the geocentre."""
+    _, _, longitude_deg, rho_cos_phi, rho_sin_phi = station
+    if (
+        longitude_deg is None
+        or rho_cos_phi is None
+        or rho_sin_phi is None
+        or not (rho_cos_phi or rho_sin_phi)
+    ):
+        return np.full((len(mjd_utc), 3), np.nan)
+    latitude, days = math.atan2(rho_sin_phi, _POLAR_SHARE**2 * rho_cos_phi), _days_of(mjd_utc)
+    angles = math.radians(longitude_deg) + _SPIN_RAD_DAY * (mjd_utc - days["mjd"] - 0.5)
+    fixed = (
+        math.cos(latitude) * np.cos(angles),
+        math.cos(latitude) * np.sin(angles),
+        np.full(len(days), math.sin(latitude)),
+    )
+    return np.einsum("in,nij->nj", fixed, days["axes"].reshape(-1, 3, 3))
+
+
+def _days_of(mjd_utc: np.ndarray) -> np.ndarray:
+    whole, which = np.unique(np.floor(mjd_utc), return_inverse=True)
+    return earth_days(whole)[which]

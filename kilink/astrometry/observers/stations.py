@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import erfa
 
-from kilink.constants import AU_KM
+from kilink.constants import AU_KM, EARTH_RADIUS_KM
 from kilink.parameters.astrometry import CODES_BY_SIGMA_ARCSEC, DEFAULT_SIGMA_ARCSEC
 
-EARTH_RADIUS_KM = 6378.137
 _ALTITUDE_RANGE_M = (-1_000.0, 100_000.0)
 
 _SIGMA_ARCSEC = {code: sigma for sigma, codes in CODES_BY_SIGMA_ARCSEC.items() for code in codes.split()}

@@ -6,25 +6,18 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.orbits.classes import classes_of
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import observations_of, sky_degrees, tracklet_fields
 from kilink.reports.review.page import Entry, mark_key
 from kilink.text import printable
 
 ELEMENT_KEYS = (*Elements._fields, "q_au", "perihelion_mjd_tdb")
+_CLASS_NAMES = ("NEO", "Mars-crosser", "main belt", "Trojan", "Centaur", "TNO", "unbound", "other")
 
 
 def orbit_class(q_au: float, e: float) -> str:
-    if e >= 1.0:
-        return "unbound"
-    if q_au < 1.3:
-        return "NEO"
-    a_au = q_au / (1.0 - e)
-    if a_au < 4.6:
-        return "Mars-crosser" if q_au < 1.666 else "main belt"
-    if a_au < 5.5:
-        return "Trojan" if e < 0.3 else "other"
-    return "Centaur" if a_au < 30.1 else "TNO"
+    return _CLASS_NAMES[classes_of(np.array([q_au]), np.array([e]))[0]]
 
 
 def brief(value: float | None, figures: int = 6) -> float | None:

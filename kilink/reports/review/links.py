@@ -5,6 +5,7 @@ from typing import Any
 
 from kilink.reports.layout import Layout
 from kilink.reports.link_records import FoundLink
+from kilink.reports.remarks import is_poorly_known, orbit_remarks
 from kilink.reports.review.entries import add_residuals, brief, entry_of
 from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page
 from kilink.reports.review.rules import in_words
@@ -15,6 +16,7 @@ from kilink.text import printable
 
 def _remarks(record: LinkRecord) -> Iterator[str]:
     yield from (f"The MPC would refuse it. {in_words(code)}" for code in record["mpc_rules"]["missed"])
+    yield from (f"{remark[0].upper()}{remark[1:]}." for remark in orbit_remarks(record))
     if record["close_rival"]:
         yield "Close rival: another grouping of some of these tracklets was nearly as likely."
     if record["same_object_as"]:
@@ -27,7 +29,9 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
 
     def entry(found: FoundLink) -> Entry:
         record = found.record
-        made = entry_of(found.tracklets, found.link.tracklets, record["orbit"])
+        # The remarks give its intervals, and a σ of a would mean nothing.
+        orbit = {**record["orbit"], "sigma": None} if is_poorly_known(record["orbit"]) else record["orbit"]
+        made = entry_of(found.tracklets, found.link.tracklets, orbit)
         add_residuals(made, found.link.residuals)
         made.row.update(
             id=record["id"],

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from kilink.astrometry.catalogues import KnownOrbit
+from kilink.determination.prediction import residuals_from
 from kilink.fitting.arcs import nights_among
 from kilink.linking.identified import Identified
-from kilink.linking.replay import Forces, at_epoch, residuals_from
-from kilink.orbits.elements import elements_with_partials
+from kilink.orbits.ephemeris import Forces
+from kilink.orbits.table import Orbits
 from kilink.reports.columns import listed, observations_of
 from kilink.reports.identification_rows import identification_records
 from kilink.reports.layout import Layout, lines_of
@@ -42,21 +42,22 @@ def object_entries(found: Identified, ephemeris: str | None) -> Iterator[Entry]:
     for number, whole, acceptable in zip(
         sorted(records), extended_objects(found, False), extended_objects(found, True), strict=True
     ):
-        entry = _entry(found, whole.rows, found.catalogue.orbit(number), records[number], forces)
+        entry = _entry(found, whole.rows, found.catalogue.select([number]), records[number], forces)
         entry.detail["identification"] = _SUBMISSION.body(whole).decode()
         if entry.row["missed"]:
             entry.detail["acceptable_part"] = _SUBMISSION.body(acceptable).decode()
         yield entry
 
 
-def _elements(orbit: KnownOrbit) -> dict[str, Any]:
-    (values,), (partials,) = elements_with_partials(np.array([orbit.epoch_mjd_tdb]), orbit.state[None, :6])
-    sigma = None
-    if orbit.covariance is not None:
-        variances = (partials @ orbit.covariance[:6, :6] @ partials.T).diagonal()
-        sigma = dict(zip(ELEMENT_KEYS, listed(np.sqrt(np.abs(variances))), strict=True))
-    elements = dict(zip(ELEMENT_KEYS, values.tolist(), strict=True))
-    return {"epoch_mjd_tdb": orbit.epoch_mjd_tdb, **elements, "sigma": sigma, "state": orbit.state.tolist()}
+def _elements(orbit: Orbits) -> dict[str, Any]:
+    (entry,), ((values,), (covariance,)) = orbit.entries, orbit.elements()
+    sigma = dict(zip(ELEMENT_KEYS, listed(np.sqrt(np.abs(covariance.diagonal()))), strict=True))
+    return {
+        "epoch_mjd_tdb": float(entry["epoch_mjd_tdb"]),
+        **dict(zip(ELEMENT_KEYS, values.tolist(), strict=True)),
+        "sigma": sigma if entry["fit"] >= 0 and not entry["components"] else None,
+        "state": entry["state"][: 9 if entry["law"] else 6].tolist(),
+    }
 
 
 def _remarks(record: IdentificationRecord) -> Iterator[str]:
@@ -67,25 +68,21 @@ def _remarks(record: IdentificationRecord) -> Iterator[str]:
 
 
 def _entry(
-    found: Identified,
-    rows: np.ndarray,
-    orbit: KnownOrbit,
-    records: list[IdentificationRecord],
-    forces: Forces,
+    found: Identified, rows: np.ndarray, orbit: Orbits, records: list[IdentificationRecord], forces: Forces
 ) -> Entry:
     tracklets, (observations, _) = found.tracklets, observations_of(found.tracklets, rows)
     # The curves are two-body, so they need an epoch among the tracklets, and not the catalogue's.
     epoch = math.floor(tracklets.mjd_utc[rows[len(rows) // 2]])
     perturbers = forces.reaching(epoch, precise=True)
-    orbit = at_epoch(orbit, float(epoch), perturbers)
-    entry = entry_of(tracklets, rows, _elements(orbit), owner=orbit.name)
+    orbit, name, own = orbit.at_epoch(float(epoch), perturbers), orbit.names[0].decode(), orbit.entries[0]
+    entry = entry_of(tracklets, rows, _elements(orbit), owner=name)
     add_residuals(entry, residuals_from(orbit, observations, perturbers))
     entry.row.update(
-        id=printable(orbit.name),
+        id=printable(name),
         nights=nights_among(tracklets.mjd_utc[rows]),
         arc_days=brief(np.ptp(observations["mjd_utc"])),
         separation_arcsec=max(record["separation_arcsec"] for record in records),
-        absolute_magnitude=brief(orbit.absolute_magnitude) if orbit.comet_slope is None else None,
+        absolute_magnitude=None if own["comet"] else brief(own["absolute_magnitude"]),
         chance=max(record["chance"] for record in records),
         rival=any(record["second"] for record in records),
         missed=sorted({code for record in records for code in record["mpc_rules"]["missed"]}),

@@ -14,10 +14,10 @@ from kilink.astrometry.detections import EARTH_FIXED, GEOCENTRIC, Labels, narrow
 from kilink.astrometry.formats.ades.batch import Batch, Faults, as_bytes, spells_nothing
 from kilink.astrometry.formats.ades.cells import number, stated
 from kilink.astrometry.formats.headings import NAME_FIELDS
-from kilink.astrometry.observers.stations import EARTH_RADIUS_KM, geodetic_to_au, parallax_to_au
+from kilink.astrometry.observers.stations import geodetic_to_au, parallax_to_au
 from kilink.astrometry.ordering import sort_keys
 from kilink.astrometry.report import Cause
-from kilink.constants import AU_KM
+from kilink.constants import AU_KM, EARTH_RADIUS_KM
 
 LABEL_FIELDS = (*NAME_FIELDS, "stn")
 _PLAIN_NAME = rf"^(\w[\w-]{{0,{limits.NAME_BYTES - 1}}})?$"

@@ -1,52 +1,57 @@
-"""The orbit of tracklets that the user has grouped: from a pair, and then outward in time."""
+"""The orbit of tracklets that the user has grouped: from ranging or a pair, and then outward in time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice, pairwise, product
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kilink.astrometry.catalogues import KnownOrbit
 from kilink.astrometry.table import Tracklets
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
+from kilink.determination.fitted_arcs import FittedArcs, move_solutions, unit_of
+from kilink.determination.ranging import Ranger
+from kilink.determination.results import LinkBlock, are_standing
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.admissible import zone_bits
 from kilink.fitting.arcs import ORBIT, ArcSet, Fitter, new_fitter, nights_among
 from kilink.fitting.observation_fit import RESIDUAL, SOLUTION, Observed, are_consistent, fit_observations
-from kilink.linking.confirmation import FittedArcs, observed_in
-from kilink.linking.replay import at_epoch
-from kilink.linking.results import LinkBlock
 from kilink.orbits.attributable import State, have_rates
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import Perturbers
-from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector
 from kilink.pairing.pairs import fit_listed
 from kilink.parameters.links import (
     APPARITION_DAYS,
+    MANY_OBSERVATIONS,
     MERGED_SHARE,
     MOST_TRACKLETS,
     NEARLY_ESCAPING,
     OUTLIER_CHI2,
+    RANGED_TRACKLETS,
     REACH_GROWTH,
     SEED_GAPS_DAYS,
-    START_RANGES_AU,
 )
+from kilink.parameters.orbits import FEW_NIGHTS, IMPACT_DAYS
 from kilink.parameters.pairs import AS_GOOD_CHI2
 from kilink.progress import Progress
-from kilink.text import counted, quoted
+from kilink.text import counted, first_names
 
-_TRACKLETS_A_UNIT = 2000
-_NAMES_SHOWN = 5
+_TRACKLETS_A_UNIT = 1000
 
 
 class _Object(NamedTuple):
     fitter: Fitter
     seen: Observed
+    ranger: Ranger
+    keep_all: bool = False  # no observation may be set aside
+
+    def of_tracklets(self, first: int, stop: int) -> "_Object":
+        fitter = self.fitter._replace(attributables=self.fitter.attributables[first:stop])
+        return self._replace(fitter=fitter, seen=self.seen.of_tracklets(first, stop))
 
 
 class _Fit(NamedTuple):
@@ -55,10 +60,15 @@ class _Fit(NamedTuple):
     residuals: np.ndarray
 
 
+def _apparitions(mjd: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    """The rows of each, and of the fullest."""
+    apparitions = np.split(np.arange(len(mjd)), np.flatnonzero(np.diff(mjd) > APPARITION_DAYS) + 1)
+    return apparitions, max(apparitions, key=lambda rows: nights_among(mjd[rows]))
+
+
 def _seed_pairs(mjd: np.ndarray) -> np.ndarray:
     """In the fullest apparition, pairs from its middle and its ends. Then pairs across apparitions."""
-    apparitions = np.split(np.arange(len(mjd)), np.flatnonzero(np.diff(mjd) > APPARITION_DAYS) + 1)
-    rows = max(apparitions, key=lambda rows: nights_among(mjd[rows]))
+    apparitions, rows = _apparitions(mjd)
     middle, firsts = rows[(len(rows) - 1) // 2], [rows[0] for rows in apparitions]
     later = np.minimum(np.searchsorted(mjd, mjd[middle] + np.array(SEED_GAPS_DAYS)), rows[-1])
     across = sorted(pairwise(firsts), key=lambda pair: mjd[pair[1]] - mjd[pair[0]])[:3]
@@ -66,36 +76,46 @@ def _seed_pairs(mjd: np.ndarray) -> np.ndarray:
     return np.array([pair for pair in dict.fromkeys(pairs) if pair[0] < pair[1]], int).reshape(-1, 2)
 
 
-def _starts(attributables: np.ndarray) -> Iterator[tuple[int, int, State, float]]:
-    """Two rows, a state that joins them, and its range. Failing the pair fit, ranges in turn."""
-    rated = np.flatnonzero(have_rates(attributables))
+def _ranged_start(body: _Object, a: int, b: int) -> Iterator[tuple[int, int, State, float]]:
+    """The likeliest orbit of rows a to b, if they have one."""
+    if not 0 < b - a < RANGED_TRACKLETS:
+        return
+    fitter, seen, ranger, _ = body.of_tracklets(a, b + 1)
+    if ranged := ranger.range(fitter, seen, np.ones(len(seen.observations), RESIDUAL), None, False):
+        r, v = ranged.solution["state"][:6].reshape(2, 3)
+        rho = np.linalg.norm(r - fitter.attributables["observer_au"][len(fitter.attributables) // 2])
+        yield a, b, State(ranged.solution["epoch_mjd_tdb"], Vector(*r), Vector(*v)), float(rho)
+
+
+def _starts(body: _Object) -> Iterator[tuple[int, int, State, float]]:
+    """Two rows, a state that fits them, and its range. The surest starts come first."""
+    attributables = body.fitter.attributables
+    whole, rated = (
+        tuple(_apparitions(attributables["mjd_tdb"])[1][[0, -1]]),
+        np.flatnonzero(have_rates(attributables)),
+    )
+    yield from _ranged_start(body, *whole)
     for a, b in rated[_seed_pairs(attributables["mjd_tdb"][rated])] if len(rated) else ():
         (pair,), _ = fit_listed(attributables, np.array([a]), np.array([b]), zone_bits(True))
         for minimum in pair["minima"][: pair["minima_count"]]:
             yield a, b, state_of(Elements(*minimum["elements"]), minimum["epoch_mjd_tdb"]), minimum["rho2_au"]
-    for (a, b), rho in product(_seed_pairs(attributables["mjd_tdb"])[:2], START_RANGES_AU):
-        r1, r2 = (Vector(*ends["observer_au"] + rho * ends["direction"]) for ends in attributables[[a, b]])
-        t1, t2 = attributables["mjd_tdb"][[a, b]]
-        yield a, b, State(t2, r2, lambert(r1, r2, t2 - t1, SHORT_WAY)[1]), rho
+    for a, b in _seed_pairs(attributables["mjd_tdb"]):
+        if (a, b) != whole:
+            yield from _ranged_start(body, a, b)
 
 
 def _fit_rows(body: _Object, start: np.void, first: int, stop: int) -> _Fit:
     """Under the bound prior, unless the observations demand a hyperbola."""
-    (observations, offsets, runs), fits = body.seen, []
-    fitter = body.fitter._replace(attributables=body.fitter.attributables[first:stop])
-    seen = Observed(
-        observations[offsets[first] : offsets[stop]],
-        offsets[first : stop + 1] - offsets[first],
-        runs[first:stop],
-    )
+    (fitter, seen, _, keep_all), fits = body.of_tracklets(first, stop), []
     for unbound in (0, 1):
         arc = ArcSet.of(start, np.arange(stop - first))
         arc.orbits["unbound"] = unbound
-        (solution,), residuals = fit_observations(fitter, arc, seen)
+        (solution,), residuals = fit_observations(fitter, arc, seen, keep_all)
         arc.orbits["epoch_mjd_tdb"], arc.orbits["state"] = solution["epoch_mjd_tdb"], solution["state"][:6]
         fits.append(_Fit(arc.orbits[0], solution, residuals))
         r, v = solution["state"][:6].reshape(2, 3)
-        if solution["converged"] and 0.5 * np.linalg.norm(r) * (v @ v) / GM < NEARLY_ESCAPING:
+        is_whole = len(residuals) > MANY_OBSERVATIONS or residuals["used"].all()
+        if solution["converged"] and is_whole and 0.5 * np.linalg.norm(r) * (v @ v) / GM < NEARLY_ESCAPING:
             break
     return min(fits, key=lambda fit: _cost(fit) + AS_GOOD_CHI2 * fit.orbit["unbound"])
 
@@ -122,7 +142,7 @@ def _fit_outward(body: _Object, a: int, b: int, state: State, rho: float) -> _Fi
 
 def _best_fit(body: _Object) -> _Fit | None:
     best = None
-    for start in _starts(body.fitter.attributables):
+    for start in _starts(body):
         fit = _fit_outward(body, *start)
         if _cost(fit) < (_cost(best) if best else math.inf):
             best = fit
@@ -131,15 +151,23 @@ def _best_fit(body: _Object) -> _Fit | None:
     return best
 
 
+def _supported_fit(body: _Object) -> _Fit | None:
+    """A night may be set aside only if enough are left to check each other."""
+    if (fit := _best_fit(body)) is None or fit.residuals["used"].all():
+        return fit
+    mjd = body.fitter.attributables["mjd_tdb"]
+    nights = nights_among(mjd[are_standing(fit.residuals, body.seen.offsets)])
+    return fit if nights >= min(FEW_NIGHTS, nights_among(mjd)) else _best_fit(body._replace(keep_all=True))
+
+
 def determination_task(perturbers: Perturbers, unit: Arrays) -> Arrays:
-    """The unit's tracklets are those of its objects, one after another."""
-    (observations, offsets, runs), starts = (unit[name] for name in Observed._fields), unit["starts"]
-    solutions, residuals = np.zeros(len(starts) - 1, SOLUTION), np.zeros(len(observations), RESIDUAL)
-    fitter = new_fitter(unit["attributables"], perturbers)
+    """The least squares of each object. One that has none, such as a lone tracklet, is left to ranging."""
+    seen, starts = Observed(*(unit[name] for name in Observed._fields)), unit["starts"]
+    solutions, residuals = np.zeros(len(starts) - 1, SOLUTION), np.ones(len(seen.observations), RESIDUAL)
+    bodies = _Object(new_fitter(unit["attributables"], perturbers), seen, Ranger())
     for k, (first, stop) in enumerate(pairwise(starts)):
-        seen = Observed(observations, offsets[first : stop + 1], runs[first:stop])
-        if fit := _best_fit(_Object(fitter._replace(attributables=fitter.attributables[first:stop]), seen)):
-            solutions[k], residuals[offsets[first] : offsets[stop]] = fit.solution, fit.residuals
+        if stop - first > 1 and (fit := _supported_fit(bodies.of_tracklets(first, stop))):
+            solutions[k], residuals[seen.offsets[first] : seen.offsets[stop]] = fit.solution, fit.residuals
     return {"solutions": solutions, "residuals": residuals}
 
 
@@ -151,40 +179,27 @@ def objects_by_name(tracklets: Tracklets) -> ArcSet:
     return ArcSet(orbits, sizes, np.argsort(names, kind="stable")).in_order()
 
 
-def _unit(tracklets: Tracklets, arcs: ArcSet) -> Arrays:
-    own = {"attributables": tracklets.attributables[arcs.rows], "starts": arcs.columns.starts}
-    return own | observed_in(tracklets, arcs)._asdict()
-
-
 def determine_orbits(
-    tracklets: Tracklets, arcs: ArcSet, perturbers: Perturbers, runner: Runner, progress: Progress
+    tracklets: Tracklets,
+    arcs: ArcSet,
+    perturbers: Perturbers,
+    runner: Runner,
+    progress: Progress,
+    stage: str = "orbits",
 ) -> FittedArcs:
     """There must be an arc. One that no orbit fits has a solution that has not converged."""
     progress.begin("fitting orbits", len(arcs), "objects")
     units = (
-        partial(_unit, tracklets, arcs.select(part)) for part in equal_parts(arcs.sizes, _TRACKLETS_A_UNIT)
+        partial(unit_of, tracklets, arcs.select(part)) for part in equal_parts(arcs.sizes, _TRACKLETS_A_UNIT)
     )
     results = []
-    for result in runner.map("orbits", partial(determination_task, perturbers), units):
+    for result in runner.map(stage, partial(determination_task, perturbers), units):
         results.append(result)
         progress.advance(len(result["solutions"]))
     fits = (np.concatenate([result[name] for result in results]) for name in ("solutions", "residuals"))
-    return FittedArcs(tracklets, arcs, *fits)
-
-
-def _move_to_epoch(solution: np.void, epoch_mjd_tdb: float, perturbers: Perturbers) -> None:
-    orbit = KnownOrbit(
-        "", solution["epoch_mjd_tdb"], solution["state"], solution["covariance"], solution["law"]
+    return FittedArcs(tracklets, arcs, *fits).with_ranging(
+        np.arange(len(arcs)), perturbers, runner, progress, stage
     )
-    moved = at_epoch(orbit, epoch_mjd_tdb, perturbers)
-    solution["epoch_mjd_tdb"], solution["state"] = moved.epoch_mjd_tdb, moved.state
-    solution["covariance"] = np.asarray(moved.covariance)
-
-
-def first_names(names: Iterable[str]) -> str:
-    """As many as a message has room for."""
-    shown = list(islice(names, _NAMES_SHOWN + 1))
-    return ", ".join(map(quoted, shown[:_NAMES_SHOWN])) + ", ..." * (len(shown) > _NAMES_SHOWN)
 
 
 def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -> None:
@@ -196,12 +211,8 @@ def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -
 def fittable_objects(tracklets: Tracklets, progress: Progress) -> ArcSet:
     """The names with too few tracklets, or too many, are reported."""
     arcs = objects_by_name(tracklets)
-    few = (arcs.sizes < 2) | (
-        np.add.reduceat(np.diff(tracklets.offsets)[arcs.rows], arcs.columns.starts[:-1]) < 3
-    )
-    _report(
-        progress, tracklets, arcs.select(few), "not fitted, with one tracklet or under three observations"
-    )
+    few = (arcs.sizes == 1) & (np.diff(tracklets.offsets)[arcs.ends[0]] == 1)
+    _report(progress, tracklets, arcs.select(few), "not fitted, with only one observation")
     _report(
         progress,
         tracklets,
@@ -224,6 +235,16 @@ def report_poor_fits(fitted: FittedArcs, progress: Progress) -> None:
         arcs.select(found & doubtful),
         "fitted badly, and perhaps not one body (see --residuals)",
     )
+    if len(rows := arcs.rows[~fitted.standing & np.repeat(found, arcs.sizes)]):
+        labels = (
+            f"{tracklets.names[row].decode()} from {tracklets.stations[row].decode()} "
+            f"at MJD {tracklets.mjd_utc[row]:.2f}"
+            for row in rows
+        )
+        progress.note(
+            f"{counted(len(rows), 'tracklet')} set aside and kept out of submissions, "
+            f"since no observation fits the orbit of the others: {first_names(labels)}"
+        )
 
 
 def fit_objects(
@@ -237,11 +258,15 @@ def fit_objects(
     if not len(arcs := fittable_objects(tracklets, progress)):
         return
     times = np.append(tracklets.attributables["mjd_tdb"], [] if epoch_mjd_tdb is None else epoch_mjd_tdb)
-    perturbers = tabulate_perturbers(times.min(), times.max(), ephemeris)
+    perturbers = tabulate_perturbers(times.min(), times.max() + IMPACT_DAYS, ephemeris)
     fitted = determine_orbits(tracklets, arcs, perturbers, runner, progress)
     report_poor_fits(fitted, progress)
-    found = fitted.solutions["converged"] > 0
+    solutions, found = fitted.solutions, fitted.solutions["converged"] > 0
     if epoch_mjd_tdb is not None:
-        for k in np.flatnonzero(found):
-            _move_to_epoch(fitted.solutions[k], epoch_mjd_tdb, perturbers)
-    yield from fitted.blocks(np.flatnonzero(found))
+        solutions["state"][~found] = np.nan
+        move_solutions(solutions, np.full(len(arcs), epoch_mjd_tdb), found, perturbers)
+        stayed = arcs.select(found & (solutions["epoch_mjd_tdb"] != epoch_mjd_tdb))
+        _report(
+            progress, tracklets, stayed, "left at the epoch of the arc, since the orbit ends at the Earth"
+        )
+    yield from fitted.blocks(np.flatnonzero(found), perturbers)
