@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kilink.compiling.kernels import Record, kernel
 from kilink.determination.likeliest import find_likeliest
-from kilink.determination.slices import Body, Vantage
+from kilink.determination.slices import PROPOSALS, Body, Slice, Vantage
 from kilink.determination.spreads import spread_of_draws
-from kilink.determination.survey import SURVEY, even_normals, new_draws, survey_valley
+from kilink.determination.survey import SURVEY, Survey, even_normals, new_draws, survey_valley
 from kilink.fitting.arcs import ARC, Fitter
 from kilink.fitting.observation_fit import FIT_SCRATCH, SOLUTION, FitResults, Observed
 from kilink.orbits.attributable import State
@@ -61,10 +62,11 @@ class Ranger:
         if not 0.0 < (total := draws["weight"].sum()) < math.inf:
             return None
         find_likeliest(body, vantage, self._survey, draws, perturbed)
-        solution, peak, weights = solutions[0], self._arc["orbit"], draws["weight"] / total
+        solution, peak = solutions[0], self._arc["orbit"]
+        draws["weight"] /= total
         if not math.isfinite(solution["chi2"]):
             return None
-        mixture, residuals[:] = _mixture(self._survey["slices"], draws, weights), out.residuals
+        mixture, residuals[:] = _mixture(self._survey, draws), out.residuals
         mixture["epoch_mjd_tdb"] = solution["epoch_mjd_tdb"] = vantage.earth.t
         solution["converged"], solution["dof"], solution["state"][:6] = (
             1,
@@ -75,7 +77,7 @@ class Ranger:
         magnitudes = int(np.isfinite(fitter.attributables["magnitude"]).sum())
         if not magnitudes:
             mixture["absolute_magnitude"] = math.nan
-        spread = spread_of_draws(draws, weights, magnitudes, even_normals()[: len(draws), 7])
+        spread = spread_of_draws(draws, magnitudes, even_normals()[: len(draws), 7])
         return Ranged(solution, bool(peak["perturbed"]), spread, mixture)
 
 
@@ -91,22 +93,46 @@ def _vantage(fitter: Fitter, used: np.ndarray) -> Vantage:
     )
 
 
-def _mixture(slices: np.ndarray, draws: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """A Gaussian for each slice, with the moments of its draws."""
-    starts = np.flatnonzero(np.diff(draws["slice"], prepend=-1))
-    masses, stops = np.add.reduceat(weights, starts), [*starts[1:].tolist(), len(draws)]
-    kept = np.flatnonzero(masses > LIGHTEST_COMPONENT)
-    mixture, proposals = np.zeros(len(kept), COMPONENT), slices["proposals"]
-    states, magnitudes = draws["state"], draws["absolute_magnitude"]
-    for component, k in zip(mixture, kept.tolist(), strict=True):
-        own, number = slice(starts[k], stops[k]), draws["slice"][starts[k]]
-        shares = weights[own] / masses[k]
-        misses, effective = states[own] - (mean := shares @ states[own]), 1.0 / (shares @ shares)
-        offsets = proposals["offsets"][number, proposals["log_mass"][number].argmax()]
-        moments = effective * (misses.T * shares) @ misses + SHAPE_DRAWS * offsets.T @ offsets
-        component["state"], component["absolute_magnitude"] = mean, shares @ magnitudes[own]
-        component["state_covariance"] = moments / (effective - 1.0 + SHAPE_DRAWS)
-    mixture["weight"] = masses[kept] / masses[kept].sum()
+@kernel
+def _write_component(own: Slice, draws: np.ndarray, component: Record) -> None:
+    """The moments of a slice's draws. Where few of them count, its heaviest proposal lends its own."""
+    mass, squares, heaviest = 0.0, 0.0, own.proposals[0]
+    for draw in draws:
+        mass, squares = mass + draw.weight, squares + draw.weight**2
+    for draw in draws:
+        component.absolute_magnitude += draw.weight / mass * draw.absolute_magnitude
+        for i in range(6):
+            component.state[i] += draw.weight / mass * draw.state[i]
+    for k in range(PROPOSALS):
+        heaviest = own.proposals[k] if own.proposals[k].log_mass > heaviest.log_mass else heaviest
+    component.weight, effective, mean = mass, mass * mass / squares, component.state
+    for i in range(6):
+        for j in range(i + 1):
+            drawn, proposed = 0.0, 0.0
+            for draw in draws:
+                drawn += draw.weight * (draw.state[i] - mean[i]) * (draw.state[j] - mean[j])
+            for offset in heaviest.offsets:
+                proposed += offset[i] * offset[j]
+            moment = (effective * drawn / mass + SHAPE_DRAWS * proposed) / (effective - 1.0 + SHAPE_DRAWS)
+            component.state_covariance[i, j] = component.state_covariance[j, i] = moment
+
+
+@kernel
+def _write_mixture(survey: Survey, draws: np.ndarray, mixture: np.ndarray) -> None:
+    first = 0
+    for k in range(len(draws)):
+        if k + 1 == len(draws) or draws[k + 1].slice != draws[k].slice:
+            own = draws[k].slice
+            _write_component(survey.slices[own], draws[first : k + 1], mixture[own - draws[0].slice])
+            first = k + 1
+
+
+def _mixture(survey: Survey, draws: np.ndarray) -> np.ndarray:
+    """A Gaussian for each slice that matters."""
+    mixture = np.zeros(draws["slice"][-1] - draws["slice"][0] + 1, COMPONENT)
+    _write_mixture(survey, draws, mixture)
+    mixture = mixture.take(np.flatnonzero(mixture["weight"] > LIGHTEST_COMPONENT))
+    mixture["weight"] /= mixture["weight"].sum()
     return mixture
 
 

@@ -35,9 +35,10 @@ def _shortest_interval(values: np.ndarray, shares: np.ndarray) -> tuple[float, f
     return values[best], values[highs[best]]
 
 
-def spread_of_draws(draws: np.ndarray, weights: np.ndarray, magnitudes: int, normals: np.ndarray) -> np.void:
+def spread_of_draws(draws: np.ndarray, magnitudes: int, normals: np.ndarray) -> np.void:
     """The weights add up to one. `magnitudes` counts the tracklets that have one."""
     spread, (q_au, e, i_deg) = np.zeros(1, SPREAD)[0], shapes_of(draws["free_state"])
+    weights = draws["weight"].copy()
     h = draws["absolute_magnitude"] + (_photometric_sigma(magnitudes) if magnitudes else np.nan) * normals
     for interval, values in zip(spread["interval95"], (q_au, e, i_deg, h), strict=True):
         order = values.argsort()

@@ -133,13 +133,17 @@ def elements_with_partials(mjd_tdb: np.ndarray, states: np.ndarray) -> tuple[np.
     return values[:, 0], (changes / (2.0 * _PROBE * sizes[..., None])).swapaxes(1, 2)
 
 
-def shapes_of(states: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """q in au, e, and i in degrees, for rows of states."""
-    (x, y, z, vx, vy, vz), (_, pole_y, pole_z) = states.T[:6], ECLIPTIC_POLE
-    hx, hy, hz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
-    squares = hx * hx + hy * hy + hz * hz
-    with np.errstate(all="ignore"):  # of a fit that failed
-        inverse_a = 2.0 / np.sqrt(x * x + y * y + z * z) - (vx * vx + vy * vy + vz * vz) / GM
-        e = np.sqrt(np.abs(1.0 - squares * inverse_a / GM))
-        tilt = np.arctan2(np.hypot(hx, pole_z * hy - pole_y * hz), pole_y * hy + pole_z * hz)
-        return squares / (GM * (1.0 + e)), e, np.degrees(tilt)
+@kernel
+def _write_shapes(states: np.ndarray, shapes: np.ndarray) -> None:
+    for k in range(len(states)):
+        r, v = vector_at(states[k]), vector_at(states[k], 3)
+        momentum, e = to_ecliptic(cross(r, v)), norm(eccentricity_vector(r, v))
+        shapes[0, k], shapes[1, k] = dot(momentum, momentum) / (GM * (1.0 + e)), e
+        shapes[2, k] = math.degrees(math.acos(momentum.z / norm(momentum)))
+
+
+def shapes_of(states: np.ndarray) -> np.ndarray:
+    """Three rows for the rows of `states`: q in au, e, and i in degrees."""
+    shapes = np.empty((3, len(states)))
+    _write_shapes(np.array(states[:, :6], order="C"), shapes)
+    return shapes

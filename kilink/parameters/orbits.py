@@ -7,7 +7,8 @@ TROJAN_ECCENTRICITY = 0.3
 LONG_PERIOD_AXIS_AU = 34.2  # 200 years: no comet with a longer period counts as a NEO
 
 # When a covariance is not enough.
-LINEAR_RANGE_SHARE, LINEAR_SPEED_SHARE = 0.03, 0.05  # 1σ, of the range and of the circular speed
+LINEAR_RANGE_SHARE = 0.05  # 1σ, of the range: well within one slice
+LINEAR_SPEED_SHARE = 0.07  # 1σ, of the circular speed: the spread of the coldest population
 FEW_NIGHTS = 3  # they can have a second solution, which the population would prefer to an unusual first
 USUAL_ECCENTRICITY, USUAL_INCLINATION_DEG = 0.4, 40.0
 FEW_DOF = 2  # so few can have two solutions, however usual
