@@ -61,9 +61,13 @@ class Ranger:
         draws = self._draws[: survey_valley(body, vantage, ends, self._survey, even_normals(), self._draws)]
         if not 0.0 < (total := draws["weight"].sum()) < math.inf:
             return None
-        find_likeliest(body, vantage, self._survey, draws, perturbed)
-        solution, peak = solutions[0], self._arc["orbit"]
         draws["weight"] /= total
+        magnitudes = int(np.isfinite(fitter.attributables["magnitude"]).sum())
+        spread, classes = spread_of_draws(draws, magnitudes)
+        # A rare class can have a high, thin peak, as comets have at e = 1.
+        usual = draws.take(np.flatnonzero(classes == spread["classes"].argmax()))
+        find_likeliest(body, vantage, self._survey, usual, perturbed)
+        solution, peak = solutions[0], self._arc["orbit"]
         if not math.isfinite(solution["chi2"]):
             return None
         mixture, residuals[:] = _mixture(self._survey, draws), out.residuals
@@ -74,10 +78,8 @@ class Ranger:
             peak["state"],
         )
         solution["covariance"][:6, :6] = _second_moments(mixture, peak["state"])
-        magnitudes = int(np.isfinite(fitter.attributables["magnitude"]).sum())
         if not magnitudes:
             mixture["absolute_magnitude"] = math.nan
-        spread = spread_of_draws(draws, magnitudes, even_normals()[: len(draws), 7])
         return Ranged(solution, bool(peak["perturbed"]), spread, mixture)
 
 

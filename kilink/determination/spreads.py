@@ -35,16 +35,16 @@ def _shortest_interval(values: np.ndarray, shares: np.ndarray) -> tuple[float, f
     return values[best], values[highs[best]]
 
 
-def spread_of_draws(draws: np.ndarray, magnitudes: int, normals: np.ndarray) -> np.void:
-    """The weights add up to one. `magnitudes` counts the tracklets that have one."""
+def spread_of_draws(draws: np.ndarray, magnitudes: int) -> tuple[np.void, np.ndarray]:
+    """And the class of each. Their weights add up to one. `magnitudes` counts the tracklets that have one."""
     spread, (q_au, e, i_deg) = np.zeros(1, SPREAD)[0], shapes_of(draws["free_state"])
-    weights = draws["weight"].copy()
-    h = draws["absolute_magnitude"] + (_photometric_sigma(magnitudes) if magnitudes else np.nan) * normals
-    for interval, values in zip(spread["interval95"], (q_au, e, i_deg, h), strict=True):
+    weights, classes = draws["weight"].copy(), classes_of(q_au, e)
+    errors = (_photometric_sigma(magnitudes) if magnitudes else np.nan) * even_normals()[: len(draws), 7]
+    for k, values in enumerate((q_au, e, i_deg, draws["absolute_magnitude"] + errors)):
         order = values.argsort()
-        interval[:] = _shortest_interval(values[order], weights[order].cumsum())
-    spread["classes"] = np.bincount(classes_of(q_au, e), weights, len(CLASSES))
-    return spread
+        spread["interval95"][k] = _shortest_interval(values[order], weights[order].cumsum())
+    spread["classes"] = np.bincount(classes, weights, len(CLASSES))
+    return spread, classes
 
 
 def _relative_errors(orbits: Orbits, perturbers: Perturbers) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
