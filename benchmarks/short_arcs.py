@@ -24,8 +24,11 @@ from kilink.constants import ARCSEC_RAD
 from kilink.reports.columns import sky_degrees
 
 _LONGEST_PAUSE_DAYS = 20.0
+_CASES_AN_OBJECT = 30
 _FALSE_ALARMS = 0.01
 _CONFIDENCE_SIGMAS = math.sqrt(-2.0 * math.log(0.05))
+
+Case = tuple[list[Known], Known]
 
 
 @click.group(help=__doc__)
@@ -55,7 +58,7 @@ def _lines_by_name(file: Path) -> dict[str, list[str]]:
     return lines
 
 
-def _cases(truth: dict[str, Known], nights: int) -> Iterator[tuple[list[Known], Known]]:
+def _cases(truth: dict[str, Known], nights: int) -> Iterator[Case]:
     """The first tracklet of each of some consecutive nights, and that of the next. No night is used twice."""
     for tracklets in by_object(truth).values():
         run: list[Known] = []
@@ -66,6 +69,14 @@ def _cases(truth: dict[str, Known], nights: int) -> Iterator[tuple[list[Known], 
             if len(run) > nights:
                 yield run[:-1], run[-1]
                 run = []
+
+
+def _spread_over_objects(cases: list[Case], most: int) -> list[Case]:
+    """At random, and few of each object, since one with a long history would stand for them all."""
+    taken: dict[str, list[Case]] = defaultdict(list)
+    for k in np.random.default_rng(0).permutation(len(cases)):
+        taken[cases[k][1].object].append(cases[k])
+    return [case for own in taken.values() for case in own[:_CASES_AN_OBJECT]][:most]
 
 
 @main.command()
@@ -82,8 +93,7 @@ def regions(file: Path, truth: Path, most: int) -> None:
         if name in rows and lines[name][0][14] not in "SsVv"
     }
     for nights in (1, 2, 3):
-        cases = list(_cases(fixed, nights))
-        cases = [cases[k] for k in np.random.default_rng(0).permutation(len(cases))[:most]]
+        cases = _spread_over_objects(list(_cases(fixed, nights)), most)
         found = []
         with tempfile.TemporaryDirectory() as folder:
             (arcs := Path(folder, "arcs.obs")).write_text(

@@ -20,7 +20,7 @@ from kilink.orbits.forces import Perturbers
 from kilink.orbits.geocentre import MOON, body_states
 from kilink.orbits.table import Orbits
 from kilink.orbits.vectors import lengths
-from kilink.parameters.orbits import CURVING, REGION_DRAWS
+from kilink.parameters.orbits import CURVING, REGION_DRAWS, REGION_POWER
 
 # Angles are in radians. A covariance is of east and north.
 CONDITIONS = np.dtype(
@@ -54,23 +54,31 @@ class _Sky(NamedTuple):
         return _Sky(*(column[times] for column in self))
 
 
-def _drawn_places(orbit: Orbits, sky: _Sky, count: int, perturbers: Perturbers) -> Iterator[np.ndarray]:
-    """PREDICTIONs of equally likely orbits, for one time after another.
+def _drawn_places(
+    orbit: Orbits, sky: _Sky, count: int, perturbers: Perturbers, power: float = 1.0
+) -> Iterator[np.ndarray]:
+    """PREDICTIONs of drawn orbits, for one time after another. A mixture's weights are raised to the power.
 
     Errors are linear within the observed arc, so the orbits are drawn at its nearest point.
     """
-    (gaussians, _, weights), (first, last, epoch) = (
-        orbit.gaussians(),
-        orbit.entries[["first_mjd", "last_mjd", "epoch_mjd_tdb"]][0].tolist(),
+    (gaussians, _, weights), (entry,) = orbit.gaussians(), orbit.entries
+    starts = np.nan_to_num(
+        np.clip(sky.mjd_tdb, entry["first_mjd"], entry["last_mjd"]), nan=entry["epoch_mjd_tdb"]
     )
-    starts = np.nan_to_num(np.clip(sky.mjd_tdb, first, last), nan=epoch)
     for start in np.unique(starts):
         drawn, times = (
-            gaussians.at_epoch(start, perturbers).draws(weights, count),
+            gaussians.at_epoch(start, perturbers).draws(weights**power, count),
             np.flatnonzero(starts == start),
         )
         for part in np.array_split(times, 1 + len(times) * count // _PREDICTIONS_AT_ONCE):
             yield from predict(drawn, *sky.at(part)[:2], perturbers).T
+
+
+def _are_straight(covariances_rad2: np.ndarray) -> np.ndarray:
+    """Whether an error ellipse bends by less than its width."""
+    squares = np.trace(covariances_rad2, axis1=1, axis2=2)
+    with np.errstate(invalid="ignore"):
+        return (CURVING * squares) ** 2 * squares < np.linalg.det(covariances_rad2)
 
 
 def _regions(
@@ -78,21 +86,24 @@ def _regions(
 ) -> np.ndarray:
     """ELLIPSEs. Also fills the covariances and the shares of orbits that have hit the Earth."""
     partials = seen["partials"] @ sky_axes(seen["direction"]).swapaxes(1, 2)
-    covariances = conditions["covariance_rad2"]
+    covariances, (entry,), hit = conditions["covariance_rad2"], orbit.entries, []
     covariances[:] = partials.swapaxes(1, 2) @ orbit.state_covariances[0] @ partials
     regions: list[list[Ellipse]] = list(map(linear_region, seen["direction"], covariances))
     conditions["impacted"] = np.isfinite(seen["impact_mjd_tdb"])
-    if orbit.entries["fit"][0] >= 0:
-        squares = np.trace(covariances, axis1=1, axis2=2)
-        with np.errstate(invalid="ignore"):
-            is_straight = (CURVING * squares) ** 2 * squares < np.linalg.det(covariances)
-        times = np.flatnonzero(~is_straight | (orbit.entries["components"][0] > 0))
+    times = np.flatnonzero((entry["fit"] >= 0) & (~_are_straight(covariances) | (entry["components"] > 0)))
+    if len(times):
         for k, drawn in zip(
-            times, _drawn_places(orbit, sky.at(times), REGION_DRAWS, perturbers), strict=True
+            times, _drawn_places(orbit, sky.at(times), REGION_DRAWS, perturbers, REGION_POWER), strict=True
         ):
             places = drawn["direction"][np.isfinite(drawn["rho_au"])]
             regions[k], covariances[k] = region_of(places), covering_covariance(seen["direction"][k], places)
-            conditions["impacted"][k] = np.isfinite(drawn["impact_mjd_tdb"]).mean()
+            hit += [k] * (len(places) < REGION_DRAWS)
+    if hit:
+        shares = (
+            np.isfinite(own["impact_mjd_tdb"]).mean()
+            for own in _drawn_places(orbit, sky.at(np.array(hit)), REGION_DRAWS, perturbers)
+        )
+        conditions["impacted"][hit] = list(shares)
     return np.array([(k, *ellipse) for k, region in enumerate(regions) for ellipse in region], ELLIPSE)
 
 

@@ -16,7 +16,7 @@ from kilink.orbits.attributable import State
 from kilink.orbits.geocentre import EARTH, body_states
 from kilink.orbits.table import COMPONENT
 from kilink.orbits.vectors import Vector
-from kilink.parameters.orbits import LIGHTEST_COMPONENT, SHAPE_DRAWS
+from kilink.parameters.orbits import LIGHTEST_SLICE, SHAPE_DRAWS
 
 
 class Ranged(NamedTuple):
@@ -133,7 +133,7 @@ def _mixture(survey: Survey, draws: np.ndarray) -> np.ndarray:
     """A Gaussian for each slice that matters."""
     mixture = np.zeros(draws["slice"][-1] - draws["slice"][0] + 1, COMPONENT)
     _write_mixture(survey, draws, mixture)
-    mixture = mixture.take(np.flatnonzero(mixture["weight"] > LIGHTEST_COMPONENT))
+    mixture = mixture.take(np.flatnonzero(mixture["weight"] > LIGHTEST_SLICE))
     mixture["weight"] /= mixture["weight"].sum()
     return mixture
 

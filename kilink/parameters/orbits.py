@@ -22,9 +22,8 @@ HOPELESS_SEED_CHI2 = 100.0  # above twice the best seed's
 # Trial velocities spread about the circular one by these shares of it: cold TNOs, the main belt, and any
 # bound orbit. They decide only where the draws fall, and not their weights.
 SPEED_SPREADS = (0.07, 0.2, 0.6)
-LIGHTEST_SLICE = 1e-5  # of the heaviest, at which the walk along the ranges ends
+LIGHTEST_SLICE = 1e-5  # of the heaviest: it ends the walk along the ranges, and is not saved
 PILOT_DRAWS, DRAWS_A_SLICE, LEAST_DRAWS, MOST_DRAWS = 8, 80, 400, 4000
-LIGHTEST_COMPONENT = 1e-4  # of a saved mixture
 SHAPE_DRAWS = 6.0  # a component with so few effective draws takes half its shape from its slice
 
 # What is printed.
@@ -37,5 +36,8 @@ NEAR_MISS_AU = (
     1e-3  # of two-body motion. The Earth draws in nothing from farther that is faster than 0.5 km/s
 )
 REGION_DRAWS, DRAWS_AN_ELLIPSE = 2000, 40
+# People follow the unusual bodies. So for a region, the weights of the ranges are the geometric mean of the
+# population's and of equal ones.
+REGION_POWER = 0.5
 CURVING = 10.0  # a long error ellipse bends by about its length squared, and near the Earth by this much more
 MOST_SAMPLES = 100_000  # that a user may ask for, of each orbit
