@@ -21,7 +21,7 @@ _small_jobs = 0  # under way; far below zero while they are to be compiled too
 class Kernel:
     """Python calls its machine code, without the GIL. Another kernel takes it into its own."""
 
-    def __init__(self, function: Callable[..., Any], shared: bool = False, **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], shared: bool = False, **options: Any) -> None:
         update_wrapper(self, function)
         self.py_func, self._shared, self._options = function, shared, options
 
@@ -71,6 +71,11 @@ def inlined(function: Function) -> Function:
 def shared_kernel(function: Function) -> Function:
     """A large kernel with many callers. It is translated once, where others are merged into each caller."""
     return cast(Function, Kernel(function, shared=True, _nrt=False))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A shared kernel that may add its terms in any order, so that one long sum can be vectorised."""
+    return cast(Function, Kernel(function, shared=True, _nrt=False, fastmath={"contract", "nsz", "reassoc"}))
 
 
 def allocating_kernel(function: Function) -> Function:

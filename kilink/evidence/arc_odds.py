@@ -12,13 +12,15 @@ from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
 from kilink.evidence.cadence import assumed_shares, log_cadence
-from kilink.evidence.population import attributable_density, phase_space_density, visibility
+from kilink.evidence.expectation import attributable_share, mean_population
+from kilink.evidence.population import bodies_on_the_sky
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle, needs_planets
 from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions, count_nights, time_of
-from kilink.orbits.vectors import vector_at
+from kilink.orbits.appearance import dimming
+from kilink.orbits.vectors import store, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import KINSHIP, REDETECTION, TAIL_DOF
+from kilink.parameters.evidence import KINSHIP, REDETECTION, TAIL_DOF, USUAL_MAGNITUDE
 from kilink.parameters.links import (
     APPARITION_DAYS,
     BRIDGE_LOG_ODDS,
@@ -31,9 +33,6 @@ from kilink.parameters.links import (
     SURE_LOG_ODDS,
     WORST_TRACKLET_CHI2,
 )
-
-_HALF = np.random.default_rng(1).standard_normal((12, 6))
-_SAMPLES = np.vstack([_HALF, -_HALF]) / np.sqrt((_HALF**2).mean(axis=0))
 
 
 class Evidence(NamedTuple):
@@ -94,17 +93,26 @@ def match_log_odds(
     return heavy_tailed(chi2, dimensions) - log_noise + math.log(odds)
 
 
+@inlined
+def _anchoring_position(fitter: Fitter, arc: Arc) -> int:
+    """That of the first tracklet with a rate, or else of the last."""
+    position = 0
+    while position < arc.size - 1 and not has_rate(fitter.attributables[arc.rows[position]]):
+        position += 1
+    return position
+
+
 @kernel
-def mean_population(orbit: Orbit) -> float:
-    """The population's density in phase space, averaged over the orbit's errors."""
-    total = 0.0
-    for sample in range(len(_SAMPLES)):
-        r, v = vector_at(orbit.state), vector_at(orbit.state, 3)
-        for k in range(6):
-            r += _SAMPLES[sample, k] * vector_at(orbit.offsets[k])
-            v += _SAMPLES[sample, k] * vector_at(orbit.offsets[k], 3)
-        total += phase_space_density(r, v, 18.0)
-    return total / len(_SAMPLES)
+def _set_view(fitter: Fitter, arc: Arc) -> None:
+    """Record how the anchoring tracklet saw the body, once the mean H is set."""
+    orbit, misfit = arc.orbit, fitter.scratch[0].misfits[_anchoring_position(fitter, arc)]
+    r = vector_at(misfit.r_au)
+    sight = r - vector_at(fitter.attributables[misfit.row].observer_au)
+    store(vector_at(orbit.state) - sight, orbit.observer_au)
+    fainter = dimming(r, sight)
+    if orbit.magnitudes == 0:
+        orbit.absolute_magnitude = USUAL_MAGNITUDE - fainter
+    orbit.first_magnitude = orbit.absolute_magnitude + fainter
 
 
 @kernel
@@ -123,19 +131,18 @@ def _overcharge(fitter: Fitter, arc: Arc) -> float:
 def _weigh(evidence: Evidence, arc: Arc) -> None:
     """From the latest fit: the likelihood, summed over the orbits that fit, over that of coincidence."""
     work, orbit = evidence.fitter.scratch[0], arc.orbit
-    orbit.support = 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
-    orbit.support += _brightness_log_odds(evidence, arc)
+    orbit.support = _brightness_log_odds(evidence, arc)
+    _set_view(evidence.fitter, arc)
+    orbit.support += 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
     orbit.support += log_cadence(
         evidence.shares, evidence.fitter.attributables, evidence.background, arc.rows[: arc.size]
     )
     orbit.overcharge = _overcharge(evidence.fitter, arc)
-    for position in range(arc.size - 1, -1, -1):
+    for position in range(arc.size):
         misfit = work.misfits[position]
         background = evidence.background[misfit.row]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
         orbit.support -= math.log(background.density) + misfit.log_noise
-        if has_rate(evidence.fitter.attributables[misfit.row]):
-            orbit.first_visibility = visibility(vector_at(misfit.r_au), misfit.rho_au)
 
 
 @kernel
@@ -195,14 +202,14 @@ def fits_two_body(evidence: Evidence, arc: Arc) -> bool:
 @shared_kernel
 def set_anchor(evidence: Evidence, arc: Arc) -> None:
     """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway."""
-    arc.orbit.anchor = -math.inf
-    for row in arc.rows[: arc.size]:
-        if has_rate(evidence.fitter.attributables[row]):
-            expected = REDETECTION * attributable_density(evidence.fitter.attributables[row])
-            arc.orbit.anchor = math.log(
-                evidence.background[row].density * arc.orbit.first_visibility / expected
-            )
-            return
+    work, row = evidence.fitter.scratch[0], arc.rows[_anchoring_position(evidence.fitter, arc)]
+    if not has_rate(evidence.fitter.attributables[row]):
+        arc.orbit.anchor = -math.inf
+        return
+    if row != work.anchored_row:  # it is costly, and an arc keeps its first tracklet as it grows
+        work.anchored_row, work.anchored_share = row, attributable_share(evidence.fitter.attributables[row])
+    expected = REDETECTION * work.anchored_share * bodies_on_the_sky(arc.orbit.first_magnitude)
+    arc.orbit.anchor = math.log(evidence.background[row].density / expected)
 
 
 @inlined

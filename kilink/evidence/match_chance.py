@@ -17,7 +17,7 @@ from kilink.evidence.catalogue_errors import (
     shape_blunder,
     sky_errors,
 )
-from kilink.evidence.population import attributable_density
+from kilink.evidence.expectation import attributable_share
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
@@ -182,7 +182,7 @@ def weigh_hits(evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hit
 def _set_richness(evidence: Evidence, candidates: np.ndarray) -> None:
     for candidate in candidates:
         attributable = evidence.fitter.attributables[candidate.row]
-        bodies = attributable_density(attributable) if has_rate(attributable) else 1.0
+        bodies = attributable_share(attributable) if has_rate(attributable) else 1.0
         candidate.richness = evidence.background[candidate.row].density / bodies
 
 

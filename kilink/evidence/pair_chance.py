@@ -7,7 +7,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import ARCSEC_RAD
 from kilink.evidence.background import brightness_odds
-from kilink.evidence.population import attributable_density
+from kilink.evidence.expectation import attributable_density
 from kilink.evidence.verdicts import JudgedPair, Verdict
 from kilink.orbits.appearance import dimming
 from kilink.orbits.attributable import Attributable, sighting_of

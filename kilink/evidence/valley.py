@@ -10,7 +10,7 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import DAYS_PER_YEAR
-from kilink.evidence.population import phase_space_density, visibility
+from kilink.evidence.population import implied_size, phase_space_density
 from kilink.fitting.descent import PROBE, local_shape
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, is_bound, trial_at
 from kilink.orbits.attributable import State
@@ -61,10 +61,10 @@ def _velocity_per_position(trial: Trial) -> float:
 
 
 @inlined
-def weight_of(trial: Trial) -> float:
+def weight_of(problem: PairProblem, trial: Trial) -> float:
     """The likelihood times the population model, per unit of ln ρ1 and ln(ρ2/ρ1)."""
-    rho1 = math.exp(trial.log_rho)
-    bodies = phase_space_density(trial.state1.r, trial.state1.v, 18.0) * visibility(trial.state1.r, rho1)
+    _, r, v = trial.state1
+    bodies = phase_space_density(r, v, implied_size(problem.magnitude, r, r - problem.first.q))
     return bodies * math.exp(6.0 * trial.log_rho + 3.0 * trial.log_ratio - 0.5 * chi2_of(trial))
 
 
@@ -113,7 +113,7 @@ def _integrate_row(
         log_ratio = guess.log_ratio + low + (high - low) * column / (_COLUMNS - 1)
         trial = trial_at(problem, branch, guess.log_rho, log_ratio)
         if is_admissible(problem, trial):
-            total += weight_of(trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
+            total += weight_of(problem, trial) * (0.5 if column in (0, _COLUMNS - 1) else 1.0)
         if column in (0, _COLUMNS - 1):
             _widen(reaches, centre, trial)
     return total * (high - low) / (_COLUMNS - 1), guess.log_ratio + 0.5 * (low + high)

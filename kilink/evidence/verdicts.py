@@ -7,12 +7,14 @@ from typing import TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.evidence.population import ALL_DETECTIONS, attributable_density, visibility
+from kilink.evidence.expectation import attributable_share
+from kilink.evidence.population import bodies_on_the_sky, implied_size, phase_space_density
 from kilink.evidence.valley import integrate_valley, orbit_numbers, weight_of
 from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, nearest_range
 from kilink.fitting.minima import Minima, branch_of, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, State
+from kilink.orbits.vectors import vector_at
 from kilink.parameters.pairs import (
     AS_GOOD_CHI2,
     CHI2_LIMIT,
@@ -121,13 +123,20 @@ def _describe(problem: PairProblem, minima: Minima, k: int, minimum: Minimum) ->
     return integrate_valley(problem, branch_of(minima, k), trial, minimum.sigmas)
 
 
+@inlined
+def _share_as_seen(attributable: Attributable, state: State) -> float:
+    """Of the bodies that look as bright as a tracklet, the share per au³ and (au/day)³."""
+    size = implied_size(attributable.magnitude, state.r, state.r - vector_at(attributable.observer_au))
+    return phase_space_density(state.r, state.v, size) / bodies_on_the_sky(attributable.magnitude)
+
+
 @kernel
 def _chi2_limit(a: Attributable, b: Attributable, problem: PairProblem, best: Trial, density: float) -> float:
     """The χ² at which the odds of one body against two would fall to the least allowed.
 
     Across apparitions each branch is another chance for a coincidence, and so is a slow body close by.
     """
-    rho1, rho2 = math.exp(best.log_rho), math.exp(best.log_rho + best.log_ratio)
+    rho1 = math.exp(best.log_rho)
     if problem.second.t - problem.first.t > LONGEST_SCREENED_DAYS:
         least_odds = LEAST_LONG_GAP_ODDS
     elif NEAREST_AU < rho1 < nearest_range(problem.first, ORDINARY):
@@ -135,8 +144,9 @@ def _chi2_limit(a: Attributable, b: Attributable, problem: PairProblem, best: Tr
     else:
         return CHI2_LIMIT
     # Either tracklet may be taken as given, and the body is counted where it is easier to see.
-    density *= max(1.0, visibility(best.state2.r, rho2) / visibility(best.state1.r, rho1))
-    odds = density * ALL_DETECTIONS / (attributable_density(a) * attributable_density(b))
+    first, second = _share_as_seen(a, best.state1), _share_as_seen(b, best.state2)
+    share = density / bodies_on_the_sky(a.magnitude) * max(1.0, second / first)
+    odds = share / (attributable_share(a) * attributable_share(b))
     return min(CHI2_LIMIT, max(0.0, chi2_of(best) + 2.0 * math.log(odds / least_odds)))
 
 
@@ -151,7 +161,7 @@ def _likeliest_fit(problem: PairProblem, minima: Minima) -> int:
     best, highest = -1, -1.0
     for k in range(minima.found):
         if _is_as_good(minima, k):
-            weight = weight_of(trial_of_minimum(problem, minima, k))
+            weight = weight_of(problem, trial_of_minimum(problem, minima, k))
             if weight > highest:
                 best, highest = k, weight
     return best

@@ -30,8 +30,9 @@ ORBIT = np.dtype(
         ("weakest", "f8"),  # ln odds that its least certain end belongs
         ("rival", "f8"),  # ln odds of the best arc that lost tracklets to it, against its own
         ("nearest_au", "f8"),
-        ("first_visibility", "f8"),
-        ("absolute_magnitude", "f8"),
+        ("observer_au", "f8", 3),  # whence the state is seen as the first tracklet with a rate saw the body
+        ("first_magnitude", "f8"),  # the V that the orbit and its H give that tracklet
+        ("absolute_magnitude", "f8"),  # with no magnitudes, that of a body which looks as bright as is usual
         ("magnitudes", "i8"),
         ("perturbed", "i8"),
         ("unbound", "i8"),  # the prior allows a hyperbola
@@ -61,6 +62,8 @@ _SCRATCH = np.dtype(
         ("other_orbit", ORBIT),
         ("misfits", _MISFIT, (MOST_TRACKLETS,)),
         ("log_sharpness", "f8"),  # ln √det of the normal matrix
+        ("anchored_row", "i8"),  # the latest tracklet to anchor an arc, and its `attributable_share`
+        ("anchored_share", "f8"),
         ("dropped", "i8", len(Cap)),
     ]
 )
@@ -79,7 +82,7 @@ class Fitter(NamedTuple):
 
 def new_fitter(attributables: np.ndarray, perturbers: Perturbers) -> Fitter:
     scratch = np.zeros(1, _SCRATCH)
-    scratch["identity"] = np.eye(6)
+    scratch["identity"], scratch["anchored_row"] = np.eye(6), -1
     return Fitter(attributables, perturbers, scratch)
 
 

@@ -27,6 +27,7 @@ class PairProblem(NamedTuple):
     coupling: float  # these three are its RateWeights
     log_floor: float  # ln of the least range allowed
     kind: int  # of the zone that is searched
+    magnitude: float  # of the first tracklet
 
 
 class Trial(NamedTuple):
@@ -63,13 +64,15 @@ def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
     if slide_days > 0.0:  # simultaneous positions give no velocity: move one along its own track
         second = _slid(second, slide_days)
     whiten1, whiten2, coupling = rate_weights(a, b, first, second)
-    return PairProblem(first, second, whiten1, whiten2, coupling, _log_floor(first, ORDINARY), ORDINARY)
+    return PairProblem(
+        first, second, whiten1, whiten2, coupling, _log_floor(first, ORDINARY), ORDINARY, float(a.magnitude)
+    )
 
 
 @inlined
 def in_zone(problem: PairProblem, kind: int) -> PairProblem:
-    first, second, whiten1, whiten2, coupling, _, _ = problem
-    return PairProblem(first, second, whiten1, whiten2, coupling, _log_floor(first, kind), kind)
+    first, second, whiten1, whiten2, coupling, _, _, magnitude = problem
+    return PairProblem(first, second, whiten1, whiten2, coupling, _log_floor(first, kind), kind, magnitude)
 
 
 @inlined

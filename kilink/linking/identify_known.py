@@ -33,7 +33,7 @@ from kilink.orbits.elements import elements_with_partials
 from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.vectors import lengths
-from kilink.parameters.evidence import REDETECTION
+from kilink.parameters.evidence import REDETECTION, USUAL_MAGNITUDE
 from kilink.parameters.identify import MPC_APPARITION_DAYS
 from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.progress import Progress
@@ -61,6 +61,10 @@ def _seeds(fitted: FittedArcs) -> ArcSet:
     orbits["active"] = solutions["law"] >= RecoilLaw.COMET
     observers = fitted.tracklets.attributables["observer_au"][fitted.arcs.ends[0]]
     orbits["nearest_au"] = np.minimum(1.0, lengths(orbits["state"][:, :3] - observers))
+    r = orbits["state"][:, :3]
+    usual = USUAL_MAGNITUDE - 5.0 * np.log10(lengths(r) * lengths(r - observers))
+    sizes = solutions["absolute_magnitude"]
+    orbits["observer_au"], orbits["absolute_magnitude"] = observers, np.where(np.isnan(sizes), usual, sizes)
     return replace(fitted.arcs, orbits=orbits).only(
         fitted.standing & np.repeat(solutions["converged"] > 0, fitted.arcs.sizes)
     )

@@ -65,11 +65,10 @@ def _start_from_likeliest(evidence: Evidence, arc: Arc, first: int, second: int,
     """Short arcs of distant bodies often fit a prograde and a retrograde orbit alike."""
     best, spare = -math.inf, evidence.fitter.scratch[0].spare
     for k in range(minima.found):
-        if minima.chi2[k] <= SEED_CHI2 and start_from_pair(evidence, spare, first, second, minima, k):
-            odds = spare.orbit.support + math.log(spare.orbit.first_visibility)
-            if odds > best:
-                best = odds
-                copy_arc(spare, arc, 0, 2)
+        fits = minima.chi2[k] <= SEED_CHI2 and start_from_pair(evidence, spare, first, second, minima, k)
+        if fits and spare.orbit.support > best:
+            best = spare.orbit.support
+            copy_arc(spare, arc, 0, 2)
     return best > -math.inf
 
 

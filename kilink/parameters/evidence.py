@@ -1,5 +1,7 @@
 """The priors: what is in the solar system, how it is observed, and what counts as coincidence."""
 
+from kilink.constants import AU_KM, SECONDS_PER_DAY
+
 USUAL_MAGNITUDE = 21.0  # the apparent V assumed for a tracklet that gives none
 # Real orbits cluster, in families and by what a survey can see. So two bodies agree this much more often
 # than the smooth model says.
@@ -9,13 +11,15 @@ KINSHIP = 10.0
 # brighter than H = 18. A law is the H at which it bends, and the slopes of log10(number) on each side.
 COMETS_A_YEAR_PER_AU = 15.0  # long-period ones that pass perihelion, per au of q. Their H includes the coma
 COMET_LAW = ((7, 14), (0.8, 0.3, 0.15))
-COMET_SPREAD_PER_AU = 0.01  # of 1/a about zero, from the planets' pull and earlier passages
+COMET_BINDING_PER_AU, COMET_SPREAD_PER_AU = 0.003, 0.01  # of 1/a: most have passed the planets before
 UNFORESEEN_PER_AU3 = 0.25  # on any bound orbit: one near-Earth object in some hundreds
 UNFORESEEN_LAW = ((), (0.4,))
 UNFORESEEN_EXCESS = 0.05  # of v² over escape's, at which their density has fallen to a sixteenth
 INTERSTELLAR_PER_AU3 = 0.01  # one 'Oumuamua (H = 22) in 6 au³
 INTERSTELLAR_LAW = ((11, 22), (1.0, 0.3, 0.5))  # the brightest seen, with its coma, had H near 12
-INTERSTELLAR_MEDIAN_KM_S = 45.0  # at infinity: that of nearby stars, relative to the Sun
+INTERSTELLAR_MEDIAN_AU_DAY = 45.0 * SECONDS_PER_DAY / AU_KM  # at infinity: that of nearby stars
+
+SHARP_ORBIT = 0.02  # relative errors of r and v under which the population looks the same all over them
 
 REDETECTION = 0.25  # how often a body is reported again on a night that covers its place
 BAND_STARTS_DAYS = (0.0, 2.5, 5.5, 12.5, 20.0, 40.0)  # gaps within which that is about constant

@@ -13,7 +13,7 @@ from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
-from kilink.evidence.population import ALL_DETECTIONS, phase_space_density
+from kilink.evidence.population import share_of_the_sky
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.least_squares import eliminate
 from kilink.orbits.elements import inverse_axis
@@ -62,6 +62,7 @@ ENTRY = np.dtype(
         ("elements", EQUINOCTIAL),
         ("state", "f8", 6),
         ("offsets", "f8", (6, 6)),
+        ("absolute_magnitude", "f8"),  # assumed, where the KEY has none
         ("reach", "f8", LONGITUDE),  # of its box
         ("octave", "i8"),  # of the error in its angular momentum
         ("log_real", "f8"),  # ln of the probability that it is one body, over the root of the arcs' number
@@ -131,7 +132,8 @@ def entries_of(
     keys["first_mjd"], keys["last_mjd"] = (attributables["mjd_tdb"][rows] for rows in arcs.ends)
     observers = attributables["observer_au"][np.array(arcs.ends)].mean(axis=0)
     nearer = _distance_moduli(arcs.orbits, observers) - _distance_moduli(orbits, observers)
-    keys["absolute_magnitude"] = np.where(orbits["magnitudes"], orbits["absolute_magnitude"] + nearer, np.nan)
+    entries["absolute_magnitude"] = orbits["absolute_magnitude"] + nearer
+    keys["absolute_magnitude"] = np.where(orbits["magnitudes"], entries["absolute_magnitude"], np.nan)
     keys["magnitude_density"] = background["magnitude_density"][arcs.ends[0]]
     vagueness = np.sqrt(variances[:, :2].sum(axis=1))
     usable = np.flatnonzero((vagueness < VAGUEST_MOMENTUM) & np.isfinite(values[:, LONGITUDE]))
@@ -234,7 +236,7 @@ def _compare(a: Entry, b: Entry, work: _Scratch, join: Join) -> bool:
     for k in range(3):
         join.state[k], join.state[3 + k] = r[k], v[k]
     # The density of all arcs there. Phase space has a volume of (GM a)^1.5 / 2 for each unit of the elements.
-    common = 0.5 * GM**1.5 * inverse_axis(r, v) ** 2.5 * phase_space_density(r, v, 18.0) / ALL_DETECTIONS
+    common = 0.5 * (GM / inverse_axis(r, v)) ** 1.5 * share_of_the_sky(r, v, a.absolute_magnitude)
     join.log_odds = -0.5 * (chi2 + math.log(phase_variance)) - log_width - math.log(TWO_PI**3 * common)
     return math.isfinite(join.log_odds)
 

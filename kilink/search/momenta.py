@@ -3,7 +3,7 @@
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.evidence.population import phase_space_density, visibility
+from kilink.evidence.population import implied_size, phase_space_density
 from kilink.fitting.admissible import ORDINARY, largest_sigma, top_speed
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.vectors import cross, dot, norm, vector_at
@@ -35,12 +35,10 @@ def _write_likely(attributable: Attributable, likely: Record) -> None:
         rho = NEAREST_ROOT_AU * (FARTHEST_AU / NEAREST_ROOT_AU) ** (row / _RANGES)
         r, crossing = seen.q + rho * seen.e, seen.q_dot - dot(seen.q_dot, seen.e) * seen.e + rho * seen.e_dot
         escape, noise = top_speed(seen, rho, ORDINARY), (rate_sigma * rho * norm(r)) ** 2
+        size = implied_size(attributable.magnitude, r, rho * seen.e)
         for column in range(_SPEEDS):
             v = crossing + (escape * ((2.0 * column + 1.0) / _SPEEDS - 1.0)) * seen.e
-            weight, momentum = (
-                rho**5 * escape * visibility(r, rho) * phase_space_density(r, v, 18.0),
-                cross(r, v),
-            )
+            weight, momentum = (rho**5 * escape * phase_space_density(r, v, size), cross(r, v))
             total += weight
             for i in range(3):
                 likely.momentum[i] += weight * momentum[i]

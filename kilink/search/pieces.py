@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
-from kilink.evidence.population import phase_space_density
+from kilink.evidence.expectation import density_at_offset
 from kilink.fitting.arcs import ORBIT, Orbit
-from kilink.orbits.vectors import vector_at
+from kilink.orbits.vectors import Vector, vector_at
 from kilink.parameters.links import (
     LIGHTEST_PIECE_A_TRACKLET,
     LIGHTEST_PIECE_AT_MOST,
@@ -125,14 +125,14 @@ def _cut(
 def _weigh_grid(grid: _Grid, orbit: Orbit, days: float) -> int:
     count, total = _lay_grid(grid, orbit, days), 0.0
     for number in range(count):
-        centre, r, v, chi2 = _centre(grid, number), vector_at(orbit.state), vector_at(orbit.state, 3), 0.0
+        centre, dr, dv, chi2 = _centre(grid, number), Vector(0.0, 0.0, 0.0), Vector(0.0, 0.0, 0.0), 0.0
         for which in range(2):
             if grid.steps[which]:
                 chi2 += centre[which] ** 2 / (1.0 - grid.shrink[which] ** 2)
                 for k in range(6):
-                    r += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k])
-                    v += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k], 3)
-        grid.weights[number] = math.exp(-0.5 * chi2) * phase_space_density(r, v, 18.0)
+                    dr += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k])
+                    dv += (centre[which] * grid.directions[which, k]) * vector_at(orbit.offsets[k], 3)
+        grid.weights[number] = math.exp(-0.5 * chi2) * density_at_offset(orbit, dr, dv)
         total += grid.weights[number]
     for number in range(count):
         grid.weights[number] /= total

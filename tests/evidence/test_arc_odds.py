@@ -8,8 +8,9 @@ from benchmarks.simulation import Noise, simulate_survey
 from kilink.evidence.arc_odds import fit_and_weigh, heavy_tailed, link_chances, trim_ends
 from kilink.evidence.population import phase_space_density
 from kilink.fitting.arcs import ORBIT
+from kilink.orbits.appearance import dimming
 from kilink.orbits.vectors import Vector
-from kilink.parameters.evidence import REDETECTION, TAIL_DOF
+from kilink.parameters.evidence import REDETECTION, TAIL_DOF, USUAL_MAGNITUDE
 from tests.arcs import evidence_of, rows_by_object, true_arc, truth_by_row
 from tests.fitting.test_against_scipy import NIGHTS, misses
 from tests.surveys import table_of
@@ -64,7 +65,9 @@ def test_support_is_the_likelihood_summed_over_orbits(sample):
         assert fit_and_weigh(evidence, arc, False)
         orbit = arc["orbit"]
         volume = 3.0 * np.log(2.0 * np.pi) + np.linalg.slogdet(orbit["offsets"])[1]
-        bodies = phase_space_density(Vector(*orbit["state"][:3]), Vector(*orbit["state"][3:]), 18.0)
+        r, v = Vector(*orbit["state"][:3]), Vector(*orbit["state"][3:])
+        sight = r - Vector(*tracklets.attributables["observer_au"][rows].mean(axis=0))
+        bodies = phase_space_density(r, v, USUAL_MAGNITUDE - dimming(r, sight))
         one_body = log_likelihood(orbit["state"], orbit["epoch_mjd_tdb"], tracklets.attributables[rows])
         coincidence = np.log(evidence.background["density"][rows] / REDETECTION).sum()
         assert orbit["support"] == pytest.approx(one_body + volume + np.log(bodies) - coincidence, abs=0.7)

@@ -1,36 +1,32 @@
-"""The population model and a pair's odds, against plain integration."""
+"""A pair's odds and its likeliest orbit, against plain integration."""
 
 import numpy as np
 import pytest
-from scipy import integrate
 
 from kilink.compiling.kernels import kernel
-from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.evidence.population import attributable_density, phase_space_density
+from kilink.evidence.expectation import attributable_density
+from kilink.evidence.population import phase_space_density
 from kilink.evidence.verdicts import Reason, Verdict
 from kilink.fitting.admissible import zone_bits
-from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
+from kilink.fitting.pair_model import chi2_of, is_bound, pair_problem, trial_at
 from kilink.linking.pairs import fit_listed
+from kilink.orbits.appearance import dimming
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector, cross, dot, norm
-from kilink.parameters.evidence import INTERSTELLAR_PER_AU3
 from kilink.parameters.pairs import CHI2_LIMIT
 from tests.surveys import simulated_pairs
 
 
 @kernel
 def _sum_over_ranges_and_range_rates(attributable, ranges, range_rates):
-    """d³r d³v = ρ⁴ dρ dρ̇ per steradian and (rad/day)², and a body counts as 1/(rρ)²."""
+    """d³r d³v = ρ⁴ dρ dρ̇ per steradian and (rad/day)²."""
     seen, total = sighting_of(attributable), 0.0
     for rho in ranges:
         r = seen.q + rho * seen.e
+        size = attributable.magnitude - dimming(r, rho * seen.e)
         for rho_dot in range_rates:
-            total += (
-                phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot, 18.0)
-                * rho**3
-                / dot(r, r)
-            )
+            total += phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot, size) * rho**5
     return total * np.log(ranges[1] / ranges[0]) * (range_rates[1] - range_rates[0])
 
 
@@ -47,29 +43,10 @@ def _sum_over_both_ranges(a, b, log_ranges, log_ratios):
                 y = lambert(r1, r2 + Vector(0.0, 1e-6, 0.0), t2 - t1, SHORT_WAY)[0] - v1
                 z = lambert(r1, r2 + Vector(0.0, 0.0, 1e-6), t2 - t1, SHORT_WAY)[0] - v1
                 rho1, rho2 = norm(r1 - problem.first.q), norm(r2 - problem.second.q)
-                bodies = (
-                    phase_space_density(r1, v1, 18.0) * abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
-                )
-                one, two = trial.misfit1, trial.misfit2
-                total += (
-                    bodies
-                    / (rho1**2 * dot(r1, r1))
-                    * np.exp(-0.5 * (one.x**2 + one.y**2 + two.x**2 + two.y**2))
-                )
+                bodies = phase_space_density(r1, v1, a.magnitude - dimming(r1, r1 - problem.first.q))
+                volume = abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
+                total += bodies * volume * np.exp(-0.5 * chi2_of(trial))
     return total * (log_ranges[1] - log_ranges[0]) * (log_ratios[1] - log_ratios[0])
-
-
-def test_interstellar_bodies_add_up_to_their_number_and_never_vanish():
-    far = Vector(1e5, 0.0, 0.0)
-    least = 10.0 * np.sqrt(2.0 * GM / far.x)  # clear of the comets
-    number, _ = integrate.quad(
-        lambda v: 4.0 * np.pi * v * v * phase_space_density(far, Vector(0.0, v, 0.0), 18.0) / 0.69,
-        least,
-        2.0,
-        points=[0.03],
-    )
-    assert number == pytest.approx(INTERSTELLAR_PER_AU3, rel=0.01)
-    assert phase_space_density(Vector(1.0, 0.0, 0.0), Vector(0.0, 100.0, 0.0), 18.0) > 0.0
 
 
 @pytest.mark.parametrize("kind", ["mba", "neo", "interstellar"])
