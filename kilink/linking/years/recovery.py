@@ -105,12 +105,16 @@ def _follow_leads(evidence: Evidence, recovery: Recovery, swept: Swept, seed: Ar
             work.leads[count] = cross_match.matches[count]
         count += 1
     for k in range(min(count, MOST_LEADS)):
+        if not cross_match.available[work.leads[k].row]:
+            continue
         copy_arc(seed, work.arc, 0, seed.size)
         insert(evidence.fitter, work.arc, work.leads[k].row)
         start_from_lead(evidence.fitter, swept, work.leads[k].source, work.arc.orbit)
-        if _is_promising(evidence, recovery, seed, work.arc) and follow_up(
+        is_taken = _is_promising(evidence, recovery, seed, work.arc) and follow_up(
             evidence, recovery, work.arc, found
-        ):
+        )
+        # A lone lead bends the orbit its own way, so the others may hold a better account.
+        if is_taken and work.arc.size > seed.size + 1:
             return
     count_dropped(evidence.fitter, Cap.LEADS, max(0, count - MOST_LEADS))
 
