@@ -29,8 +29,8 @@ def test_csv_and_table_agree_with_json(found):
     for pair, row, line in zip(found, rows, table[1:], strict=True):
         orbit, cells = pair["orbit"], dict(zip(table[0].split(), line.split(), strict=True))
         assert row["a"] == cells["a"] == pair["a"]["name"] and row["b"] == cells["b"] == pair["b"]["name"]
-        assert float(row["chance"]) == pair["chance"]
-        assert all(float(row[key]) == orbit[key] for key in row.keys() & orbit.keys())
+        assert (float(row["chance"]), float(row["chi2"])) == (pair["chance"], pair["chi2"])
+        assert all(float(row[key]) == orbit[key] for key in row.keys() & orbit.keys() - {"chi2"})
         assert all(float(row[f"sigma_{key}"]) == sigma for key, sigma in orbit["sigma"].items())
         assert [float(root) for root in row["p18_roots"].split("|") if root] == pair["p18"]["roots"]
         assert float(cells["i_deg"]) == pytest.approx(orbit["i_deg"], abs=0.051)

@@ -20,7 +20,7 @@ def test_true_pair_is_accepted_at_its_true_ranges():
         "mjd_utc": pytest.approx(60416.45),
         "observations": 4,
     }
-    assert pair["orbit"]["rho2_au"] == pytest.approx(2.444, abs=0.05)
+    assert pair["orbit"]["rho2_au"] == pytest.approx(2.444, abs=0.1)  # its σ is over 0.2
     assert pair["orbit"]["i_deg"] == pytest.approx(10.759, abs=pair["orbit"]["sigma"]["i_deg"])
     assert {"degree", "roots", "orbits", "outcome"} <= pair["gcd"].keys()
     assert records("pair", B, A) == [pair]
