@@ -8,8 +8,10 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.evidence.expectation import attributable_share
+from kilink.evidence.likeliest import height_of, size_at
 from kilink.evidence.population import bodies_on_the_sky, implied_size, phase_space_density
-from kilink.evidence.valley import integrate_valley, orbit_numbers, weight_of
+from kilink.evidence.survey import orbit_numbers
+from kilink.evidence.valley import Valley, survey_valley
 from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, nearest_range
 from kilink.fitting.minima import Minima, branch_of, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, in_zone, pair_problem
@@ -25,10 +27,12 @@ from kilink.parameters.pairs import (
     NEAREST_AU,
 )
 
-# A minimum of a pair's χ². Range 1 belongs to the earlier tracklet; the epoch is the later one's.
+# A minimum of a pair's χ², and the likeliest orbit of its valley.
+# Range 1 belongs to the earlier tracklet; the epoch is the later one's.
 MINIMUM = np.dtype(
     [
-        ("chi2", "f8"),
+        ("chi2", "f8"),  # the least
+        ("orbit_chi2", "f8"),
         ("rho1_au", "f8"),
         ("rho2_au", "f8"),
         ("revolutions", "i8"),
@@ -36,6 +40,7 @@ MINIMUM = np.dtype(
         ("elements", "f8", 6),  # in the order of Elements
         ("perihelion", "f8", 2),  # q in au, and its MJD
         ("sigmas", "f8", 8),  # of those eight: a third of the reach of the region with Δχ² ≤ 9
+        ("spread", "f8"),  # under the population: the largest of σ(q)/q, σ(a)/a and σ(e)
     ],
     align=True,
 )
@@ -106,21 +111,27 @@ def set_verdict(pair: JudgedPair, verdict: Verdict, reason: Reason) -> None:
 
 
 @kernel
-def set_orbit(minimum: Minimum, state: State) -> None:
-    minimum.epoch_mjd_tdb, numbers = state.t, orbit_numbers(state)
+def set_orbit(minimum: Minimum, trial: Trial) -> None:
+    minimum.rho1_au, minimum.rho2_au = math.exp(trial.log_rho), math.exp(trial.log_rho + trial.log_ratio)
+    minimum.epoch_mjd_tdb, minimum.orbit_chi2, numbers = (
+        trial.state2.t,
+        chi2_of(trial),
+        orbit_numbers(trial.state2),
+    )
     for k in range(6):
         minimum.elements[k] = numbers[k]
     minimum.perihelion[0], minimum.perihelion[1] = numbers[6], numbers[7]
 
 
 @kernel
-def _describe(problem: PairProblem, minima: Minima, k: int, minimum: Minimum) -> tuple[float, float, float]:
+def _describe(problem: PairProblem, minima: Minima, k: int, minimum: Minimum) -> Valley:
     problem = in_zone(problem, minima.kind[k])
-    trial = trial_of_minimum(problem, minima, k)
-    minimum.chi2, minimum.revolutions = minima.chi2[k], minima.revolutions[k]
-    minimum.rho1_au, minimum.rho2_au = math.exp(trial.log_rho), math.exp(trial.log_rho + trial.log_ratio)
-    set_orbit(minimum, trial.state2)
-    return integrate_valley(problem, branch_of(minima, k), trial, minimum.sigmas)
+    valley = survey_valley(
+        problem, branch_of(minima, k), trial_of_minimum(problem, minima, k), minimum.sigmas
+    )
+    set_orbit(minimum, valley.likeliest)
+    minimum.chi2, minimum.revolutions, minimum.spread = minima.chi2[k], minima.revolutions[k], valley.spread
+    return valley
 
 
 @inlined
@@ -161,33 +172,39 @@ def _likeliest_fit(problem: PairProblem, minima: Minima) -> int:
     best, highest = -1, -1.0
     for k in range(minima.found):
         if _is_as_good(minima, k):
-            weight = weight_of(problem, trial_of_minimum(problem, minima, k))
-            if weight > highest:
-                best, highest = k, weight
+            trial = trial_of_minimum(problem, minima, k)
+            height = height_of(trial, size_at(problem, trial))
+            if height > highest:
+                best, highest = k, height
     return best
 
 
 @kernel
-def _list_minima(problem: PairProblem, minima: Minima, best: int, pair: JudgedPair) -> float:
-    """The best, then those about as good. Gives the sum of their densities, and of any not shown."""
-    total, covered, count, last_shown = 0.0, 0, 0, best
+def _list_minima(problem: PairProblem, minima: Minima, best: int, pair: JudgedPair) -> tuple[float, int]:
+    """The best, then those about as good.
+
+    Gives the sum of their densities and of any not shown, and the minimum whose valley has the highest peak.
+    """
+    total, covered, count, last_shown, likeliest, highest = 0.0, 0, 0, best, best, 0.0
     for turn in range(-1, minima.found):
         k = best if turn < 0 else turn
         if covered >> k & 1 or not (k == best or _is_as_good(minima, k)):
             continue
-        density, nearest, farthest = _describe(problem, minima, k, pair.minima[min(count, MAX_MINIMA - 1)])
-        total, covered, count = total + density, covered | 1 << k, count + 1
+        valley = _describe(problem, minima, k, pair.minima[min(count, MAX_MINIMA - 1)])
+        total, covered, count = total + valley.density, covered | 1 << k, count + 1
+        if valley.height > highest:
+            likeliest, highest = k, valley.height
         last_shown = k if count <= MAX_MINIMA else last_shown
         for other in range(minima.found):  # dips inside this one's error bars are not news
             if (
-                nearest < minima.log_rho[other] < farthest
+                valley.nearest < minima.log_rho[other] < valley.farthest
                 and minima.revolutions[other] == minima.revolutions[k]
             ):
                 covered |= 1 << other
     if count > MAX_MINIMA:  # its place was borrowed
         _describe(problem, minima, last_shown, pair.minima[MAX_MINIMA - 1])
     pair.minima_count = min(count, MAX_MINIMA)
-    return total
+    return total, likeliest
 
 
 @kernel
@@ -200,10 +217,12 @@ def write_verdict(a: Attributable, b: Attributable, minima: Minima, zones: int, 
         return 0.0
     problem = pair_problem(a, b)
     best = _likeliest_fit(problem, minima)
-    density = _list_minima(problem, minima, max(0, best), pair)
+    density, likeliest = _list_minima(problem, minima, max(0, best), pair)
     if best < 0:
         set_verdict(pair, Verdict.REJECT, Reason.NO_ORBIT_FITS if unbound else Reason.CHI2_TOO_LARGE)
         return density
+    if likeliest != best:
+        best, (density, _) = likeliest, _list_minima(problem, minima, likeliest, pair)
     pair.chi2_limit = _chi2_limit(a, b, problem, trial_of_minimum(problem, minima, best), density)
     if minima.chi2[best] > pair.chi2_limit:
         set_verdict(pair, Verdict.REJECT, Reason.LIKELIER_CHANCE)

@@ -85,7 +85,7 @@ def _aim(path: OrbitPath, miss: Vector) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _shoot(
+def shoot(
     problem: PairProblem,
     branch: Branch,
     u: float,
@@ -114,19 +114,19 @@ def descend_with_planets(
     problem: PairProblem, branch: Branch, start: Trial, planets: Perturbers, path: OrbitPath
 ) -> Trial:
     """From a two-body minimum. Each trial is costly and the valley is short, so steps only go downhill."""
-    best, fraction = _shoot(problem, branch, start.log_rho, start.log_ratio, start, planets, path), 1.0
+    best, fraction = shoot(problem, branch, start.log_rho, start.log_ratio, start, planets, path), 1.0
     for _ in range(_DESCENT_STEPS):
         u, s = best.log_rho, best.log_ratio
         cost, escape = shape_between(
             best,
-            _shoot(problem, branch, u + PROBE, s, best, planets, path),
-            _shoot(problem, branch, u, s + PROBE, best, planets, path),
+            shoot(problem, branch, u + PROBE, s, best, planets, path),
+            shoot(problem, branch, u, s + PROBE, best, planets, path),
         )
         du, ds = bound_step(cost, escape, -0.3 * fraction, 0.3 * fraction)
         if not cost.ss > 0.0 or fraction < 0.02:
             break
         share = min(1.0, 0.3 * fraction / abs(ds))
-        moved = _shoot(problem, branch, u + share * du, s + share * ds, best, planets, path)
+        moved = shoot(problem, branch, u + share * du, s + share * ds, best, planets, path)
         gain = cost_of(best) - cost_of(moved)
         best, fraction = (moved, min(1.0, 2.0 * fraction)) if gain > 0.0 else (best, 0.3 * fraction)
         if abs(gain) < 0.01:

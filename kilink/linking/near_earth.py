@@ -5,18 +5,20 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import kernel, no_small_jobs
-from kilink.evidence.verdicts import JudgedPair, Verdict, set_orbit, write_verdict
+from kilink.evidence.verdicts import JudgedPair, Minimum, Verdict, set_orbit, write_verdict
 from kilink.fitting.encounters import (
     any_could_be_mended,
     descend_with_planets,
     planets_could_matter,
+    shoot,
     take_out_pull,
 )
 from kilink.fitting.minima import Minima, branch_of, keep, trial_of_minimum
-from kilink.fitting.pair_model import chi2_of, in_zone, is_bound, pair_problem
+from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, in_zone, is_bound, pair_problem
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.forces import Perturbers
 from kilink.orbits.integrator import PATH, OrbitPath
+from kilink.orbits.lambert import Branch
 from kilink.orbits.vectors import dot, vector_at
 from kilink.parameters.pairs import CHI2_LIMIT, PLANETS_SEEN_FROM_AU
 
@@ -29,14 +31,25 @@ def is_pulled(a: Attributable, b: Attributable, minima: Minima, pair: JudgedPair
         return any_could_be_mended(pair_problem(a, b), minima)
     # Across a flyby the two-body orbit is too far wrong for its odds to reject the pair.
     has_flown_by = dot(vector_at(a.direction), vector_at(b.direction)) < 0.0
-    if (pair.verdict == Verdict.ACCEPT.value or has_flown_by) and min(
-        best.rho1_au, best.rho2_au
-    ) < PLANETS_SEEN_FROM_AU:
-        problem = pair_problem(a, b)
+    if pair.verdict == Verdict.ACCEPT.value or has_flown_by:
         for k in range(minima.found):
-            if minima.chi2[k] == best.chi2:
+            nearest_au = math.exp(minima.log_rho[k] + min(0.0, minima.log_ratio[k]))
+            if minima.chi2[k] == best.chi2 and nearest_au < PLANETS_SEEN_FROM_AU:
+                problem = pair_problem(a, b)
                 return planets_could_matter(problem, trial_of_minimum(problem, minima, k))
     return False
+
+
+@kernel
+def _show_with_planets(
+    problem: PairProblem, branch: Branch, felt: Trial, planets: Perturbers, path: OrbitPath, minimum: Minimum
+) -> None:
+    """The perturbed orbit at the likeliest ranges. Where the pull differs too much there, the best fit."""
+    log_rho, log_ratio = math.log(minimum.rho1_au), math.log(minimum.rho2_au / minimum.rho1_au)
+    likeliest = shoot(problem, branch, log_rho, log_ratio, felt, planets, path)
+    set_orbit(
+        minimum, likeliest if is_bound(likeliest) and chi2_of(likeliest) < minimum.orbit_chi2 + 1.0 else felt
+    )
 
 
 @kernel
@@ -56,7 +69,7 @@ def _refit(
                 minima.found = 0
                 keep(minima, felt, branch, kind)
                 density = write_verdict(a, b, minima, zones, pair)
-                set_orbit(pair.minima[0], felt.state2)
+                _show_with_planets(problem, branch, felt, planets, path, pair.minima[0])
                 return density
     return math.nan
 

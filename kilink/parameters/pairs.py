@@ -43,6 +43,8 @@ LEAST_LONG_GAP_ODDS = 0.02  # across apparitions: at least 98 % of true pairs ar
 LEAST_HEAD_ON_ODDS = 1.0  # under one body in 300 is so near and so slow, and any two like rates fit there
 AS_GOOD_CHI2 = 9.0  # within 3σ of the best
 MAX_MINIMA = 3  # shown for a pair
+POORLY_KNOWN_SHARE = 1.0 / 3.0  # of a or q, or of 1 for e: with a larger σ, ±3σ reaches zero or escape
+POORLY_KNOWN_SPREAD = 0.15  # the same under the population: 2σ then spans the main belt
 
 # The weighted ε-gcd.
 GCD_NEAREST_AU = 0.05  # nearer, any slow pair shares the observer's own conic. A fast one may come nearer,

@@ -18,6 +18,7 @@ from kilink.reports.columns import leading, tracklet_cells
 from kilink.reports.schema import PairRecord
 from kilink.reports.templates import HOLE, filled, looked_up, members, numerals
 
+POORLY_KNOWN = "poorly known"
 METHODS = ("p9", "p18", "gcd")
 PERIHELION_KEYS = ("q_au", "perihelion_mjd_tdb")
 VERDICT_NAMES = {verdict.value: verdict.name.lower() for verdict in Verdict}
@@ -88,7 +89,7 @@ def _numbers(table: np.ndarray, fields: Sequence[str]) -> list[bytes]:
 
 
 def _fitted_orbits(minima: np.ndarray, counts: np.ndarray, empty: bytes) -> bytes:
-    numbers = _numbers(leading(minima, counts), (*_ORBIT_FIELDS, "revolutions", "chi2", "sigmas"))
+    numbers = _numbers(leading(minima, counts), (*_ORBIT_FIELDS, "revolutions", "orbit_chi2", "sigmas"))
     return filled(_FITTED_ORBIT, numbers, counts, empty=empty)
 
 

@@ -12,10 +12,10 @@ from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
 from kilink.linking.results import PairBlock
 from kilink.orbits.attributable import Attributable
-from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU
+from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU, POORLY_KNOWN_SHARE
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen
-from kilink.reports.pair_records import pair_records
+from kilink.reports.pair_records import POORLY_KNOWN, pair_records
 from kilink.reports.schema import MethodRecord, PairRecord, RootOrbit, TrackletRecord
 from kilink.text import counted, figure, printable, sky_position
 
@@ -43,6 +43,7 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
     first, second = tracklets.attributables[[block.pairs["a"][0], block.pairs["b"][0]]]
     apart_deg = math.degrees(_angle(first["direction"], second["direction"]))
     apart = f"{apart_deg:.2f}°" if apart_deg >= 0.1 else f'{3600.0 * apart_deg:.1f}"'
+    vague = _have_vague_sigmas(block.pairs["minima"][0]).tolist()
     lines = [
         screen.bold('Tracklets      stn  UTC              obs RA          Dec         "/min  PA°    V'),
         *_tracklet_lines(1, record["a"], first),
@@ -50,7 +51,7 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
         f"  {record['b']['mjd_utc'] - record['a']['mjd_utc']:.2f} days and {apart} apart",
         "",
         screen.bold("Orbits    " + " ".join(title.rjust(width) for _, title, width, _ in _ORBIT_COLUMNS)),
-        *_fit_lines(record, screen),
+        *_fit_lines(record, vague, screen),
     ]
     methods = {"p9": record["p9"], "p18": record["p18"], "gcd": record["gcd"], **record.get("systems", {})}
     for name, method in methods.items():
@@ -59,7 +60,15 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
         lines.append(
             screen.dim("  Heliocentric, ecliptic J2000, when the light of tracklet 2 left the object.")
         )
-    return [*lines, "", *_both_verdicts(record, screen), "", *_verdict_lines(record, screen)]
+    return [*lines, "", *_both_verdicts(record, screen), "", *_verdict_lines(record, vague[0], screen)]
+
+
+def _have_vague_sigmas(minima: np.ndarray) -> np.ndarray:
+    """For MINIMUMs: whether the orbits that fit differ in a or q by as much as its value, or in e by 1."""
+    scales = np.stack(
+        [minima["elements"][..., 0], minima["perihelion"][..., 0], np.ones(minima.shape)], axis=-1
+    )
+    return ~np.all(minima["sigmas"][..., [0, 6, 1]] < POORLY_KNOWN_SHARE * np.abs(scales), axis=-1)
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:
@@ -99,6 +108,12 @@ def _orbit_line(values: Mapping[str, Any], remark: str) -> str:
     return f"{' '.join(cells)}  {remark}".rstrip()
 
 
+def _sigma_line(sigma: Mapping[str, Any], is_vague: bool) -> str:
+    line, widths = _orbit_line(sigma, "± 1σ"), [width + 1 for _, _, width, _ in _ORBIT_COLUMNS]
+    start, stop = sum(widths[:2]), sum(widths[:4]) - 1  # of a and e
+    return line[:start] + POORLY_KNOWN.rjust(stop - start) + line[stop:] if is_vague else line
+
+
 def _labelled(label: str, lines: list[str]) -> list[str]:
     return [f"  {label:8}{lines[0]}", *(_INDENT + line for line in lines[1:])]
 
@@ -107,14 +122,16 @@ def _wrapped(text: str) -> list[str]:
     return [" " + line for line in textwrap.wrap(text, WIDTH - len(_INDENT) - 1)]
 
 
-def _fit_lines(record: PairRecord, screen: Screen) -> list[str]:
+def _fit_lines(record: PairRecord, vague: list[bool], screen: Screen) -> list[str]:
     if record["orbit"] is None:
         return _labelled("fit", _wrapped("no orbit"))
     lines: list[str] = []
-    for orbit in [record["orbit"], *record["other_orbits"]]:
+    for orbit, is_vague in zip([record["orbit"], *record["other_orbits"]], vague, strict=False):
         own = [_orbit_line(orbit, "χ² " + figure(orbit["chi2"], 6, 2).strip())]
-        if record["orbit"]["chi2"] <= record["chi2_limit"]:  # the errors of a misfit mean nothing
-            own.append(screen.dim(_orbit_line(orbit["sigma"], "± 1σ")))
+        if (
+            record["chi2"] is not None and record["chi2"] <= record["chi2_limit"]
+        ):  # the errors of a misfit mean nothing
+            own.append(screen.dim(_sigma_line(orbit["sigma"], is_vague)))
         if orbit["revolutions"]:
             own += _wrapped(f"after {counted(orbit['revolutions'], 'whole revolution')}")
         lines += _labelled("or" if lines else "fit", own)
@@ -179,7 +196,7 @@ def _both_verdicts(record: PairRecord, screen: Screen) -> list[str]:
     return [screen.bold("Tests".ljust(len(_INDENT))) + line, *(_INDENT + part for part in _wrapped(why))]
 
 
-def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
+def _verdict_lines(record: PairRecord, is_vague: bool, screen: Screen) -> list[str]:
     word = record["verdict"].upper()
     reasons = [record["reason"]]
     if record["chi2"] is not None:
@@ -194,11 +211,13 @@ def _verdict_lines(record: PairRecord, screen: Screen) -> list[str]:
             reasons.append("the body comes near the Earth, so the fit includes the planets")
     if record["unbound_chi2"] is not None:
         reasons.append(f"a hyperbolic orbit fits, with χ² = {record['unbound_chi2']:.2f}; --unbound shows it")
-    if record["reason_code"] == "fits" and (best := record["orbit"]):
+    if record["reason_code"] == "fits":
         if record["other_orbits"]:
             reasons.append("more than one orbit fits; a third night would choose")
-        elif (best["sigma"]["a_au"] or math.inf) > best["a_au"]:
-            reasons.append("the orbit is poorly determined: nearly unbound ones fit too")
+        elif is_vague:
+            reasons.append(
+                f"the orbit is {POORLY_KNOWN}: it is the likeliest of very different ones that fit"
+            )
     margin = len(word) + 2
     first, *rest = (line for reason in reasons for line in textwrap.wrap(reason, WIDTH - margin))
     return [f"{screen.verdict(word)}  {first}", *(" " * margin + line for line in rest)]

@@ -6,12 +6,14 @@ from kilink.astrometry.table import Tracklets
 from kilink.linking.results import PairBlock
 from kilink.linking.settings import Settings
 from kilink.orbits.elements import Elements
+from kilink.parameters.pairs import POORLY_KNOWN_SPREAD
 from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, tracklet_fields
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
     OUTCOME_CODES,
     PERIHELION_KEYS,
+    POORLY_KNOWN,
     REASON_CODES,
     VERDICT_NAMES,
     pair_json_lines,
@@ -106,9 +108,9 @@ def _table(tracklets: Tracklets, screen: Screen, *, chances: bool, verdicts: boo
     def body(block: PairBlock) -> bytes:
         pairs = block.pairs
         start, end = tracklets.mjd_utc[pairs["a"]], tracklets.mjd_utc[pairs["b"]]
-        chi2, a, e, i = _best(pairs, "chi2", "elements").T[:4]
+        chi2, _, _, i = _best(pairs, "chi2", "elements").T[:4]
         columns = [labels(pairs["a"]), labels(pairs["b"]), dates(start), _figures(end - start, 5, 1)]
-        columns += [_figures(a, 6, 3), _figures(e, 5, 3), _figures(i, 5, 1), _figures(chi2, 5, 1)]
+        columns += [_sizes_and_shapes(pairs), _figures(i, 5, 1), _figures(chi2, 5, 1)]
         columns.append(_bound_orbit_counts(block.algebra))
         if chances:
             columns.append(_figures(pairs["chance"], 6, 3))
@@ -126,6 +128,14 @@ def _best(pairs: np.ndarray, *fields: str) -> np.ndarray:
     values = np.column_stack([pairs["minima"][field][:, 0] for field in fields])
     values[pairs["minima_count"] == 0] = np.nan
     return values
+
+
+def _sizes_and_shapes(pairs: np.ndarray) -> list[str]:
+    """The columns of a and e. The errors of a misfit mean nothing, so its orbit is always given."""
+    chi2, spread, a, e = _best(pairs, "chi2", "spread", "elements").T[:4]
+    vague = (chi2 <= pairs["chi2_limit"]) & (spread > POORLY_KNOWN_SPREAD)
+    cells = zip(_figures(a, 6, 3), _figures(e, 5, 3), vague.tolist(), strict=True)
+    return [POORLY_KNOWN if is_vague else f"{size} {shape}" for size, shape, is_vague in cells]
 
 
 def _figures(values: np.ndarray, width: int, decimals: int) -> list[str]:

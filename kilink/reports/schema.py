@@ -37,7 +37,7 @@ class OrbitRecord(TypedDict):
 
 
 class PairOrbit(OrbitRecord):
-    """A minimum of a pair's χ²."""
+    """The likeliest orbit in one valley of a pair's χ²."""
 
     rho1_au: float
     rho2_au: float

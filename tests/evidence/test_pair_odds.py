@@ -79,6 +79,43 @@ def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tolerance, tmp_pa
     assert np.median(np.abs(errors)) < tolerance
 
 
+@kernel
+def _highest_on_a_grid(a, b, log_ranges, log_ratios):
+    problem, highest = pair_problem(a, b), 0.0
+    for log_rho in log_ranges:
+        for log_ratio in log_ratios:
+            trial = trial_at(problem, SHORT_WAY, log_rho, log_ratio)
+            if is_bound(trial):
+                _, r, v = trial.state1
+                bodies = phase_space_density(r, v, a.magnitude - dimming(r, r - problem.first.q))
+                highest = max(highest, bodies * np.exp(5.0 * log_rho - 0.5 * chi2_of(trial)))
+    return highest
+
+
+@pytest.mark.parametrize(
+    "kind, gap_days, ratio_reach",
+    [("mba", 2.0, 0.006), ("mba", 20.0, 0.06), ("neo", 4.0, 0.06), ("tno", 3.0, 2e-4)],
+)
+def test_the_orbit_shown_is_the_highest_of_a_fine_grid(kind, gap_days, ratio_reach, tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 20, kind, gap_days=gap_days)
+    pairs, _ = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    shortfalls = []
+    for (a, b), shown in zip(tracklets.attributables[rows], pairs["minima"][:, 0], strict=True):
+        u, s = np.log([shown["rho1_au"]]), np.log([shown["rho2_au"] / shown["rho1_au"]])
+        grids = u + np.linspace(-1.0, 1.0, 151), s + np.linspace(-1.0, 1.0, 301) * ratio_reach
+        shortfalls.append(np.log(_highest_on_a_grid(a, b, *grids) / _highest_on_a_grid(a, b, u, s)))
+    assert np.median(shortfalls) < 0.02
+    assert np.quantile(shortfalls, 0.9) < 0.5  # the belt has more than one peak
+
+
+def test_two_nights_of_the_belt_are_shown_in_the_belt(tmp_path):
+    tracklets, rows, truth = simulated_pairs(tmp_path, 200, gap_days=2.0)
+    pairs, _ = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    a, e, _ = pairs["minima"]["elements"][:, 0, :3].T
+    assert np.mean((a > 1.8) & (a < 3.4) & (e < 0.35)) > 0.97
+    assert np.median(abs(a - truth["elements"][:, 1, 0])) < 0.15
+
+
 def test_years_apart_the_odds_stop_strangers_that_fit_and_keep_true_pairs(tmp_path):
     tracklets, rows, _ = simulated_pairs(tmp_path, 300, gap_days=2900.0, span_days=0.02, planets=True)
     true, false = (
