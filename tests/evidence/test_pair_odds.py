@@ -1,36 +1,32 @@
-"""The population model and a pair's odds, against plain integration."""
+"""A pair's odds and its likeliest orbit, against plain integration."""
 
 import numpy as np
 import pytest
-from scipy import integrate
 
 from kilink.compiling.kernels import kernel
-from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.evidence.population import attributable_density, phase_space_density
+from kilink.evidence.expectation import attributable_density
+from kilink.evidence.population import phase_space_density
 from kilink.evidence.verdicts import Reason, Verdict
 from kilink.fitting.admissible import zone_bits
-from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
+from kilink.fitting.pair_model import chi2_of, is_bound, pair_problem, trial_at
+from kilink.orbits.appearance import dimming
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import Vector, cross, dot, norm
 from kilink.pairing.pairs import fit_listed
-from kilink.parameters.evidence import INTERSTELLAR_PER_AU3
 from kilink.parameters.pairs import CHI2_LIMIT
 from tests.surveys import simulated_pairs
 
 
 @kernel
 def _sum_over_ranges_and_range_rates(attributable, ranges, range_rates):
-    """d³r d³v = ρ⁴ dρ dρ̇ per steradian and (rad/day)², and a body counts as 1/(rρ)²."""
+    """d³r d³v = ρ⁴ dρ dρ̇ per steradian and (rad/day)²."""
     seen, total = sighting_of(attributable), 0.0
     for rho in ranges:
         r = seen.q + rho * seen.e
+        size = attributable.magnitude - dimming(r, rho * seen.e)
         for rho_dot in range_rates:
-            total += (
-                phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot, 18.0)
-                * rho**3
-                / dot(r, r)
-            )
+            total += phase_space_density(r, seen.q_dot + rho_dot * seen.e + rho * seen.e_dot, size) * rho**5
     return total * np.log(ranges[1] / ranges[0]) * (range_rates[1] - range_rates[0])
 
 
@@ -47,29 +43,10 @@ def _sum_over_both_ranges(a, b, log_ranges, log_ratios):
                 y = lambert(r1, r2 + Vector(0.0, 1e-6, 0.0), t2 - t1, SHORT_WAY)[0] - v1
                 z = lambert(r1, r2 + Vector(0.0, 0.0, 1e-6), t2 - t1, SHORT_WAY)[0] - v1
                 rho1, rho2 = norm(r1 - problem.first.q), norm(r2 - problem.second.q)
-                bodies = (
-                    phase_space_density(r1, v1, 18.0) * abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
-                )
-                one, two = trial.misfit1, trial.misfit2
-                total += (
-                    bodies
-                    / (rho1**2 * dot(r1, r1))
-                    * np.exp(-0.5 * (one.x**2 + one.y**2 + two.x**2 + two.y**2))
-                )
+                bodies = phase_space_density(r1, v1, a.magnitude - dimming(r1, r1 - problem.first.q))
+                volume = abs(dot(x, cross(y, z))) * 1e18 * (rho1 * rho2) ** 3
+                total += bodies * volume * np.exp(-0.5 * chi2_of(trial))
     return total * (log_ranges[1] - log_ranges[0]) * (log_ratios[1] - log_ratios[0])
-
-
-def test_interstellar_bodies_add_up_to_their_number_and_never_vanish():
-    far = Vector(1e5, 0.0, 0.0)
-    least = 10.0 * np.sqrt(2.0 * GM / far.x)  # clear of the comets
-    number, _ = integrate.quad(
-        lambda v: 4.0 * np.pi * v * v * phase_space_density(far, Vector(0.0, v, 0.0), 18.0) / 0.69,
-        least,
-        2.0,
-        points=[0.03],
-    )
-    assert number == pytest.approx(INTERSTELLAR_PER_AU3, rel=0.01)
-    assert phase_space_density(Vector(1.0, 0.0, 0.0), Vector(0.0, 100.0, 0.0), 18.0) > 0.0
 
 
 @pytest.mark.parametrize("kind", ["mba", "neo", "interstellar"])
@@ -100,6 +77,43 @@ def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tolerance, tmp_pa
         ]
         errors.append(np.log(density * np.prod(noise) / total))
     assert np.median(np.abs(errors)) < tolerance
+
+
+@kernel
+def _highest_on_a_grid(a, b, log_ranges, log_ratios):
+    problem, highest = pair_problem(a, b), 0.0
+    for log_rho in log_ranges:
+        for log_ratio in log_ratios:
+            trial = trial_at(problem, SHORT_WAY, log_rho, log_ratio)
+            if is_bound(trial):
+                _, r, v = trial.state1
+                bodies = phase_space_density(r, v, a.magnitude - dimming(r, r - problem.first.q))
+                highest = max(highest, bodies * np.exp(5.0 * log_rho - 0.5 * chi2_of(trial)))
+    return highest
+
+
+@pytest.mark.parametrize(
+    "kind, gap_days, ratio_reach",
+    [("mba", 2.0, 0.006), ("mba", 20.0, 0.06), ("neo", 4.0, 0.06), ("tno", 3.0, 2e-4)],
+)
+def test_the_orbit_shown_is_the_highest_of_a_fine_grid(kind, gap_days, ratio_reach, tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 20, kind, gap_days=gap_days)
+    pairs, _ = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    shortfalls = []
+    for (a, b), shown in zip(tracklets.attributables[rows], pairs["minima"][:, 0], strict=True):
+        u, s = np.log([shown["rho1_au"]]), np.log([shown["rho2_au"] / shown["rho1_au"]])
+        grids = u + np.linspace(-1.0, 1.0, 151), s + np.linspace(-1.0, 1.0, 301) * ratio_reach
+        shortfalls.append(np.log(_highest_on_a_grid(a, b, *grids) / _highest_on_a_grid(a, b, u, s)))
+    assert np.median(shortfalls) < 0.02
+    assert np.quantile(shortfalls, 0.9) < 0.5  # the belt has more than one peak
+
+
+def test_two_nights_of_the_belt_are_shown_in_the_belt(tmp_path):
+    tracklets, rows, truth = simulated_pairs(tmp_path, 200, gap_days=2.0)
+    pairs, _ = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    a, e, _ = pairs["minima"]["elements"][:, 0, :3].T
+    assert np.mean((a > 1.8) & (a < 3.4) & (e < 0.35)) > 0.97
+    assert np.median(abs(a - truth["elements"][:, 1, 0])) < 0.15
 
 
 def test_years_apart_the_odds_stop_strangers_that_fit_and_keep_true_pairs(tmp_path):
