@@ -44,11 +44,12 @@ def _try_everything(sample: str) -> None:
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
     links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
     list(kilink.link(tracklets))
-    list(kilink.fit(tracklets))
+    fits = list(kilink.fit(tracklets, samples=1))
     with TemporaryDirectory() as folder:
-        (orbits := Path(folder, "orbits.jsonl")).write_text(json.dumps(links[0]))
+        (orbits := Path(folder, "orbits.jsonl")).write_text(f"{json.dumps(links[0])}\n{json.dumps(fits[0])}")
         list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))
         list(kilink.identify(tracklets, orbits=orbits))
+        list(kilink.report(orbits, tracklets))
     list(kilink.identify(tracklets, known=tracklets))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.determination.slices import Body, Slice, Vantage, density_at, linearise_slice
-from kilink.determination.survey import Survey
+from kilink.determination.walk import Valley
 from kilink.fitting.arc_fit import take_step
 from kilink.fitting.least_squares import eliminate, solve
 from kilink.orbits.integrator import put_state
@@ -29,10 +29,10 @@ def _linear_chi2(own: Slice, state: np.ndarray) -> float:
 
 
 @inlined
-def _best_draw(vantage: Vantage, survey: Survey, draws: np.ndarray) -> int:
+def _best_draw(vantage: Vantage, valley: Valley, draws: np.ndarray) -> int:
     best, highest = 0, -math.inf
     for k in range(len(draws)):
-        draw, own = draws[k], survey.slices[draws[k].slice]
+        draw, own = draws[k], valley.slices[draws[k].slice]
         prior = draw.density * norm(vector_at(draw.state) - vantage.observer_au) ** 5
         height = own.log_likelihood - 0.5 * _linear_chi2(own, draw.state) + math.log(prior)
         if height > highest:
@@ -86,11 +86,11 @@ def _damped_step(body: Body, vantage: Vantage, own: Slice, damping: float) -> fl
 
 
 @kernel
-def find_likeliest(body: Body, vantage: Vantage, survey: Survey, draws: np.ndarray, perturbed: bool) -> None:
+def find_likeliest(body: Body, vantage: Vantage, valley: Valley, draws: np.ndarray, perturbed: bool) -> None:
     """Newton's method from the best draw. It leaves the arc, the solution and the residuals at the peak."""
-    start, own, best = draws[_best_draw(vantage, survey, draws)], survey.spare, survey.forecast.mean
+    start, own, best = draws[_best_draw(vantage, valley, draws)], valley.spare, valley.forecast.mean
     work, orbit = body.fitter.scratch[0], body.arc.orbit
-    survey.spare = survey.slices[start.slice]
+    valley.spare = valley.slices[start.slice]
     put_state(vector_at(start.state), vector_at(start.state, 3), own.state)
     put_state(vector_at(start.state), vector_at(start.state, 3), best)
     own.perturbed, damping, least = own.perturbed or perturbed, 1.0, math.inf

@@ -9,7 +9,7 @@ from kilink.compiling.kernels import Record, kernel
 from kilink.determination.likeliest import find_likeliest
 from kilink.determination.slices import PROPOSALS, Body, Slice, Vantage
 from kilink.determination.spreads import spread_of_draws
-from kilink.determination.survey import SURVEY, Survey, even_normals, new_draws, survey_valley
+from kilink.determination.walk import VALLEY, Valley, even_normals, new_draws, walk_valley
 from kilink.fitting.arcs import ARC, Fitter
 from kilink.fitting.observation_fit import FIT_SCRATCH, SOLUTION, FitResults, Observed
 from kilink.orbits.attributable import State
@@ -37,7 +37,7 @@ class Ranger:
     """Ranges one arc after another. Each thread has its own."""
 
     def __init__(self) -> None:
-        self._arc, self._survey, self._draws = np.zeros(1, ARC)[0], np.zeros(1, SURVEY)[0], new_draws()
+        self._arc, self._valley, self._draws = np.zeros(1, ARC)[0], np.zeros(1, VALLEY)[0], new_draws()
         self._work = np.zeros(1, FIT_SCRATCH)[0]
         self._work["units"][:6], self._arc["rows"] = 1.0, np.arange(len(self._arc["rows"]))
 
@@ -55,10 +55,10 @@ class Ranger:
             used.take([used["mjd_tdb"].argmin(), used["mjd_tdb"].argmax()]),
         )
         self._arc["size"], self._arc["orbit"]["epoch_mjd_tdb"] = size, vantage.earth.t
-        self._survey["seeds"]["state"][0] = math.nan if start is None else start
+        self._valley["seeds"]["state"][0] = math.nan if start is None else start
         out = FitResults(solutions, residuals.copy(), np.empty((size, 2, 9)))
         body = Body(fitter, self._arc, seen, self._work, out)
-        draws = self._draws[: survey_valley(body, vantage, ends, self._survey, even_normals(), self._draws)]
+        draws = self._draws[: walk_valley(body, vantage, ends, self._valley, even_normals(), self._draws)]
         if not 0.0 < (total := draws["weight"].sum()) < math.inf:
             return None
         draws["weight"] /= total
@@ -66,11 +66,11 @@ class Ranger:
         spread, classes = spread_of_draws(draws, magnitudes)
         # A rare class can have a high, thin peak, as comets have at e = 1.
         usual = draws.take(np.flatnonzero(classes == spread["classes"].argmax()))
-        find_likeliest(body, vantage, self._survey, usual, perturbed)
+        find_likeliest(body, vantage, self._valley, usual, perturbed)
         solution, peak = solutions[0], self._arc["orbit"]
         if not math.isfinite(solution["chi2"]):
             return None
-        mixture, residuals[:] = _mixture(self._survey, draws), out.residuals
+        mixture, residuals[:] = _mixture(self._valley, draws), out.residuals
         mixture["epoch_mjd_tdb"] = solution["epoch_mjd_tdb"] = vantage.earth.t
         solution["converged"], solution["dof"], solution["state"][:6] = (
             1,
@@ -120,19 +120,19 @@ def _write_component(own: Slice, draws: np.ndarray, component: Record) -> None:
 
 
 @kernel
-def _write_mixture(survey: Survey, draws: np.ndarray, mixture: np.ndarray) -> None:
+def _write_mixture(valley: Valley, draws: np.ndarray, mixture: np.ndarray) -> None:
     first = 0
     for k in range(len(draws)):
         if k + 1 == len(draws) or draws[k + 1].slice != draws[k].slice:
             own = draws[k].slice
-            _write_component(survey.slices[own], draws[first : k + 1], mixture[own - draws[0].slice])
+            _write_component(valley.slices[own], draws[first : k + 1], mixture[own - draws[0].slice])
             first = k + 1
 
 
-def _mixture(survey: Survey, draws: np.ndarray) -> np.ndarray:
+def _mixture(valley: Valley, draws: np.ndarray) -> np.ndarray:
     """A Gaussian for each slice that matters."""
     mixture = np.zeros(draws["slice"][-1] - draws["slice"][0] + 1, COMPONENT)
-    _write_mixture(survey, draws, mixture)
+    _write_mixture(valley, draws, mixture)
     mixture = mixture.take(np.flatnonzero(mixture["weight"] > LIGHTEST_SLICE))
     mixture["weight"] /= mixture["weight"].sum()
     return mixture

@@ -12,7 +12,7 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.evidence.population import phase_space_density
+from kilink.evidence.population import implied_size, phase_space_density
 from kilink.fitting.arc_fit import add_term, planets_shift_rad, take_step
 from kilink.fitting.arcs import Arc, Fitter
 from kilink.fitting.least_squares import eliminate, solve
@@ -23,7 +23,7 @@ from kilink.orbits.elements import ECLIPTIC_POLE
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2
 from kilink.orbits.integrator import put_state
 from kilink.orbits.vectors import Vector, cross, dot, norm, store, unit, vector_at
-from kilink.parameters.evidence import TAIL_DOF, USUAL_MAGNITUDE
+from kilink.parameters.evidence import TAIL_DOF
 from kilink.parameters.links import PLANETS_NEEDED_RAD, UNBOUND_SPEED_AU_DAY
 from kilink.parameters.orbits import SPEED_SPREADS
 
@@ -42,7 +42,7 @@ SLICE = np.dtype(
         ("log_likelihood", "f8"),
         ("cost", "f8"),  # χ², with the window and the prior
         ("log_mass", "f8"),
-        ("magnitude", "f8"),  # apparent, brought to the epoch
+        ("magnitude", "f8"),  # apparent, brought to the epoch; NaN without photometry
         ("circular_au_day", "f8", 3),
         ("perturbed", "i8"),
         ("proposals", PROPOSAL, (PROPOSALS,)),
@@ -87,7 +87,7 @@ def free_velocity(vantage: Vantage, r: Vector, v: Vector) -> Vector:
 @shared_kernel
 def density_at(vantage: Vantage, magnitude: float, r: Vector, v: Vector) -> tuple[float, float]:
     """The population's, at the H that the place implies; and that H."""
-    absolute_magnitude = magnitude - dimming(r, r - vantage.observer_au)
+    absolute_magnitude = implied_size(magnitude, r, r - vantage.observer_au)
     return phase_space_density(r, free_velocity(vantage, r, v), absolute_magnitude), absolute_magnitude
 
 
@@ -100,8 +100,7 @@ def linearise_slice(body: Body, vantage: Vantage, own: Slice) -> None:
     for i in range(7):
         for j in range(i, 7):
             own.normal[i, j] = body.work.normal[i if i < 6 else 9, j if j < 6 else 9]
-    magnitude = solution.absolute_magnitude + dimming(r, r - vantage.observer_au)
-    own.magnitude = USUAL_MAGNITUDE if math.isnan(magnitude) else magnitude
+    own.magnitude = solution.absolute_magnitude + dimming(r, r - vantage.observer_au)
     store(math.sqrt(GM / norm(r)) * unit(cross(ECLIPTIC_POLE, r)), own.circular_au_day)
 
 

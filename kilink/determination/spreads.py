@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.determination.survey import even_normals
+from kilink.determination.walk import even_normals
 from kilink.orbits.classes import CLASSES, classes_of
 from kilink.orbits.elements import shapes_of
 from kilink.orbits.forces import Perturbers

@@ -77,7 +77,9 @@ def test_extended_json_gives_the_same_orbits(made, tmp_path, monkeypatch, indent
     )
     for name in expected.entries.dtype.names:
         np.testing.assert_array_equal(found.entries[name], expected.entries[name])
-    assert found.packed[:2].tolist() == [b"A0345", b"K10A02A"] and found.orbit(0).name == "(100345) Ælfric"
+    assert (
+        found.packed[:2].tolist() == [b"A0345", b"K10A02A"] and found.names[0].decode() == "(100345) Ælfric"
+    )
 
 
 def test_bad_objects_of_extended_json_are_reported(made, tmp_path):
@@ -117,4 +119,4 @@ def test_comets_keep_their_place_among_minor_planets(made, tmp_path):
     lines = made[1]
     catalogue, _ = read(tmp_path, "".join([lines[0], "junk\n", COMET, lines[1], lines[2], COMET, lines[3]]))
     assert catalogue.packed.tolist() == [b"K10A00A", b"0999P", b"K10A00B", b"K10A00C", b"0999P", b"K10A00D"]
-    assert catalogue.orbit(1).name == "999P/Example" and catalogue.orbit(1).comet_slope == 4.0
+    assert catalogue.names[1] == b"999P/Example" and catalogue.entries["comet_slope"][1] == 4.0

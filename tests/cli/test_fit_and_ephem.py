@@ -10,7 +10,7 @@ from skyfield.data import mpc
 import kilink
 from benchmarks.simulation import lunations, simulate_survey
 from tests.assist_reference import observed, trajectory
-from tests.cli.invoking import ITF, A, B, csv_rows, error_of, records, renamed, run
+from tests.cli.invoking import ITF, A, B, csv_rows, error_of, observation_lines, records, renamed, run
 from tests.linking.test_unusual_objects import EPOCH, state_from, with_singles
 
 
@@ -133,10 +133,11 @@ def test_times_names_and_formats():
 
 
 def test_what_cannot_be_fitted_or_predicted_is_explained(tmp_path):
-    result = run("fit", "-", "--format", "csv", stdin=A.read_text() + renamed(A, "=two") + renamed(B, "=two"))
-    assert "1 object not fitted, with one tracklet" in result.stderr and "simA" in result.stderr
-    assert result.stdout.splitlines()[0].endswith(",name,detections")
-    assert result.stdout.endswith(",'=two,\n")
+    single = observation_lines(A)[0] + "\n"
+    result = run("fit", "-", "--format", "csv", stdin=single + renamed(A, "=two") + renamed(B, "=two"))
+    assert "1 object not fitted, with only one observation" in result.stderr and "simA" in result.stderr
+    assert ",same_object_as,name,detections," in result.stdout.splitlines()[0]
+    assert ",'=two,," in result.stdout.splitlines()[1]
     orbits = tmp_path / "orbits.jsonl"
     orbits.write_text(run("link", ITF, "--format", "jsonl").stdout + '{"id": "L9", "orbit": {}}\n')
     assert "orbits.jsonl:17" in run("ephem", orbits, "--start", "60600").stderr

@@ -1,18 +1,20 @@
 """Links put together by hand, for cases that the search would not produce on demand."""
 
-import dataclasses
+import functools
 
 import numpy as np
-from kilink.linking.results import FittedOrbit, Link, LinkBlock
 
 import kilink
 from benchmarks.simulation import simulate_survey
+from kilink.determination.results import FIGURES, LinkBlock, describe_orbits
 from kilink.fitting.observation_fit import RESIDUAL
 from kilink.orbits.elements import Elements, elements_with_partials, state_of
-from kilink.orbits.forces import RecoilLaw
+from kilink.orbits.ephemeris import tabulate_perturbers
+from kilink.orbits.table import Orbits
 from kilink.reports.link_records import FoundBlock
 
 EPOCH, ORDINARY = 55200.0, Elements(2.5, 0.1, 5.0, 80.0, 70.0, 350.0)
+SHARP = 1e-6 * np.eye(6)
 
 
 def track(folder, days, exposures=None, name=lambda k: f"     trk{k:<4}"):
@@ -28,36 +30,37 @@ def track(folder, days, exposures=None, name=lambda k: f"     trk{k:<4}"):
     return kilink.read(folder / "track.obs")[0]
 
 
-def orbit_of(elements, covariance):
+def orbit_of(elements, covariance, magnitude=np.nan):
     """`covariance` is that of the elements."""
     state = np.ravel(state_of(elements, EPOCH)[1:])
-    (values,), (partials,) = elements_with_partials(np.array([EPOCH]), state[None])
-    to_state = np.linalg.inv(partials[:6])
+    to_state = np.linalg.inv(elements_with_partials(np.array([EPOCH]), state[None])[1][0, :6])
     of_state = to_state @ covariance @ to_state.T
-    of_all = partials @ of_state @ partials.T
-    return FittedOrbit(EPOCH, elements, *values[6:].tolist(), of_all, False, state, of_state, RecoilLaw.NONE)
+    return Orbits.of(EPOCH, state[None], of_state[None], absolute_magnitude=magnitude, last_mjd=EPOCH)
+
+
+def block_of(tracklets, elements=ORDINARY, covariance=SHARP, orbit=None, same_object_as=(), **changes):
+    """A good link of the whole table. `changes` are to its FIGURES."""
+    residuals, figures = np.zeros(len(tracklets.observations), RESIDUAL), np.zeros(1, FIGURES)
+    residuals["used"], orbit = True, orbit or orbit_of(elements, covariance)
+    nights, days = len(set(tracklets.attributables["night"])), np.ptp(tracklets.observations["mjd_utc"])
+    for name, value in (
+        {"nights": nights, "arc_days": days, "rms_arcsec": 0.1, "chi2": 10.0, "dof": 12} | changes
+    ).items():
+        figures[name] = value
+    describe_orbits(orbit, figures, forces())
+    figures["elements"][0, :6] = elements  # to the last digit
+    rows, twins = np.arange(len(tracklets)), {0: same_object_as} if same_object_as else {}
+    return LinkBlock(orbit, figures, np.array([0, len(rows)]), rows, tracklets.offsets, residuals, twins)
+
+
+@functools.cache
+def forces():
+    return tabulate_perturbers(EPOCH, EPOCH + 30.0)
+
+
+def found_of(tracklets, block):
+    return next(iter(FoundBlock(tracklets, np.array([1]), block)))
 
 
 def link_of(tracklets, **changes):
-    """A good link of the whole table."""
-    residuals = np.zeros(len(tracklets.observations), RESIDUAL)
-    residuals["used"] = True
-    link = Link(
-        tracklets=np.arange(len(tracklets)),
-        nights=len(set(tracklets.attributables["night"])),
-        arc_days=np.ptp(tracklets.observations["mjd_utc"]),
-        rms_arcsec=0.1,
-        chi2=10.0,
-        dof=12,
-        orbit=orbit_of(changes.pop("elements", ORDINARY), changes.pop("covariance", 1e-6 * np.eye(6))),
-        absolute_magnitude=np.nan,
-        chance=0.0,
-        close_rival=False,
-        residuals=residuals,
-    )
-    link = dataclasses.replace(link, **changes)
-    return found_of(tracklets, link)
-
-
-def found_of(tracklets, link):
-    return next(iter(FoundBlock(tracklets, np.array([1]), LinkBlock.of([link]))))
+    return found_of(tracklets, block_of(tracklets, **changes))

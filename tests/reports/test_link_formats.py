@@ -4,16 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from kilink.linking.results import LinkBlock
+from kilink.determination.results import LinkBlock
 from kilink.orbits.elements import Elements
 from kilink.orbits.forces import RecoilLaw
+from kilink.orbits.table import Orbits
 from kilink.reports.layout import Screen
 from kilink.reports.link_plot import link_figure
 from kilink.reports.link_records import FoundBlock, link_id
 from kilink.reports.link_rows import link_csv, link_jsonl, link_table
 from kilink.reports.mpcorb import mpcorb_lines
 from kilink.reports.submission import Submitter, identifications
-from tests.reports.made_up import found_of, link_of, track
+from tests.reports.made_up import EPOCH, ORDINARY, SHARP, block_of, found_of, link_of, orbit_of, track
 
 HYPERBOLA = Elements(-1.3, 1.2, 122.0, 24.0, 241.0, 51.0)
 
@@ -49,7 +50,7 @@ def test_mpcorb_keeps_its_columns_at_the_extremes(tmp_path):
 
 
 def test_unknown_numbers_are_never_nan(tmp_path):
-    found = link_of(track(tmp_path, [0, 2, 4]), covariance=np.full((6, 6), np.nan), absolute_magnitude=np.nan)
+    found = link_of(track(tmp_path, [0, 2, 4]), covariance=np.full((6, 6), np.nan))
     assert found.record["orbit"]["sigma"]["e"] is found.record["absolute_magnitude"] is None
     for layout in (link_jsonl(), link_csv(residuals=False), link_table(Screen())):
         assert b"nan" not in layout.body(found).lower()
@@ -81,15 +82,19 @@ def test_plotted_positions_lie_on_the_plotted_orbit(elements, tmp_path):
 def test_a_block_gives_each_link_the_record_that_it_has_alone(tmp_path):
     names = np.array([b'a",', b'","', b"x,\n  y", "é\\".encode(), b"],[", b"\xff"])
     tracklets = replace(track(tmp_path, [0, 2, 5, 7, 9, 11]), names=names)
-    plain = link_of(tracklets).link
-    comet = replace(plain.orbit, law=RecoilLaw.COMET, state=np.arange(9.0), state_covariance=np.eye(9))
-    links = [plain, replace(plain, orbit=comet, same_object_as=(7,)), replace(plain, nights=2, chance=np.nan)]
-    block = LinkBlock.of(links).select(np.array([2, 1, 0]))
+    state = np.append(orbit_of(ORDINARY, SHARP).entries["state"][0, :6], [1e-8, 2e-9, 3e-9])
+    comet = Orbits.of(EPOCH, state[None], 1e-12 * np.eye(9)[None], law=RecoilLaw.COMET, last_mjd=EPOCH)
+    links = [
+        block_of(tracklets),
+        block_of(tracklets, orbit=comet, same_object_as=(7,)),
+        block_of(tracklets, nights=2, chance=np.nan),
+    ]
+    block = LinkBlock.joined(links).select(np.array([2, 1, 0]))
     found = list(FoundBlock(tracklets, np.ones(3, int), block))
     assert [own.record for own in found] == [found_of(tracklets, link).record for link in links[::-1]]
     short, active, _ = (own.record for own in found)
     assert [member["name"] for member in short["tracklets"]] == [n.decode(errors="replace") for n in names]
     assert (short["chance"], short["mpc_rules"]["missed"]) == (None, ["under_3_nights"])
-    assert (active["orbit"]["state"], active["same_object_as"]) == (list(range(9)), ["L000007"])
+    assert (active["orbit"]["state"], active["same_object_as"]) == (state.tolist(), ["L000007"])
     assert np.shape(short["orbit"]["state_covariance"]) == (6, 6)
-    assert found[1].link.orbit.state_covariance.shape == (9, 9)
+    assert np.shape(active["orbit"]["state_covariance"]) == (9, 9)

@@ -44,7 +44,7 @@ from kilink.parameters.pairs import FARTHEST_AU
 
 _SLICES = int(math.log(FARTHEST_AU / NEAREST_RANGE_AU) / SLICE_LOG_RANGE) + 1
 _SEEDS, _LOG_LIGHTEST = len(SEED_RANGES_AU) + 1, math.log(LIGHTEST_SLICE)
-SURVEY = np.dtype(
+VALLEY = np.dtype(
     [
         ("slices", SLICE, (_SLICES,)),
         ("seeds", SLICE, (_SEEDS,)),  # the first is the caller's
@@ -53,7 +53,7 @@ SURVEY = np.dtype(
         ("log_heaviest", "f8"),
     ]
 )
-Survey: TypeAlias = Record
+Valley: TypeAlias = Record
 
 
 def new_draws() -> np.ndarray:
@@ -108,7 +108,7 @@ def _weigh_slice(
 def _extend(
     body: Body,
     vantage: Vantage,
-    survey: Survey,
+    valley: Valley,
     start: Slice,
     number: int,
     normals: np.ndarray,
@@ -117,7 +117,7 @@ def _extend(
     """Fit a slice from a neighbour's orbit. False if it fails, or the slice has as good an orbit already."""
     if not 0 <= number < _SLICES:
         return False
-    own, forecast, known = survey.spare, survey.forecast, survey.slices[number].cost
+    own, forecast, known = valley.spare, valley.forecast, valley.slices[number].cost
     cost = propose(body.fitter.scratch, vantage.observer_au, start, _window(number), ANY_BOUND, forecast)[1]
     if not cost * start.variance < known - 4.0:
         return False
@@ -126,25 +126,25 @@ def _extend(
     if not own.cost < known - 4.0:
         return False
     _weigh_slice(body, vantage, own, number, normals, draws)
-    if not own.log_mass > survey.slices[number].log_mass:
+    if not own.log_mass > valley.slices[number].log_mass:
         return False
-    survey.slices[number], survey.log_heaviest = own, max(survey.log_heaviest, own.log_mass)
+    valley.slices[number], valley.log_heaviest = own, max(valley.log_heaviest, own.log_mass)
     return True
 
 
 @inlined
 def _walk(
-    body: Body, vantage: Vantage, survey: Survey, seed: Slice, normals: np.ndarray, draws: np.ndarray
+    body: Body, vantage: Vantage, valley: Valley, seed: Slice, normals: np.ndarray, draws: np.ndarray
 ) -> None:
     """Both ways, until the slices are light and getting lighter."""
-    slices, first = survey.slices, round((_log_range(vantage, seed) - _window(0)[0]) / SLICE_LOG_RANGE)
-    if not _extend(body, vantage, survey, seed, first, normals, draws):
+    slices, first = valley.slices, round((_log_range(vantage, seed) - _window(0)[0]) / SLICE_LOG_RANGE)
+    if not _extend(body, vantage, valley, seed, first, normals, draws):
         return
     for way in (1, -1):
         last = first
-        while _extend(body, vantage, survey, slices[last], last + way, normals, draws):
+        while _extend(body, vantage, valley, slices[last], last + way, normals, draws):
             last += way
-            if slices[last].log_mass < min(survey.log_heaviest + _LOG_LIGHTEST, slices[last - way].log_mass):
+            if slices[last].log_mass < min(valley.log_heaviest + _LOG_LIGHTEST, slices[last - way].log_mass):
                 break
 
 
@@ -161,48 +161,48 @@ def _plant(vantage: Vantage, first: Observation, last: Observation, rho: float, 
 
 
 @inlined
-def _survey(
-    body: Body, vantage: Vantage, ends: np.ndarray, survey: Survey, normals: np.ndarray, draws: np.ndarray
+def _find_slices(
+    body: Body, vantage: Vantage, ends: np.ndarray, valley: Valley, normals: np.ndarray, draws: np.ndarray
 ) -> None:
-    survey.log_heaviest, hopeless = -math.inf, math.inf
-    for own in survey.slices:
+    valley.log_heaviest, hopeless = -math.inf, math.inf
+    for own in valley.slices:
         own.cost, own.log_mass = math.inf, -math.inf
     for k in range(_SEEDS):
-        seed = survey.seeds[k]
+        seed = valley.seeds[k]
         seed.cost = math.inf
         if k == 0 or _plant(vantage, ends[0], ends[1], SEED_RANGES_AU[k - 1], seed):
             settle(body, vantage, seed, (_log_range(vantage, seed), SEED_LOG_RANGE), hopeless)
             hopeless = min(hopeless, 2.0 * seed.cost + HOPELESS_SEED_CHI2)
-    for seed in survey.seeds:
+    for seed in valley.seeds:
         if seed.cost < hopeless:
-            _walk(body, vantage, survey, seed, normals, draws)
+            _walk(body, vantage, valley, seed, normals, draws)
 
 
 @inlined
-def _mass(survey: Survey, own: Slice, k: int) -> float:
+def _mass(valley: Valley, own: Slice, k: int) -> float:
     """Of a proposal, over that of the heaviest slice. 0 if it does not count."""
-    if not own.log_mass > survey.log_heaviest + _LOG_LIGHTEST:
+    if not own.log_mass > valley.log_heaviest + _LOG_LIGHTEST:
         return 0.0
-    return math.exp(own.proposals[k].log_mass - survey.log_heaviest)
+    return math.exp(own.proposals[k].log_mass - valley.log_heaviest)
 
 
 @inlined
-def _draw_all(vantage: Vantage, survey: Survey, normals: np.ndarray, draws: np.ndarray) -> int:
+def _draw_all(vantage: Vantage, valley: Valley, normals: np.ndarray, draws: np.ndarray) -> int:
     """Half go by the proposals' masses, and half by the roots of those, which favours the tails."""
     masses, roots, filled = 0.0, 0.0, 0
-    for own in survey.slices:
+    for own in valley.slices:
         for k in range(PROPOSALS):
-            masses, roots = masses + _mass(survey, own, k), roots + math.sqrt(_mass(survey, own, k))
+            masses, roots = masses + _mass(valley, own, k), roots + math.sqrt(_mass(valley, own, k))
     wanted = min(MOST_DRAWS, max(LEAST_DRAWS, DRAWS_A_SLICE * roots * roots / masses))
     for number in range(_SLICES):
-        own = survey.slices[number]
+        own = valley.slices[number]
         for k in range(PROPOSALS):
-            mass = _mass(survey, own, k)
+            mass = _mass(valley, own, k)
             if mass > 0.0:
                 count = math.ceil(0.5 * wanted * (mass / masses + math.sqrt(mass) / roots))
                 fresh = draws[filled : filled + count]
                 draw_orbits(vantage, own, k, normals, _first_normal(number, k) + PILOT_DRAWS, fresh)
-                scale = math.exp(own.proposals[k].log_integral - survey.log_heaviest) / count
+                scale = math.exp(own.proposals[k].log_integral - valley.log_heaviest) / count
                 for draw in fresh:
                     draw.slice, draw.weight = number, scale * draw.weight
                 filled += count
@@ -210,9 +210,9 @@ def _draw_all(vantage: Vantage, survey: Survey, normals: np.ndarray, draws: np.n
 
 
 @kernel
-def survey_valley(
-    body: Body, vantage: Vantage, ends: np.ndarray, survey: Survey, normals: np.ndarray, draws: np.ndarray
+def walk_valley(
+    body: Body, vantage: Vantage, ends: np.ndarray, valley: Valley, normals: np.ndarray, draws: np.ndarray
 ) -> int:
     """Gives the number of weighted draws, in order of range. `ends` are the first and last observation."""
-    _survey(body, vantage, ends, survey, normals, draws)
-    return _draw_all(vantage, survey, normals, draws)
+    _find_slices(body, vantage, ends, valley, normals, draws)
+    return _draw_all(vantage, valley, normals, draws)
