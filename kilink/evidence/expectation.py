@@ -25,7 +25,10 @@ from kilink.parameters.pairs import FARTHEST_AU
 _RANGE_STEP, _DISTANCE_STEP = 0.7, 0.12  # in ln ρ and ln r
 _CROSSING_STEP = 0.18  # in circular speeds
 _MOST_ROWS, _MOST_COLUMNS, _INTERSTELLAR_ROWS = 300, 8, 8
-_BELT_E, _BELT_AU, _LATTICE = 0.5, 1.5, 13  # there a cell has this many points
+_BELT_E, _BELT_AU, _LATTICE = 0.5, 1.5, 8  # there a cell has this many points
+_SAMPLES = 24  # of an orbit's errors
+# Beyond the main belt the populations are narrower and the errors wider, and few bodies are seen there.
+_OUTER_AU, _OUTER_FACTOR = 4.0, 8
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)  # spreads a lattice most evenly
 
 
@@ -35,7 +38,11 @@ def _normal_samples(count: int, dimensions: int) -> np.ndarray:
     return np.hstack([half, -half]).reshape(count, dimensions) / np.sqrt((half**2).mean(axis=0))
 
 
-_STATE_ERRORS, _RATE_ERRORS = _normal_samples(24, 6), _normal_samples(256, 2)
+_STATE_ERRORS, _OUTER_STATE_ERRORS = (
+    _normal_samples(_SAMPLES, 6),
+    _normal_samples(_OUTER_FACTOR * _SAMPLES, 6),
+)
+_RATE_ERRORS = _normal_samples(256, 2)
 
 
 @inlined
@@ -103,11 +110,11 @@ def _is_in_a_belt(r: Vector, v: Vector) -> bool:
 def _cell_mean(row: _Row, along: float, width: float, number: int) -> float:
     """Of ρ⁵ times the density: at the cell's middle or, in a belt, over a lattice."""
     is_fine = _is_in_a_belt(*_state_at(row.seen, row.rho, along, Vector(0.0, 0.0, 0.0)))
-    count, total = _LATTICE if is_fine else 1, 0.0
+    count, total = _LATTICE * (_OUTER_FACTOR if row.rho > _OUTER_AU else 1) if is_fine else 1, 0.0
     for k in range(count):
         rho = row.rho * (1.0 + row.step * ((k + 0.5) / count - 0.5))
         speed = along + width * ((0.5 + k * _GOLDEN) % 1.0 - 0.5)
-        error = _RATE_ERRORS[(number * _LATTICE + k) % len(_RATE_ERRORS)]
+        error = _RATE_ERRORS[(number * count + k) % len(_RATE_ERRORS)]
         r, v = _state_at(row.seen, rho, speed, error[0] * row.errors[0] + error[1] * row.errors[1])
         total += rho**5 * phase_space_density(r, v, row.absolute_magnitude)
     return total / count
@@ -183,11 +190,11 @@ def mean_population(orbit: Orbit) -> float:
         return phase_space_density(
             vector_at(orbit.state), vector_at(orbit.state, 3), orbit.absolute_magnitude
         )
-    total = 0.0
-    for sample in range(len(_STATE_ERRORS)):
+    total, errors = 0.0, _OUTER_STATE_ERRORS if norm(vector_at(orbit.state)) > _OUTER_AU else _STATE_ERRORS
+    for sample in range(len(errors)):
         dr = dv = Vector(0.0, 0.0, 0.0)
         for k in range(6):
-            dr += _STATE_ERRORS[sample, k] * vector_at(orbit.offsets[k])
-            dv += _STATE_ERRORS[sample, k] * vector_at(orbit.offsets[k], 3)
+            dr += errors[sample, k] * vector_at(orbit.offsets[k])
+            dv += errors[sample, k] * vector_at(orbit.offsets[k], 3)
         total += density_at_offset(orbit, dr, dv)
-    return total / len(_STATE_ERRORS)
+    return total / len(errors)

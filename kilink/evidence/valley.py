@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.likeliest import climb, height_of, size_at
+from kilink.evidence.likeliest import height_of, highest_near, size_at
 from kilink.evidence.survey import Survey, new_survey, spread_about, widened, with_sample, write_sigmas
 from kilink.fitting.descent import PROBE, local_shape
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, trial_at
@@ -21,6 +21,7 @@ from kilink.parameters.pairs import AS_GOOD_CHI2, CHI2_LIMIT, FARTHEST_AU
 
 _LONGEST_STEP = 0.2  # in ln ρ1: about the depth of the main belt
 _FEWEST_STEPS, _SPEED_STEP = 4, 0.15  # across the valley; in escape speeds, about the spread of the belt
+_SLIGHT = 0.1  # a row this far below the peak gets the fewest steps
 
 
 class Valley(NamedTuple):
@@ -79,9 +80,14 @@ def _integrate_row(
     low, high, roundest, escape_slope = _ratios_within(problem, branch, guess, ceiling)
     if not low < high:
         return 0.0, math.nan, survey
-    survey = widened(survey, trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest))
-    steps = max(_FEWEST_STEPS, int(min(2.0, (high - low) * escape_slope) / _SPEED_STEP))
-    total, spacing, size = 0.0, (high - low) / steps, size_at(problem, guess)
+    trial, size = (
+        trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest),
+        size_at(problem, guess),
+    )
+    survey, steps = widened(survey, trial), _FEWEST_STEPS
+    if height_of(trial, size) > _SLIGHT * survey.peak.z:
+        steps = max(steps, int(min(2.0, (high - low) * escape_slope) / _SPEED_STEP))
+    total, spacing = 0.0, (high - low) / steps
     for column in range(steps + 1):
         trial = trial_at(problem, branch, guess.log_rho, guess.log_ratio + low + spacing * column)
         is_edge = column in (0, steps)
@@ -139,7 +145,7 @@ def _integrate_side(
 def _polished_peak(problem: PairProblem, branch: Branch, survey: Survey, step: float) -> Vector:
     cost, _ = local_shape(problem, branch, trial_at(problem, branch, survey.peak.x, survey.peak.y))
     along, across = Vector(step, -step * cost.us / cost.ss, 0.0), Vector(0.0, survey.spacing, 0.0)
-    return climb(problem, branch, survey.peak, 0.5 * along, 0.5 * across)
+    return highest_near(problem, branch, survey.peak, along, across)
 
 
 @kernel
