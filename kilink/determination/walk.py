@@ -29,7 +29,8 @@ from kilink.orbits.lambert import SHORT_WAY, lambert
 from kilink.orbits.vectors import dot, norm, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.orbits import (
-    DRAWS_A_SLICE,
+    DRAWS_A_PROPOSAL,
+    EFFECTIVE_DRAWS,
     HOPELESS_SEED_CHI2,
     LEAST_DRAWS,
     LIGHTEST_SLICE,
@@ -186,27 +187,35 @@ def _mass(valley: Valley, own: Slice, k: int) -> float:
     return math.exp(own.proposals[k].log_mass - valley.log_heaviest)
 
 
-@inlined
-def _draw_all(vantage: Vantage, valley: Valley, normals: np.ndarray, draws: np.ndarray) -> int:
-    """Half go by the proposals' masses, and half by the roots of those, which favours the tails."""
-    masses, roots, filled = 0.0, 0.0, 0
+@kernel
+def _draw_all(
+    vantage: Vantage, valley: Valley, least: float, normals: np.ndarray, draws: np.ndarray
+) -> tuple[int, float]:
+    """Half go by the proposals' masses, and half by their roots, which favours the tails.
+
+    Gives their number, and that of the equal draws that they are worth. Each mass becomes what its
+    weights would have if they all had their rms, so that uneven proposals get more next time.
+    """
+    masses, roots, filled, total, squares = 0.0, 0.0, 0, 0.0, 0.0
     for own in valley.slices:
         for k in range(PROPOSALS):
             masses, roots = masses + _mass(valley, own, k), roots + math.sqrt(_mass(valley, own, k))
-    wanted = min(MOST_DRAWS, max(LEAST_DRAWS, DRAWS_A_SLICE * roots * roots / masses))
+    wanted = min(MOST_DRAWS, max(least, DRAWS_A_PROPOSAL * roots * roots / masses))
     for number in range(_SLICES):
         own = valley.slices[number]
         for k in range(PROPOSALS):
-            mass = _mass(valley, own, k)
+            mass, proposal, own_squares = _mass(valley, own, k), own.proposals[k], 0.0
             if mass > 0.0:
                 count = math.ceil(0.5 * wanted * (mass / masses + math.sqrt(mass) / roots))
                 fresh = draws[filled : filled + count]
                 draw_orbits(vantage, own, k, normals, _first_normal(number, k) + PILOT_DRAWS, fresh)
-                scale = math.exp(own.proposals[k].log_integral - valley.log_heaviest) / count
+                scale = math.exp(proposal.log_integral - valley.log_heaviest) / count
                 for draw in fresh:
                     draw.slice, draw.weight = number, scale * draw.weight
-                filled += count
-    return filled
+                    total, own_squares = total + draw.weight, own_squares + draw.weight**2
+                filled, squares = filled + count, squares + own_squares
+                proposal.log_mass = valley.log_heaviest + math.log(max(mass, math.sqrt(count * own_squares)))
+    return filled, total * total / squares
 
 
 @kernel
@@ -215,4 +224,7 @@ def walk_valley(
 ) -> int:
     """Gives the number of weighted draws, in order of range. `ends` are the first and last observation."""
     _find_slices(body, vantage, ends, valley, normals, draws)
-    return _draw_all(vantage, valley, normals, draws)
+    count, worth = _draw_all(vantage, valley, LEAST_DRAWS, normals, draws)
+    if worth < EFFECTIVE_DRAWS:
+        return _draw_all(vantage, valley, 1.5 * count * EFFECTIVE_DRAWS / worth, normals, draws)[0]
+    return count

@@ -112,6 +112,29 @@ def _odds_against(run: LinkRun, joint: ArcSet, candidates: np.ndarray) -> np.nda
     ).sum(axis=0)
 
 
+def _seen_from(run: LinkRun, solutions: np.ndarray, hits: np.ndarray) -> np.ndarray:
+    """CANDIDATEs, for pairs of an object and a row."""
+    orbits = orbits_of(solutions)
+    return weigh_hits(run.evidence(), orbits.entries, entry_offsets(orbits.covariances), hits)
+
+
+def _confirmed_matches(
+    run: LinkRun, joint: ArcSet, numbers: np.ndarray, orphans: np.ndarray, solutions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A mask of the joint arcs that are confirmed, whose `solutions` change; and their matches."""
+    confirming, offered = fit_to_observations(run, joint), orphans[joint.rows]
+    sound = are_consistent(confirming.solutions)
+    solutions[numbers[sound]] = confirming.solutions[sound]
+    hits = np.column_stack([np.repeat(numbers, joint.sizes), joint.rows])
+    candidates = _seen_from(
+        run, solutions, hits[offered & confirming.standing & np.repeat(sound, joint.sizes)]
+    )
+    matches = best_matches(candidates, 1.0 / (1.0 + _odds_against(run, joint, candidates)))
+    if refused := np.count_nonzero(offered) - len(matches):
+        run.progress.note(f"dropped ({refused:,}): matches that a joint fit did not confirm, or too doubtful")
+    return sound, matches
+
+
 def _with_one_more(arcs: ArcSet, rows: np.ndarray) -> ArcSet:
     owners, rows = (
         np.append(np.repeat(np.arange(len(arcs)), arcs.sizes), np.arange(len(arcs))),
@@ -191,36 +214,27 @@ def identify_by_observations(
         np.repeat(np.arange(len(arcs)), arcs.sizes),
     )
     owners = owners[table.rows]
-    seeds, solutions, first_matches = _grown_in_regions(
-        fitted, table, owners, precise, settings.ephemeris, runner, progress
+    holders = owners.copy()
+    seeds, solutions, matches = _grown_in_regions(
+        fitted, table, holders, precise, settings.ephemeris, runner, progress
     )
     seeds = seeds.renumbered(places[seeds.rows])
-    seeds, matches = seeds.only(seeds.rows >= 0), np.empty(0, IDENTIFICATION)
+    seeds = seeds.only(seeds.rows >= 0)
+    run = link_run_of(table, replace(settings, max_gap_days=gap_days), runner, progress, Tally())
+    exact = replace(run, perturbers=precise)
     if len(seeds := seeds.select(seeds.sizes >= 2)):
-        run = link_run_of(table, replace(settings, max_gap_days=gap_days), runner, progress, Tally())
-        links, run = _extended(run, seeds, owners, gap_days), replace(run, perturbers=precise)
+        links = _extended(run, seeds, holders, gap_days)
         joint, numbers = _joint_arcs(
-            refine_links(run, links, gap_days)[0] if len(links) else links, seeds, owners
+            refine_links(exact, links, gap_days)[0] if len(links) else links, seeds, holders
         )
         if len(joint):
-            confirming = fit_to_observations(run, joint)
-            sound = are_consistent(confirming.solutions)
-            solutions[numbers[sound]] = confirming.solutions[sound]
-            hits = np.column_stack([np.repeat(numbers, joint.sizes), joint.rows])
-            offered = owners[joint.rows] < 0
-            hits = hits[offered & confirming.standing & np.repeat(sound, joint.sizes)]
-            catalogue = _catalogue_of(known, objects, solutions)
-            candidates = weigh_hits(
-                run.evidence(), catalogue.entries, entry_offsets(catalogue.covariances), hits
-            )
-            matches = best_matches(candidates, 1.0 / (1.0 + _odds_against(run, joint, candidates)))
-            if refused := np.count_nonzero(offered) - len(matches):
-                progress.note(
-                    f"dropped ({refused:,}): matches that a joint fit did not confirm, or too doubtful"
-                )
-        for note in cap_notes(run.tally.dropped):
-            progress.note(note)
-    matches = np.concatenate([first_matches, matches])
+            sound, confirmed = _confirmed_matches(exact, joint, numbers, owners < 0, solutions)
+            matches = np.concatenate([matches[~np.isin(matches["entry"], numbers[sound])], confirmed])
+    for note in cap_notes(run.tally.dropped):
+        progress.note(note)
     matches = matches[np.argsort(matches["row"])]
+    seen = _seen_from(exact, solutions, np.column_stack([matches["entry"], matches["row"]]))
+    for name in ("separation_rad", "chi2"):
+        matches[name][np.searchsorted(matches["row"], seen["row"])] = seen[name]
     matches["row"] = sources[table.rows[matches["row"]]]
     return Identified(tracklets, _catalogue_of(known, objects, solutions), matches)

@@ -7,13 +7,15 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import AU_KM, EARTH_RADIUS_KM
 from kilink.orbits.attributable import State
+from kilink.orbits.elements import perihelion_of
 from kilink.orbits.forces import SUN_TO_BODY, Perturbers
-from kilink.orbits.integrator import OrbitPath, integrate, put_state
+from kilink.orbits.integrator import OrbitPath, integrate, put_state, state_at
 from kilink.orbits.vectors import norm, vector_at
 
 EARTH, MOON = (list(SUN_TO_BODY).index(body) for body in ("earth", "moon"))
 EARTH_RADIUS_AU = EARTH_RADIUS_KM / AU_KM
 _TOUCHING_AU = 1.0 / AU_KM
+_OUT_OF_REACH_AU = 1.3  # in q
 _SPEED_GAIN_AU_DAY = 0.01  # more than a fall to the ground adds, or a month of the Earth's turning
 
 
@@ -52,7 +54,8 @@ def days_to_cover(distance_au: float, speed_au_day: float) -> float:
 @kernel
 def fly(path: OrbitPath, t: float, perturbers: Perturbers) -> None:
     """As `integrate`, but a path that meets the ground keeps the time of that, and its state becomes NaN."""
-    if not (perturbers.precise and len(perturbers.gms) > EARTH):
+    has_earth = perturbers.precise and len(perturbers.gms) > EARTH
+    if not has_earth or perihelion_of(state_at(path.t, path.state))[0] > _OUT_OF_REACH_AU:
         integrate(path, t, perturbers)
         return
     while path.t != t and math.isfinite(path.state[0]):

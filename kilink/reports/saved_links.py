@@ -142,8 +142,10 @@ def _lines(source: Source, log: FileLog) -> Iterator[tuple[int, bytes]]:
         yield from ((number, line) for number, line in lines if line.strip()[:1] not in b"#")
 
 
-def _saved_elements(saved: dict[str, Any], figures: np.void) -> None:
+def _saved_elements(saved: dict[str, Any], orbit: Orbits, figures: np.void) -> None:
     """As they were printed, to the last digit. The first release did not save the perihelion."""
+    if "state" not in saved:
+        (figures["elements"],), (figures["covariance"],) = orbit.elements()
     figures["elements"][:6] = [number_in(saved[key]) for key in Elements._fields]
     figures["covariance"][:6, :6] = np.array(saved["covariance"], float).reshape(6, 6)
     if not np.isfinite(figures["elements"][1:5]).all():
@@ -216,7 +218,7 @@ class _Restorer:
             _describe_anew(
                 orbit, figures, self._forces.reaching(orbit.entries["epoch_mjd_tdb"][0], precise=True)
             )
-        _saved_elements(saved["orbit"], figures[0])
+        _saved_elements(saved["orbit"], orbit, figures[0])
         return figures
 
     def _rows_like(self, member: dict[str, Any]) -> list[int]:

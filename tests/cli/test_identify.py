@@ -5,7 +5,7 @@ import pytest
 import kilink
 from benchmarks.simulation import simulate_survey
 from benchmarks.simulation.survey import lunations
-from tests.cli.invoking import EXAMPLES, ITF, csv_rows, error_of, records, run
+from tests.cli.invoking import EXAMPLES, ITF, csv_rows, error_of, observation_lines, records, run
 from tests.surveys import groups_of, owners_of
 
 SUBMITTING = ("--format", "identifications", "--submitter", "A. Name", "--email", "name@example.org")
@@ -125,10 +125,11 @@ def test_strangers_match_nothing_and_a_run_resumes(survey, tmp_path, option):
     assert records(*command) == [] and "resuming" in run(*command).stderr
 
 
-def test_mistakes(survey):
+def test_mistakes(tmp_path):
+    (single := tmp_path / "single.obs").write_text(observation_lines(ITF)[0])
     assert "either --orbits" in error_of("identify", ITF)
     assert "holds no orbit" in error_of("identify", ITF, "--orbits", ITF)
-    assert "no known object can be fitted" in error_of("identify", ITF, "--known", survey[0] / "last.obs")
+    assert "no known object can be fitted" in error_of("identify", ITF, "--known", single)
     assert "--submitter" in error_of("identify", ITF, "--orbits", ITF, "--format", "identifications")
     assert "also an input" in error_of("identify", "-", "--orbits", ITF, "-o", ITF)
 

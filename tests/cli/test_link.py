@@ -60,7 +60,9 @@ def test_csv_and_table_agree_with_json(links):
         assert float(row["rms_arcsec"]) == link["rms_arcsec"] and float(row["e"]) == link["orbit"]["e"]
         assert float(row["sigma_i_deg"]) == link["orbit"]["sigma"]["i_deg"]
         assert row["mpc_rules_met"] == str(link["mpc_rules"]["met"]).lower()
-        assert line.startswith(link["id"]) and line.endswith(", ".join(names(link)))
+        assert line.startswith(link["id"]) and line.split(", poorly known (")[0].endswith(
+            ", ".join(names(link))
+        )
 
 
 def test_links_across_years_are_perturbed_and_count_their_oppositions(tmp_path):

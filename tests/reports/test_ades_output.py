@@ -39,7 +39,7 @@ PLACED = {"stn": "AB12", "sys": "ICRF_AU", "pos1": "0.5", "pos2": "-0.25", "pos3
 
 def written(layout, tracklets):
     rows = np.arange(len(tracklets))
-    record = {"id": "L000001", "tracklets": tracklet_records(tracklets, rows)}
+    record = {"id": "L000001", "tracklets": tracklet_records(tracklets, rows), "set_aside": []}
     return (
         layout.head
         + layout.body(FoundLink(tracklets, 1, SimpleNamespace(tracklets=rows), record))

@@ -9,7 +9,7 @@ from kilink.astrometry.near_duplicates import NEAR_DAYS, NEAR_RAD, near_duplicat
 from kilink.orbits.attributable import OBSERVATION
 from kilink.reports.submission import Submitter, identifications
 from tests.astrometry.samples import read, table
-from tests.reports.made_up import found_of, link_of
+from tests.reports.made_up import block_of, found_of
 
 FIELDS = ["trkSub", "trkID", "stn", "obsTime", "ra", "dec"]
 
@@ -22,10 +22,9 @@ def rows(name, day, track_id="", ra=10.0, hour=10):
 def found_in(linked, others=()):
     """A link of the tracklets at RA 10°."""
     tracklets, _ = read(table(FIELDS, [*linked, *others]))
-    found = link_of(read(table(FIELDS, linked))[0])
+    block = block_of(read(table(FIELDS, linked))[0])
     members = np.flatnonzero(abs(tracklets.attributables["direction"][:, 1] - 0.1729874) < 1e-6)
-    link = dataclasses.replace(found.link, tracklets=members)
-    return found_of(tracklets, link)
+    return found_of(tracklets, dataclasses.replace(block, rows=members))
 
 
 def trksubs(found):
