@@ -11,9 +11,15 @@ from kilink.fitting.arc_fit import take_step
 from kilink.fitting.least_squares import eliminate, solve
 from kilink.orbits.integrator import put_state
 from kilink.orbits.vectors import norm, vector_at
+from kilink.parameters.orbits import PEAK_WIDTH, PEAKS_TRIED
 
 _PROBE, _STRIDE = 1e-3, 0.1  # shares of the range and of the circular speed
 _MOST_STEPS = 25
+
+
+@inlined
+def _copy(state: np.ndarray, target: np.ndarray) -> None:
+    put_state(vector_at(state), vector_at(state, 3), target)
 
 
 @inlined
@@ -30,13 +36,15 @@ def _linear_chi2(own: Slice, state: np.ndarray) -> float:
 
 @inlined
 def _best_draw(vantage: Vantage, valley: Valley, draws: np.ndarray) -> int:
-    best, highest = 0, -math.inf
+    """−1 if all have been struck out."""
+    best, highest = -1, -math.inf
     for k in range(len(draws)):
         draw, own = draws[k], valley.slices[draws[k].slice]
-        prior = draw.density * norm(vector_at(draw.state) - vantage.observer_au) ** 5
-        height = own.log_likelihood - 0.5 * _linear_chi2(own, draw.state) + math.log(prior)
-        if height > highest:
-            best, highest = k, height
+        if draw.density > 0.0:
+            prior = draw.density * norm(vector_at(draw.state) - vantage.observer_au) ** 5
+            height = own.log_likelihood - 0.5 * _linear_chi2(own, draw.state) + math.log(prior)
+            if height > highest:
+                best, highest = k, height
     return best
 
 
@@ -86,14 +94,20 @@ def _damped_step(body: Body, vantage: Vantage, own: Slice, damping: float) -> fl
 
 
 @kernel
-def find_likeliest(body: Body, vantage: Vantage, valley: Valley, draws: np.ndarray, perturbed: bool) -> None:
-    """Newton's method from the best draw. It leaves the arc, the solution and the residuals at the peak."""
-    start, own, best = draws[_best_draw(vantage, valley, draws)], valley.spare, valley.forecast.mean
-    work, orbit = body.fitter.scratch[0], body.arc.orbit
-    valley.spare = valley.slices[start.slice]
-    put_state(vector_at(start.state), vector_at(start.state, 3), own.state)
-    put_state(vector_at(start.state), vector_at(start.state, 3), best)
-    own.perturbed, damping, least = own.perturbed or perturbed, 1.0, math.inf
+def _strike_out_near(vantage: Vantage, own: Slice, state: np.ndarray, draws: np.ndarray) -> None:
+    for draw in draws:
+        place, motion = (
+            norm(vector_at(draw.state) - vector_at(state)) / _scale(vantage, own, 0),
+            norm(vector_at(draw.state, 3) - vector_at(state, 3)) / _scale(vantage, own, 3),
+        )
+        draw.density = 0.0 if place * place + motion * motion < PEAK_WIDTH**2 else draw.density
+
+
+@inlined
+def _climb(body: Body, vantage: Vantage, own: Slice, best: np.ndarray) -> float:
+    """Newton's method, from the slice's state to the `best`. Gives the ln of the density there."""
+    work, orbit, damping, least = body.fitter.scratch[0], body.arc.orbit, 1.0, math.inf
+    offset = own.log_likelihood + 0.5 * own.normal[6, 6] / own.variance
     for _ in range(_MOST_STEPS):
         linearise_slice(body, vantage, own)
         _add_prior(vantage, own, work.equations[0], work.equations[1])
@@ -104,10 +118,33 @@ def find_likeliest(body: Body, vantage: Vantage, valley: Valley, draws: np.ndarr
         damping *= 0.3 if promised < least else 10.0
         if cost < least:
             least = cost
-            put_state(vector_at(own.state), vector_at(own.state, 3), best)
+            _copy(own.state, best)
         if not cost - promised > 1e-4:
             break
         take_step(orbit, work.step)
-        put_state(vector_at(orbit.state), vector_at(orbit.state, 3), own.state)
-    put_state(vector_at(best), vector_at(best, 3), own.state)
-    linearise_slice(body, vantage, own)
+        _copy(orbit.state, own.state)
+    return offset - 0.5 * least
+
+
+@kernel
+def find_likeliest(body: Body, vantage: Vantage, valley: Valley, draws: np.ndarray, perturbed: bool) -> None:
+    """From the best draws, which it spoils. It leaves the arc, the solution and the residuals at the peak.
+
+    One or two tracklets span several of the population's peaks.
+    """
+    own, peak, found, highest = valley.spare, valley.seeds[0], valley.forecast.mean, -math.inf
+    peak.state[0] = math.nan
+    for _ in range(PEAKS_TRIED if body.arc.size <= 2 else 1):
+        k = _best_draw(vantage, valley, draws)
+        if k < 0:
+            break
+        valley.spare = valley.slices[draws[k].slice]
+        own.perturbed = own.perturbed or perturbed
+        _copy(draws[k].state, own.state)
+        height = _climb(body, vantage, own, found)
+        if height > highest:
+            _copy(found, own.state)
+            valley.seeds[0], highest = own, height
+        _strike_out_near(vantage, own, found, draws)
+        _strike_out_near(vantage, own, draws[k].state, draws)
+    linearise_slice(body, vantage, peak)

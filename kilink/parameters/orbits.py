@@ -25,6 +25,7 @@ SPEED_SPREADS = (0.07, 0.2, 0.6)
 LIGHTEST_SLICE = 1e-5  # of the heaviest: it ends the walk along the ranges, and is not saved
 PILOT_DRAWS, DRAWS_A_PROPOSAL, LEAST_DRAWS, MOST_DRAWS = 8, 40, 400.0, 6000
 EFFECTIVE_DRAWS = 200.0  # if the weights are worth fewer, more are drawn: five then lie in each tail
+PEAKS_TRIED, PEAK_WIDTH = 5, 0.06  # starts lie this share of the range or of the circular speed apart
 SHAPE_DRAWS = 6.0  # a component with so few effective draws takes half its shape from its slice
 
 # What is printed.
