@@ -11,6 +11,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.determination.fitted_arcs import FittedArcs, move_solutions, unit_of
+from kilink.determination.prediction import predict
 from kilink.determination.ranging import Ranger
 from kilink.determination.results import LinkBlock, are_standing
 from kilink.execution.runner import Runner
@@ -21,10 +22,13 @@ from kilink.fitting.observation_fit import RESIDUAL, SOLUTION, Observed, are_con
 from kilink.orbits.attributable import State, have_rates
 from kilink.orbits.elements import Elements, state_of
 from kilink.orbits.ephemeris import tabulate_perturbers
-from kilink.orbits.forces import Perturbers
-from kilink.orbits.vectors import Vector
+from kilink.orbits.forces import SUN_ALONE, Perturbers
+from kilink.orbits.table import Orbits
+from kilink.orbits.vectors import Vector, lengths
 from kilink.pairing.pairs import fit_listed
 from kilink.parameters.links import (
+    AIMED_DRAWS,
+    AIMED_STARTS,
     APPARITION_DAYS,
     MANY_OBSERVATIONS,
     MERGED_SHARE,
@@ -41,6 +45,7 @@ from kilink.progress import Progress
 from kilink.text import counted, first_names
 
 _TRACKLETS_A_UNIT = 1000
+_Start = tuple[int, int, State, float]  # two rows, a state that fits those between, and its range
 
 
 class _Object(NamedTuple):
@@ -76,32 +81,60 @@ def _seed_pairs(mjd: np.ndarray) -> np.ndarray:
     return np.array([pair for pair in dict.fromkeys(pairs) if pair[0] < pair[1]], int).reshape(-1, 2)
 
 
-def _ranged_start(body: _Object, a: int, b: int) -> Iterator[tuple[int, int, State, float]]:
-    """The likeliest orbit of rows a to b, if they have one."""
-    if not 0 < b - a < RANGED_TRACKLETS:
+def _start_at(attributables: np.ndarray, a: int, b: int, mjd_tdb: float, state: np.ndarray) -> _Start:
+    observer_au = attributables["observer_au"][np.abs(attributables["mjd_tdb"] - mjd_tdb).argmin()]
+    return (
+        a,
+        b,
+        State(mjd_tdb, Vector(*state[:3]), Vector(*state[3:6])),
+        float(np.linalg.norm(state[:3] - observer_au)),
+    )
+
+
+def _aimed_at(attributable: np.ndarray, mixture: np.ndarray) -> np.ndarray:
+    """The states drawn from a mixture that come nearest to one tracklet, in place and in motion."""
+    drawn = Orbits.of(mixture["epoch_mjd_tdb"], mixture["state"], mixture["state_covariance"]).draws(
+        np.sqrt(mixture["weight"]), AIMED_DRAWS
+    )
+    observer = np.hstack([attributable["observer_au"], attributable["observer_au_day"]])
+    seen = predict(drawn, attributable["mjd_tdb"], observer, SUN_ALONE)[:, 0]
+    misses_rad = lengths(seen["direction"] - attributable["direction"])
+    if have_rates(attributable)[0]:
+        misses_rad += APPARITION_DAYS * lengths(seen["rate_rad_day"] - attributable["rate_rad_day"])
+    return drawn.entries["state"][np.argsort(misses_rad)[:AIMED_STARTS]]
+
+
+def _ranged_starts(body: _Object, a: int, b: int) -> Iterator[_Start]:
+    """The likeliest orbit of rows a to b. Then others of theirs that pass near the next tracklet."""
+    (fitter, seen, ranger, _), attributables = body.of_tracklets(a, b + 1), body.fitter.attributables
+    if b - a >= RANGED_TRACKLETS or len(seen.observations) < 2:
         return
-    fitter, seen, ranger, _ = body.of_tracklets(a, b + 1)
-    if ranged := ranger.range(fitter, seen, np.ones(len(seen.observations), RESIDUAL), None, False):
-        r, v = ranged.solution["state"][:6].reshape(2, 3)
-        rho = np.linalg.norm(r - fitter.attributables["observer_au"][len(fitter.attributables) // 2])
-        yield a, b, State(ranged.solution["epoch_mjd_tdb"], Vector(*r), Vector(*v)), float(rho)
+    if not (ranged := ranger.range(fitter, seen, np.ones(len(seen.observations), RESIDUAL), None, False)):
+        return
+    mjd, epoch = attributables["mjd_tdb"], float(ranged.solution["epoch_mjd_tdb"])
+    if a < b:
+        yield _start_at(attributables, a, b, epoch, ranged.solution["state"])
+    if others := [row for row in (a - 1, b + 1) if 0 <= row < len(mjd)]:
+        row = min(others, key=lambda row: abs(mjd[row] - epoch))
+        for state in _aimed_at(attributables[row : row + 1], ranged.mixture):
+            yield _start_at(attributables, min(a, row), max(b, row), epoch, state)
 
 
-def _starts(body: _Object) -> Iterator[tuple[int, int, State, float]]:
-    """Two rows, a state that fits them, and its range. The surest starts come first."""
+def _starts(body: _Object) -> Iterator[_Start]:
+    """The surest starts come first."""
     attributables = body.fitter.attributables
     whole, rated = (
         tuple(_apparitions(attributables["mjd_tdb"])[1][[0, -1]]),
         np.flatnonzero(have_rates(attributables)),
     )
-    yield from _ranged_start(body, *whole)
+    yield from _ranged_starts(body, *whole)
     for a, b in rated[_seed_pairs(attributables["mjd_tdb"][rated])] if len(rated) else ():
         (pair,), _ = fit_listed(attributables, np.array([a]), np.array([b]), zone_bits(True))
         for minimum in pair["minima"][: pair["minima_count"]]:
             yield a, b, state_of(Elements(*minimum["elements"]), minimum["epoch_mjd_tdb"]), minimum["rho2_au"]
     for a, b in _seed_pairs(attributables["mjd_tdb"]):
         if (a, b) != whole:
-            yield from _ranged_start(body, a, b)
+            yield from _ranged_starts(body, a, b)
 
 
 def _fit_rows(body: _Object, start: np.void, first: int, stop: int) -> _Fit:

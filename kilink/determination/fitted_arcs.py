@@ -24,7 +24,14 @@ from kilink.orbits.elements import shapes_of
 from kilink.orbits.forces import SUN_ALONE, Perturbers
 from kilink.orbits.table import COMPONENT, Orbits
 from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS, RUN_DAYS
-from kilink.parameters.orbits import FEW_DOF, FEW_NIGHTS, USUAL_ECCENTRICITY, USUAL_INCLINATION_DEG
+from kilink.parameters.orbits import (
+    FEW_DOF,
+    FEW_NIGHTS,
+    HOPELESS_CHI2,
+    HOPELESS_SIGMAS,
+    USUAL_ECCENTRICITY,
+    USUAL_INCLINATION_DEG,
+)
 from kilink.progress import Progress
 
 LINKS_A_BLOCK = 2000
@@ -221,13 +228,22 @@ def ranging_task(unit: Arrays) -> Arrays:
     ranger, found, mixtures, peaks = Ranger(), [], [np.empty(0, COMPONENT)], solutions.copy()
     peaks["state"][solutions["converged"] == 0] = np.nan
     move_solutions(peaks, middle_times(attributables, starts), perturbed, perturbers)
+    measurements = 2 * np.diff(seen.offsets[starts])
+    worst_chi2 = np.where(
+        solutions["converged"], 2.0 * solutions["chi2"] + HOPELESS_CHI2, HOPELESS_SIGMAS**2 * measurements
+    )
     for k, (first, stop) in enumerate(pairwise(starts.tolist())):
         own, own_residuals = (
             fitter._replace(attributables=attributables[first:stop]),
             residuals[seen.offsets[first] : seen.offsets[stop]],
         )
         if ranged := ranger.range(
-            own, seen.of_tracklets(first, stop), own_residuals, peaks["state"][k, :6], bool(perturbed[k])
+            own,
+            seen.of_tracklets(first, stop),
+            own_residuals,
+            peaks["state"][k, :6],
+            bool(perturbed[k]),
+            worst_chi2[k],
         ):
             peaks[k], perturbed[k] = ranged.solution, ranged.perturbed
             found.append((k, 0, len(ranged.mixture), ranged.spread))

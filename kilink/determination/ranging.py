@@ -42,11 +42,17 @@ class Ranger:
         self._work["units"][:6], self._arc["rows"] = 1.0, np.arange(len(self._arc["rows"]))
 
     def range(
-        self, fitter: Fitter, seen: Observed, residuals: np.ndarray, start: np.ndarray | None, perturbed: bool
+        self,
+        fitter: Fitter,
+        seen: Observed,
+        residuals: np.ndarray,
+        start: np.ndarray | None,
+        perturbed: bool,
+        worst_chi2: float = math.inf,
     ) -> Ranged | None:
         """All the fitter's tracklets. `residuals` say which observations to use, and are written anew.
 
-        `start` is a state at the epoch that is known to fit. Gives None if no orbit does.
+        `start` is a state at the epoch that is known to fit. Gives None unless the χ² ends under the worst.
         """
         size, solutions = len(fitter.attributables), np.zeros(1, SOLUTION)
         used = seen.observations.take(np.flatnonzero(residuals["used"]))
@@ -68,7 +74,7 @@ class Ranger:
         usual = draws.take(np.flatnonzero(classes == spread["classes"].argmax()))
         find_likeliest(body, vantage, self._valley, usual, perturbed)
         solution, peak = solutions[0], self._arc["orbit"]
-        if not math.isfinite(solution["chi2"]):
+        if not solution["chi2"] < worst_chi2:
             return None
         mixture, residuals[:] = _mixture(self._valley, draws), out.residuals
         mixture["epoch_mjd_tdb"] = solution["epoch_mjd_tdb"] = vantage.earth.t

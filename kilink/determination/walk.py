@@ -31,7 +31,7 @@ from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.orbits import (
     DRAWS_A_PROPOSAL,
     EFFECTIVE_DRAWS,
-    HOPELESS_SEED_CHI2,
+    HOPELESS_CHI2,
     LEAST_DRAWS,
     LIGHTEST_SLICE,
     MOST_DRAWS,
@@ -173,7 +173,7 @@ def _find_slices(
         seed.cost = math.inf
         if k == 0 or _plant(vantage, ends[0], ends[1], SEED_RANGES_AU[k - 1], seed):
             settle(body, vantage, seed, (_log_range(vantage, seed), SEED_LOG_RANGE), hopeless)
-            hopeless = min(hopeless, 2.0 * seed.cost + HOPELESS_SEED_CHI2)
+            hopeless = min(hopeless, 2.0 * seed.cost + HOPELESS_CHI2)
     for seed in valley.seeds:
         if seed.cost < hopeless:
             _walk(body, vantage, valley, seed, normals, draws)

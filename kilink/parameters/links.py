@@ -64,6 +64,7 @@ COMET_TISSERAND = 3.05  # with respect to Jupiter: eccentric orbits below it are
 # Starts for tracklets that the user has grouped.
 SEED_GAPS_DAYS = (3.0, 0.5, 15.0)  # long enough for a range, short enough for a close pass
 RANGED_TRACKLETS = 12  # so few in an apparition start from ranging, which misses no minimum
+AIMED_DRAWS, AIMED_STARTS = 4000, 8  # from their orbits, of which those nearest the next tracklet are tried
 REACH_GROWTH = 1.5  # past the next tracklet, so that a step takes in its neighbours too
 
 # Joining arcs of different apparitions by their elements. Vaguer arcs would overlap too many.

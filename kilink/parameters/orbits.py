@@ -18,7 +18,8 @@ NEAREST_RANGE_AU = 1e-5  # 1,500 km
 SLICE_LOG_RANGE = 0.15  # between slices. The Sun's pull is then linear across each
 SEED_RANGES_AU = (1.5, 0.5, 4.0, 40.0, 0.1, 12.0, 0.02, 0.004, 0.0008)  # one for each kind of body
 SEED_LOG_RANGE = 0.7  # 1σ: each seed may slide halfway to the next
-HOPELESS_SEED_CHI2 = 100.0  # above twice the best seed's
+HOPELESS_CHI2 = 100.0  # above twice the least that is known: no population makes up for it
+HOPELESS_SIGMAS = 30.0  # an rms, where least squares found nothing
 # Trial velocities spread about the circular one by these shares of it: cold TNOs, the main belt, and any
 # bound orbit. They decide only where the draws fall, and not their weights.
 SPEED_SPREADS = (0.07, 0.2, 0.6)
