@@ -21,7 +21,7 @@ def _refit(evidence: Evidence, arc: Arc) -> bool:
     return count_nights(evidence.fitter, arc) >= 3 and fits_well(evidence, arc) and trim_ends(evidence, arc)
 
 
-def _log_odds(orbit: np.void) -> float:
+def log_odds_of(orbit: np.void) -> float:
     return float(orbit["support"] + orbit["anchor"])
 
 
@@ -48,7 +48,7 @@ class _Assignment:
 
     def enqueue(self, candidate: Candidate) -> None:
         self.arrivals += 1
-        heapq.heappush(self.queue, (-_log_odds(candidate[0]), self.arrivals, candidate))
+        heapq.heappush(self.queue, (-log_odds_of(candidate[0]), self.arrivals, candidate))
 
     def admit(self, candidate: Candidate) -> None:
         self.owners[self.claims.of(candidate[1])[1]] = len(self.winners)
@@ -78,13 +78,13 @@ class _Assignment:
         others = [winner for number in numbers if (winner := self.winners[number])]
         offered = np.unique(np.concatenate([candidate[1], *(winner[1] for winner in others)]))
         rows = self.apart(offered)
-        start = max([candidate, *others], key=lambda arc: _log_odds(arc[0]))[0]
+        start = max([candidate, *others], key=lambda arc: log_odds_of(arc[0]))[0]
         union = refitted(self.evidence, start, rows)
         if union is None or not all(
             self.stands_for(union[1], arc[1], len(rows)) for arc in (candidate, *others)
         ):
             return False
-        if _log_odds(union[0]) <= sum(_log_odds(winner[0]) for winner in others):
+        if log_odds_of(union[0]) <= sum(log_odds_of(winner[0]) for winner in others):
             return False
         union[0]["rival"] = max(winner[0]["rival"] for winner in others)
         for number in numbers:
@@ -100,10 +100,10 @@ class _Assignment:
         if rest:
             self.enqueue(rest)
         # What the loser would have gained over what it keeps, against each winner that it would have broken.
-        stake = _log_odds(orbit) - (max(0.0, _log_odds(rest[0])) if rest else 0.0)
+        stake = log_odds_of(orbit) - (max(0.0, log_odds_of(rest[0])) if rest else 0.0)
         for number in numbers:
             if winner := self.winners[number]:
-                winner[0]["rival"] = max(winner[0]["rival"], stake - _log_odds(winner[0]))
+                winner[0]["rival"] = max(winner[0]["rival"], stake - log_odds_of(winner[0]))
 
     def consider(self, candidate: Candidate) -> None:
         detections = self.claims.of(candidate[1])[1]

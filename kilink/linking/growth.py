@@ -132,11 +132,13 @@ def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSe
     return run.gather_arcs(stage, partial(extension_task, gap_days), units)
 
 
-def extend_links(run: LinkRun, links: ArcSet, growing: ArcSet, gap_days: float) -> ArcSet:
+def extend_links(
+    run: LinkRun, links: ArcSet, growing: ArcSet, gap_days: float, stage: str = "extend"
+) -> ArcSet:
     """Each pass looks a gap beyond the ends of the links that the last one lengthened."""
     tracklets, mjd = len(run.table.rows), run.table.attributables["mjd_tdb"]
     for number in count():
-        if not len(grown := grown_arcs(run, growing, gap_days, f"extend-{number}")):
+        if not len(grown := grown_arcs(run, growing, gap_days, f"{stage}-{number}")):
             break
         sizes_before = np.append(links.sizes, 0)[links.owners(tracklets)]
         links = run.resolve(links, grown)

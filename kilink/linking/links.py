@@ -15,6 +15,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import calibrated, settled
 from kilink.linking.confirmation import confirmed_links
 from kilink.linking.growth import extend_links, grown_arcs
+from kilink.linking.look_alikes import untangled
 from kilink.linking.refinement import refine_links
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
@@ -73,6 +74,7 @@ def find_links(
     twins: list[tuple[int, int]] = []
     if not len(links):
         return
+    links = untangled(run, links, float(min(settings.max_gap_days, APPARITION_DAYS)))
     precise = tabulate_perturbers(mjd[0], mjd[-1] + IMPACT_DAYS, settings.ephemeris)
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
         run = replace(run, perturbers=precise)

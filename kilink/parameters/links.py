@@ -46,6 +46,11 @@ FEW_APPARITIONS = 5  # more cannot agree by chance
 SETTLED_LOG_ODDS = math.log(1e5)  # of a link's weaker end: measured shares cannot change its verdict
 CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
 
+# Neighbours that a link could have taken. A rate, good to some 5″ a day, lets an orbit absorb an arcminute.
+LOOK_ALIKE_RAD, LOOK_ALIKE_DAYS = 90.0 * ARCSEC_RAD, 0.1
+ALIKE_RATE_CHI2 = 25.0  # twice the variance of one rate is allowed for, so this loses none that would fit
+MOST_SWAPS = 6  # of which every combination is tried
+
 # The confirming fit.
 OUTLIER_CHI2 = 16.0  # 4σ in the plane: a good observation is lost once in 3,000
 FEWEST_OBSERVATIONS = 4  # that stay in a fit: some orbit passes through any three
