@@ -37,7 +37,7 @@ from kilink.tally import Tally
 
 if TYPE_CHECKING:
     from kilink.determination.results import LinkBlock
-    from kilink.linking.identified import Identified
+    from kilink.identifying.results import Identified
     from kilink.orbits.table import Orbits
     from kilink.reports.link_records import FoundBlock, FoundLink
 
@@ -289,11 +289,11 @@ def identified(
     progress: Progress,
 ) -> "Identified":
     if isinstance(objects, Tracklets):
-        from kilink.linking.identify_known import identify_by_observations
+        from kilink.identifying.by_observations import identify_by_observations
 
         found = identify_by_observations(tracklets, objects, settings, runner, progress)
     else:
-        from kilink.linking.identify import identify_in_catalogue
+        from kilink.identifying.by_orbits import identify_in_catalogue
 
         found = identify_in_catalogue(tracklets, objects, settings.ephemeris, runner, progress)
     return found.within(settings.max_chance)

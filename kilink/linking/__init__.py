@@ -1,1 +1,1 @@
-"""The search for links, a composition of fitting, evidence and search: `link` and `identify`."""
+"""The search for links, a composition of fitting, evidence and search: `link`."""

@@ -6,7 +6,7 @@ import numpy as np
 import orjson
 
 from kilink.constants import ARCSEC_RAD
-from kilink.linking.identified import Identified
+from kilink.identifying.results import Identified
 from kilink.reports.columns import comma_separated, dates, decoded, tracklet_records
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.mpc_rules import missed_identification_rules

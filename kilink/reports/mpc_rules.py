@@ -10,7 +10,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.determination.results import LinkBlock
 from kilink.fitting.arcs import nights_among
-from kilink.linking.identified import Identified
+from kilink.identifying.results import Identified
 from kilink.parameters.identify import DISTANT_PERIHELION_AU, MPC_APPARITION_DAYS, MPC_NIGHT_DAYS
 from kilink.parameters.orbits import NEO_PERIHELION_AU
 

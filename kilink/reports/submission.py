@@ -12,7 +12,7 @@ import orjson
 from kilink.astrometry.designations import designation
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
-from kilink.linking.identified import Identified
+from kilink.identifying.results import Identified
 from kilink.reports.columns import dates, decoded
 from kilink.reports.layout import Item, Layout, lines_of
 from kilink.reports.link_records import FoundLink

@@ -9,7 +9,7 @@ import numpy as np
 
 from kilink.determination.prediction import residuals_from
 from kilink.fitting.arcs import nights_among
-from kilink.linking.identified import Identified
+from kilink.identifying.results import Identified
 from kilink.orbits.ephemeris import Forces
 from kilink.orbits.table import Orbits
 from kilink.reports.columns import listed, observations_of

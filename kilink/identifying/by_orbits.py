@@ -15,7 +15,7 @@ from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.arcs import new_fitter
-from kilink.linking.identified import IDENTIFICATION, Identified
+from kilink.identifying.results import IDENTIFICATION, Identified
 from kilink.linking.run import UNIT_SECONDS
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets

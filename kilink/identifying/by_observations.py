@@ -18,10 +18,10 @@ from kilink.evidence.redetection import count_pauses
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
+from kilink.identifying.by_orbits import best_matches, candidates_for, likely_matches
+from kilink.identifying.results import IDENTIFICATION, Identified
 from kilink.linking.confirmation import fit_to_observations
 from kilink.linking.growth import grown_arcs
-from kilink.linking.identified import IDENTIFICATION, Identified
-from kilink.linking.identify import best_matches, candidates_for, likely_matches
 from kilink.linking.links import link_run_of
 from kilink.linking.refinement import refine_links
 from kilink.linking.run import LinkRun
