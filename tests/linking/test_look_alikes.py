@@ -40,5 +40,5 @@ def test_twins_are_not_braided(tmp_path, monkeypatch):
 
 def test_on_three_nights_either_twin_fits_and_chance_says_so(tmp_path):
     found = list(kilink.link(twins(tmp_path, 3.0, (60570, 60574, 60580))))
-    assert np.mean([link["close_rival"] for link in found]) > 0.9
+    assert len(braided(found)) > 10 and np.mean([link["close_rival"] for link in braided(found)]) > 0.9
     assert sum(link["chance"] for link in found) == pytest.approx(len(braided(found)), rel=0.5)
