@@ -25,7 +25,7 @@ from kilink.parameters.pairs import FARTHEST_AU
 _RANGE_STEP, _DISTANCE_STEP = 0.7, 0.12  # in ln ρ and ln r
 _CROSSING_STEP = 0.18  # in circular speeds
 _MOST_ROWS, _MOST_COLUMNS, _INTERSTELLAR_ROWS = 300, 8, 8
-_BELT_E, _BELT_AU, _LATTICE = 0.5, 1.5, 8  # there a cell has this many points
+_BELT_E, _BELT_AU, _LATTICE = 0.42, 1.5, 8  # there a cell has this many points
 _SAMPLES = 24  # of an orbit's errors
 # Beyond the main belt the populations are narrower and the errors wider, and few bodies are seen there.
 _OUTER_AU, _OUTER_FACTOR = 4.0, 8

@@ -9,7 +9,7 @@ from kilink.orbits.lambert import Branch
 from kilink.orbits.vectors import Vector
 from kilink.parameters.pairs import FARTHEST_AU
 
-_MOST_STEPS, _LEVEL = 40, 0.01  # the climb ends when its three points are this level, in ln height
+_MOST_STEPS, _LEVEL = 40, 0.02  # the climb ends when its three points are this level, in ln height
 _RIDGES_APART = 0.06  # in ln ρ1: the inner, middle and outer belt each make a peak
 
 

@@ -20,7 +20,7 @@ from kilink.orbits.vectors import Vector, cross, dot, norm
 from kilink.parameters.pairs import AS_GOOD_CHI2, CHI2_LIMIT, FARTHEST_AU
 
 _LONGEST_STEP = 0.2  # in ln ρ1: about the depth of the main belt
-_FEWEST_STEPS, _SPEED_STEP = 4, 0.15  # across the valley; in escape speeds, about the spread of the belt
+_FEWEST_STEPS, _SPEED_STEP = 4, 0.2  # across the valley; in escape speeds, about the spread of the belt
 _SLIGHT = 0.1  # a row this far below the peak gets the fewest steps
 
 
