@@ -20,7 +20,7 @@ from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions,
 from kilink.orbits.appearance import dimming
 from kilink.orbits.vectors import store, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import KINSHIP, REDETECTION, TAIL_DOF, USUAL_MAGNITUDE
+from kilink.parameters.evidence import KINSHIP, REDETECTION, ROUGH_LOG_ODDS, TAIL_DOF, USUAL_MAGNITUDE
 from kilink.parameters.links import (
     APPARITION_DAYS,
     BRIDGE_LOG_ODDS,
@@ -199,17 +199,30 @@ def fits_two_body(evidence: Evidence, arc: Arc) -> bool:
     return fit_and_weigh(evidence, arc, False)
 
 
+@kernel
+def _anchor(evidence: Evidence, orbit: Orbit, row: int, is_rough: bool) -> float:
+    work, slot = evidence.fitter.scratch[0], int(is_rough)
+    if row != work.anchored_rows[slot]:  # it is costly, and an arc keeps its first tracklet as it grows
+        work.anchored_rows[slot] = row
+        work.anchored_shares[slot] = attributable_share(evidence.fitter.attributables[row], is_rough)
+    expected = REDETECTION * work.anchored_shares[slot] * bodies_on_the_sky(orbit.first_magnitude)
+    return math.log(evidence.background[row].density / expected)
+
+
 @shared_kernel
-def set_anchor(evidence: Evidence, arc: Arc) -> None:
-    """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway."""
-    work, row = evidence.fitter.scratch[0], arc.rows[_anchoring_position(evidence.fitter, arc)]
+def set_anchor(evidence: Evidence, arc: Arc, enough_log_odds: float = math.inf) -> None:
+    """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway.
+
+    Odds that are well over `enough_log_odds` stay rough.
+    """
+    orbit, row = arc.orbit, arc.rows[_anchoring_position(evidence.fitter, arc)]
+    orbit.anchor = -math.inf
     if not has_rate(evidence.fitter.attributables[row]):
-        arc.orbit.anchor = -math.inf
         return
-    if row != work.anchored_row:  # it is costly, and an arc keeps its first tracklet as it grows
-        work.anchored_row, work.anchored_share = row, attributable_share(evidence.fitter.attributables[row])
-    expected = REDETECTION * work.anchored_share * bodies_on_the_sky(arc.orbit.first_magnitude)
-    arc.orbit.anchor = math.log(evidence.background[row].density / expected)
+    if enough_log_odds < math.inf:
+        orbit.anchor = _anchor(evidence, orbit, row, True)
+    if not orbit.support + orbit.anchor > enough_log_odds + ROUGH_LOG_ODDS:
+        orbit.anchor = _anchor(evidence, orbit, row, False)
 
 
 @inlined
@@ -317,9 +330,10 @@ def trim_ends(evidence: Evidence, arc: Arc) -> bool:
     while count_nights(evidence.fitter, arc) >= 3:
         weakest, margin, boundary, last = _weakest_end(evidence, arc)
         if margin >= 0.0:
-            set_anchor(evidence, arc)
+            may_be_strangers = 2 < count_apparitions(evidence.fitter, arc) <= FEW_APPARITIONS
+            set_anchor(evidence, arc, math.inf if may_be_strangers else SURE_LOG_ODDS)
             together = math.inf
-            if 2 < count_apparitions(evidence.fitter, arc) <= FEW_APPARITIONS:
+            if may_be_strangers:
                 together = _gain_over_strangers(evidence, arc)
             arc.orbit.weakest, arc.orbit.rival = min(weakest, together), -math.inf
             return together >= BRIDGE_LOG_ODDS

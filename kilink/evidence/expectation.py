@@ -89,6 +89,7 @@ class _Row(NamedTuple):
     rho: float
     step: float  # in ln ρ
     absolute_magnitude: float
+    is_rough: bool
 
 
 @inlined
@@ -109,7 +110,9 @@ def _is_in_a_belt(r: Vector, v: Vector) -> bool:
 @inlined
 def _cell_mean(row: _Row, along: float, width: float, number: int) -> float:
     """Of ρ⁵ times the density: at the cell's middle or, in a belt, over a lattice."""
-    is_fine = _is_in_a_belt(*_state_at(row.seen, row.rho, along, Vector(0.0, 0.0, 0.0)))
+    is_fine = (row.rho > _OUTER_AU or not row.is_rough) and _is_in_a_belt(
+        *_state_at(row.seen, row.rho, along, Vector(0.0, 0.0, 0.0))
+    )
     count, total = _LATTICE * (_OUTER_FACTOR if row.rho > _OUTER_AU else 1) if is_fine else 1, 0.0
     for k in range(count):
         rho = row.rho * (1.0 + row.step * ((k + 0.5) / count - 0.5))
@@ -122,7 +125,12 @@ def _cell_mean(row: _Row, along: float, width: float, number: int) -> float:
 
 @inlined
 def _row_density(
-    attributable: Attributable, errors: tuple[Vector, Vector], rho: float, step: float, number: int
+    attributable: Attributable,
+    errors: tuple[Vector, Vector],
+    rho: float,
+    step: float,
+    number: int,
+    is_rough: bool,
 ) -> float:
     """The sum over the speeds along the line of sight that leave the body bound."""
     seen = sighting_of(attributable)
@@ -131,7 +139,12 @@ def _row_density(
     if not slowest < escape:
         return 0.0
     row = _Row(
-        seen, errors, rho, step, implied_size(attributable.magnitude, seen.q + rho * seen.e, rho * seen.e)
+        seen,
+        errors,
+        rho,
+        step,
+        implied_size(attributable.magnitude, seen.q + rho * seen.e, rho * seen.e),
+        is_rough,
     )
     reach = math.sqrt(escape**2 - slowest**2)
     columns, total = 1 + int(_MOST_COLUMNS * reach / escape), 0.0
@@ -142,8 +155,11 @@ def _row_density(
 
 
 @shared_kernel
-def attributable_density(attributable: Attributable) -> float:
-    """Bodies per steradian, (rad/day)² and magnitude, averaged over the errors of the rate."""
+def attributable_density(attributable: Attributable, is_rough: bool = False) -> float:
+    """Bodies per steradian, (rad/day)² and magnitude, averaged over the errors of the rate.
+
+    The rough sum is three times as quick, and in the main belt good to a factor of a few.
+    """
     seen, (_, rho, farthest) = sighting_of(attributable), zone_of(attributable, ORDINARY)
     total, errors = _interstellar_density(seen, attributable.magnitude, rho), _rate_offsets(attributable)
     for row in range(_MOST_ROWS):
@@ -151,14 +167,17 @@ def attributable_density(attributable: Attributable) -> float:
             break
         step = max(_row_step(seen, rho), _unbound_stretch(attributable, rho))
         half = math.exp(0.5 * step)
-        total, rho = total + _row_density(attributable, errors, rho * half, step, row), rho * half * half
+        total, rho = (
+            total + _row_density(attributable, errors, rho * half, step, row, is_rough),
+            rho * half * half,
+        )
     return total
 
 
 @inlined
-def attributable_share(attributable: Attributable) -> float:
+def attributable_share(attributable: Attributable, is_rough: bool = False) -> float:
     """Of the bodies that look as bright, the share per steradian and (rad/day)²."""
-    return attributable_density(attributable) / bodies_on_the_sky(attributable.magnitude)
+    return attributable_density(attributable, is_rough) / bodies_on_the_sky(attributable.magnitude)
 
 
 @kernel

@@ -62,8 +62,8 @@ _SCRATCH = np.dtype(
         ("other_orbit", ORBIT),
         ("misfits", _MISFIT, (MOST_TRACKLETS,)),
         ("log_sharpness", "f8"),  # ln √det of the normal matrix
-        ("anchored_row", "i8"),  # the latest tracklet to anchor an arc, and its `attributable_share`
-        ("anchored_share", "f8"),
+        ("anchored_rows", "i8", 2),  # the latest tracklets to anchor an arc, finely and roughly
+        ("anchored_shares", "f8", 2),  # their `attributable_share`
         ("dropped", "i8", len(Cap)),
     ]
 )
@@ -82,7 +82,7 @@ class Fitter(NamedTuple):
 
 def new_fitter(attributables: np.ndarray, perturbers: Perturbers) -> Fitter:
     scratch = np.zeros(1, _SCRATCH)
-    scratch["identity"], scratch["anchored_row"] = np.eye(6), -1
+    scratch["identity"], scratch["anchored_rows"] = np.eye(6), -1
     return Fitter(attributables, perturbers, scratch)
 
 

@@ -103,7 +103,7 @@ def _seed_from(
             continue
         if not _start_from_likeliest(evidence, arc, row, other, search.minima[k]):
             continue
-        set_anchor(evidence, arc)
+        set_anchor(evidence, arc, LEAST_PAIR_LOG_ODDS)
         is_likely = arc.orbit.support + arc.orbit.anchor > LEAST_PAIR_LOG_ODDS
         grow(
             evidence,

@@ -20,6 +20,7 @@ INTERSTELLAR_LAW = ((11, 22), (1.0, 0.3, 0.5))  # the brightest seen, with its c
 INTERSTELLAR_MEDIAN_AU_DAY = 45.0 * SECONDS_PER_DAY / AU_KM  # at infinity: that of nearby stars
 
 SHARP_ORBIT = 0.02  # relative errors of r and v under which the population looks the same all over them
+ROUGH_LOG_ODDS = 2.0  # the error of a rough sum over the population, at most
 
 REDETECTION = 0.25  # how often a body is reported again on a night that covers its place
 BAND_STARTS_DAYS = (0.0, 2.5, 5.5, 12.5, 20.0, 40.0)  # gaps within which that is about constant
