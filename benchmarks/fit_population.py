@@ -93,9 +93,9 @@ UNFITTED = [
     ("comet", 300.0, 1.9, 0.45, 1.0, 0.65, 0.17, 0.0, 14.0),  # Jupiter's family, near the Sun
     ("comet", 500.0, 3.0, 0.7, 0.0, 0.85, 0.12, 0.0, 70.0),  # Halley's type, and Damocloids
     ("trans-Neptunian", 3e7, 22.0, 0.35, 0.0, 0.4, 0.3, 0.0, 18.0),  # scattering, and outer Centaurs
-    ("trans-Neptunian", 6e7, 44.0, 0.04, 1.05, 0.0, 0.055, 0.0, 1.9),  # cold classical
+    ("trans-Neptunian", 1.2e8, 44.0, 0.04, 1.05, 0.0, 0.055, 0.0, 1.9),  # cold classical
     ("trans-Neptunian", 3e7, 33.0, 0.02, 1.24, 0.16, 0.07, 0.0, 12.0),  # Plutinos
-    ("trans-Neptunian", 1e8, 39.0, 0.1, 0.8, 0.1, 0.12, 0.0, 16.0),  # hot classical
+    ("trans-Neptunian", 2.5e8, 39.0, 0.1, 0.8, 0.1, 0.12, 0.0, 16.0),  # hot classical
     ("trans-Neptunian", 3e8, 38.0, 0.13, 0.0, 0.55, 0.2, 0.0, 18.0),  # scattered disk
     ("trans-Neptunian", 1e8, 50.0, 0.35, 0.0, 0.6, 0.3, 0.0, 22.0),  # detached
 ]
