@@ -10,7 +10,6 @@ from kilink.orbits.vectors import Vector
 from kilink.parameters.pairs import FARTHEST_AU
 
 _MOST_STEPS, _LEVEL = 40, 0.02  # the climb ends when its three points are this level, in ln height
-_RIDGES_APART = 0.06  # in ln ρ1: the inner, middle and outer belt each make a peak
 
 
 @inlined
@@ -43,7 +42,9 @@ def _highest_first(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vec
 
 
 @kernel
-def _climb(problem: PairProblem, branch: Branch, start: Vector, along: Vector, across: Vector) -> Vector:
+def climb_from(
+    problem: PairProblem, branch: Branch, start: Vector, along: Vector, across: Vector
+) -> Vector:
     """Nelder and Mead's simplex, from a point and two steps. It needs no derivative at the zone's edge."""
     a, b, c = start, _point(problem, branch, start + along), _point(problem, branch, start + across)
     for step in range(_MOST_STEPS):
@@ -64,16 +65,3 @@ def _climb(problem: PairProblem, branch: Branch, start: Vector, along: Vector, a
             else:
                 b, c = _point(problem, branch, middle), _point(problem, branch, 0.5 * (a + c))
     return _highest_first(a, b, c)[0]
-
-
-@kernel
-def highest_near(
-    problem: PairProblem, branch: Branch, start: Vector, along: Vector, across: Vector
-) -> Vector:
-    """From the highest point of a grid with these steps. The grid may have missed a higher peak beside it."""
-    peak = other = _climb(problem, branch, start, 0.5 * along, 0.5 * across)
-    hop, reach = (_RIDGES_APART / along.x) * along, int(along.x / _RIDGES_APART)
-    for k in range(-reach, reach + 1):
-        probe = _point(problem, branch, peak + k * hop) if k else peak
-        other = probe if probe.z > other.z else other
-    return _climb(problem, branch, other, 0.5 * hop, 0.25 * across) if other.z > peak.z else peak

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.likeliest import height_of, highest_near, size_at
+from kilink.evidence.likeliest import climb_from, height_of, size_at
 from kilink.evidence.survey import Survey, new_survey, spread_about, widened, with_sample, write_sigmas
 from kilink.fitting.descent import PROBE, local_shape
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_admissible, trial_at
@@ -17,11 +17,14 @@ from kilink.orbits.kepler import carry_offset, kepler_arc
 from kilink.orbits.lambert import Branch
 from kilink.orbits.rate_weights import log_area
 from kilink.orbits.vectors import Vector, cross, dot, norm
-from kilink.parameters.pairs import AS_GOOD_CHI2, CHI2_LIMIT, FARTHEST_AU
+from kilink.parameters.pairs import AS_GOOD_CHI2, CHI2_LIMIT, FARTHEST_AU, LONGEST_SCREENED_DAYS
 
-_LONGEST_STEP = 0.2  # in ln ρ1: about the depth of the main belt
-_FEWEST_STEPS, _SPEED_STEP = 4, 0.2  # across the valley; in escape speeds, about the spread of the belt
-_SLIGHT = 0.1  # a row this far below the peak gets the fewest steps
+# In ln ρ1: about the depth of the main belt, and that of its ridges, which the heavy rows must resolve.
+_LONGEST_STEP, _RIDGE_STEP = 0.2, 0.06
+_SLIGHT = 0.1  # a row this far below the peak is light
+# Across the valley, samples are even in asinh(radial speed / this): close where most bodies are.
+_USUAL_RADIAL_SPEED, _COLUMN_STEP, _FEWEST_STEPS = 0.1, 0.7, 4  # the speed is in escape speeds
+_MOST_ROWS = 40
 
 
 class Valley(NamedTuple):
@@ -72,24 +75,33 @@ def _ratios_within(
     return low, high, max(low, min(high, roundest)), norm(c)
 
 
+class _Row(NamedTuple):
+    total: float
+    middle: float  # of its ln(ρ2/ρ1); NaN if it is empty
+    is_heavy: bool
+
+
 @kernel
 def _integrate_row(
-    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float, survey: Survey
-) -> tuple[float, float, Survey]:
-    """At one ρ1, integrate over the ρ2 that are bound and under the ceiling. Gives their middle too."""
+    problem: PairProblem, branch: Branch, guess: Trial, ceiling: float, width: float, survey: Survey
+) -> tuple[_Row, Survey]:
+    """At one ρ1, over the ρ2 that are bound and under the ceiling. It stands for a `width` of ln ρ1."""
     low, high, roundest, escape_slope = _ratios_within(problem, branch, guess, ceiling)
     if not low < high:
-        return 0.0, math.nan, survey
+        return _Row(0.0, math.nan, False), survey
     trial, size = (
         trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest),
         size_at(problem, guess),
     )
-    survey, steps = widened(survey, trial), _FEWEST_STEPS
-    if height_of(trial, size) > _SLIGHT * survey.peak.z:
-        steps = max(steps, int(min(2.0, (high - low) * escape_slope) / _SPEED_STEP))
-    total, spacing = 0.0, (high - low) / steps
+    survey, scale = widened(survey, trial), _USUAL_RADIAL_SPEED / escape_slope
+    first, last = math.asinh((low - roundest) / scale), math.asinh((high - roundest) / scale)
+    is_heavy = height_of(trial, size) > _SLIGHT * survey.peak.z
+    total, steps = 0.0, max(_FEWEST_STEPS, is_heavy * int(min(8.0, last - first) / _COLUMN_STEP))
     for column in range(steps + 1):
-        trial = trial_at(problem, branch, guess.log_rho, guess.log_ratio + low + spacing * column)
+        rise = math.exp(first + (last - first) * column / steps)
+        offset = 0.5 * scale * (rise - 1.0 / rise)
+        spacing = 0.5 * scale * (rise + 1.0 / rise) * (last - first) / steps
+        trial = trial_at(problem, branch, guess.log_rho, guess.log_ratio + roundest + offset)
         is_edge = column in (0, steps)
         if is_edge:
             survey = widened(survey, trial)
@@ -98,8 +110,9 @@ def _integrate_row(
             weight = (
                 height * math.exp(trial.log_rho + 3.0 * trial.log_ratio) * spacing * (0.5 if is_edge else 1.0)
             )
-            total, survey = total + weight, with_sample(survey, trial, height, weight, spacing)
-    return total, guess.log_ratio + 0.5 * (low + high), survey
+            total, survey = total + weight, with_sample(survey, trial, height, weight * width, spacing)
+            is_heavy |= height > _SLIGHT * survey.peak.z
+    return _Row(total, guess.log_ratio + 0.5 * (low + high), is_heavy), survey
 
 
 @kernel
@@ -114,58 +127,67 @@ def _with_circular_speed(
         a.log_rho + share * (b.log_rho - a.log_rho),
         a.log_ratio + share * (b.log_ratio - a.log_ratio),
     )
-    return _integrate_row(problem, branch, trial_at(problem, branch, log_rho, log_ratio), ceiling, survey)[2]
+    return _integrate_row(
+        problem, branch, trial_at(problem, branch, log_rho, log_ratio), ceiling, 0.0, survey
+    )[1]
 
 
 @kernel
 def _integrate_side(
-    problem: PairProblem, branch: Branch, best: Trial, stride: float, slope: float, survey: Survey
+    problem: PairProblem, branch: Branch, best: Trial, row: _Row, step: float, slope: float, survey: Survey
 ) -> tuple[float, float, Survey]:
-    """Follow the valley one way, closing in on its end. Gives its integral and the last ln ρ1 in it."""
+    """Follow the valley one way from the best's row, closing in on its end.
+
+    Gives its integral and the last ln ρ1 in it.
+    """
     log_rho, log_ratio, total, closing_in = best.log_rho, best.log_ratio, 0.0, False
-    ceiling, last = chi2_of(best) + AS_GOOD_CHI2, best
-    for _ in range(30):
-        row, middle = 0.0, math.nan
+    ceiling, last, stride = chi2_of(best) + AS_GOOD_CHI2, best, 0.0
+    for _ in range(_MOST_ROWS):
+        stride = math.copysign(min(abs(step), _RIDGE_STEP + (0.0 if row.is_heavy else abs(stride))), step)
+        ahead = _Row(0.0, math.nan, False)
         if problem.log_floor < log_rho + stride < math.log(FARTHEST_AU):
             guess = trial_at(problem, branch, log_rho + stride, log_ratio + slope * stride)
-            row, middle, survey = _integrate_row(problem, branch, guess, ceiling, survey)
+            ahead, survey = _integrate_row(problem, branch, guess, ceiling, abs(stride), survey)
             survey = _with_circular_speed(problem, branch, last, guess, ceiling, survey)
-            last = last if math.isnan(middle) else guess
-        if not math.isnan(middle):
-            total += row * abs(stride)
-            log_rho, log_ratio, slope = log_rho + stride, middle, (middle - log_ratio) / stride
+            last = last if math.isnan(ahead.middle) else guess
+        if not math.isnan(ahead.middle):
+            total, row = total + 0.5 * (row.total + ahead.total) * abs(stride), ahead
+            log_rho, log_ratio, slope = log_rho + stride, row.middle, (row.middle - log_ratio) / stride
         elif closing_in:
             break
         else:
-            stride, closing_in = 0.4 * stride, True
-    return total, log_rho, survey
+            step, closing_in = 0.4 * stride, True
+    return total + 0.5 * row.total * abs(stride), log_rho, survey
 
 
 @kernel
 def _polished_peak(problem: PairProblem, branch: Branch, survey: Survey, step: float) -> Vector:
     cost, _ = local_shape(problem, branch, trial_at(problem, branch, survey.peak.x, survey.peak.y))
     along, across = Vector(step, -step * cost.us / cost.ss, 0.0), Vector(0.0, survey.spacing, 0.0)
-    return highest_near(problem, branch, survey.peak, along, across)
+    return climb_from(problem, branch, survey.peak, 0.5 * along, 0.5 * across)
 
 
 @kernel
 def survey_valley(problem: PairProblem, branch: Branch, best: Trial, sigmas: np.ndarray) -> Valley:
     """From a minimum of χ². Fills `sigmas` of the OrbitNumbers. A misfit's likeliest orbit is its best."""
     cost, _ = local_shape(problem, branch, best)
-    step = min(_LONGEST_STEP, 0.95 / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss)))
+    # Across apparitions the verdict rests on the sum, and a narrow valley still crosses the belt's ridges.
+    step_sigmas = 0.3 if problem.second.t - problem.first.t > LONGEST_SCREENED_DAYS else 0.95
+    step = min(_LONGEST_STEP, step_sigmas / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss)))
     slope, survey = (
         -cost.us / cost.ss,
         new_survey(best, height_of(best, size_at(problem, best)), 1.0 / math.sqrt(cost.ss)),
     )
     peak = survey.peak
-    here, _, survey = _integrate_row(problem, branch, best, chi2_of(best) + AS_GOOD_CHI2, survey)
-    inward, nearest, survey = _integrate_side(problem, branch, best, -step, slope, survey)
-    outward, farthest, survey = _integrate_side(problem, branch, best, step, slope, survey)
+    fine = min(step, _RIDGE_STEP)
+    here, survey = _integrate_row(problem, branch, best, chi2_of(best) + AS_GOOD_CHI2, fine, survey)
+    inward, nearest, survey = _integrate_side(problem, branch, best, here, -step, slope, survey)
+    outward, farthest, survey = _integrate_side(problem, branch, best, here, step, slope, survey)
     if chi2_of(best) <= CHI2_LIMIT:
-        peak = _polished_peak(problem, branch, survey, step)
+        peak = _polished_peak(problem, branch, survey, fine)
     likeliest = trial_at(problem, branch, peak.x, peak.y)
     write_sigmas(survey, likeliest, sigmas)
     spread = spread_about(survey.moments, likeliest)
     noise_volume = math.exp(log_area(problem.whiten1) + log_area(problem.whiten2))
-    density = (inward + here * step + outward) * _velocity_per_position(best) / noise_volume
+    density = (inward + outward) * _velocity_per_position(best) / noise_volume
     return Valley(density, nearest - 0.4 * step, farthest + 0.4 * step, likeliest, peak.z, spread)

@@ -185,6 +185,11 @@ def fit_every_branch(problem: PairProblem, a: Attributable, b: Attributable, min
                     lowest, best1, best2 = cost, rho1, rho2
         if lowest < math.inf:
             start_at(problem, branch, best1, best2, math.inf, minima)
+    # Near the quickest transfer two branches meet, and the grid can lead both of them astray.
+    if minima.found and minima.revolutions[0]:
+        rho1, rho2 = math.exp(minima.log_rho[0]), math.exp(minima.log_rho[0] + minima.log_ratio[0])
+        other = Branch(minima.revolutions[0], -minima.side[0], minima.sense[0])
+        start_at(problem, other, rho1, rho2, math.inf, minima)
 
 
 @allocating_kernel

@@ -60,9 +60,9 @@ def test_the_density_of_attributables_is_the_sum_over_a_fine_grid(kind, tmp_path
     assert abs(errors).max() < 1.5
 
 
-@pytest.mark.parametrize("gap_days, tolerance", [(4.0, 1.0), (25.0, 0.15)])
+@pytest.mark.parametrize("gap_days, tolerance", [(4.0, 0.3), (25.0, 0.15)])
 def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tolerance, tmp_path):
-    """In ln density. Over a few days the valley is wider than the belt, which the walk samples coarsely."""
+    """In ln density."""
     tracklets, rows, _ = simulated_pairs(tmp_path, 12, gap_days=gap_days)
     pairs, densities = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
     errors = []
@@ -76,6 +76,7 @@ def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tolerance, tmp_pa
             for end in (a, b)
         ]
         errors.append(np.log(density * np.prod(noise) / total))
+    assert abs(np.median(errors)) < 0.15
     assert np.median(np.abs(errors)) < tolerance
 
 
