@@ -42,9 +42,7 @@ def _highest_first(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vec
 
 
 @kernel
-def climb_from(
-    problem: PairProblem, branch: Branch, start: Vector, along: Vector, across: Vector
-) -> Vector:
+def climb_from(problem: PairProblem, branch: Branch, start: Vector, along: Vector, across: Vector) -> Vector:
     """Nelder and Mead's simplex, from a point and two steps. It needs no derivative at the zone's edge."""
     a, b, c = start, _point(problem, branch, start + along), _point(problem, branch, start + across)
     for step in range(_MOST_STEPS):

@@ -13,7 +13,7 @@ from kilink.evidence.population import bodies_on_the_sky, implied_size, phase_sp
 from kilink.evidence.survey import orbit_numbers
 from kilink.evidence.valley import Valley, survey_valley
 from kilink.fitting.admissible import HYPERBOLIC, ORDINARY, nearest_range
-from kilink.fitting.minima import Minima, branch_of, trial_of_minimum
+from kilink.fitting.minima import Minima, branch_of, is_on_branch, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, in_zone, pair_problem
 from kilink.orbits.attributable import Attributable, State
 from kilink.orbits.vectors import vector_at
@@ -196,10 +196,8 @@ def _list_minima(problem: PairProblem, minima: Minima, best: int, pair: JudgedPa
             likeliest, highest = k, valley.height
         last_shown = k if count <= MAX_MINIMA else last_shown
         for other in range(minima.found):  # dips inside this one's error bars are not news
-            if (
-                valley.nearest < minima.log_rho[other] < valley.farthest
-                and minima.revolutions[other] == minima.revolutions[k]
-            ):
+            is_inside = valley.nearest < minima.log_rho[other] < valley.farthest
+            if is_inside and is_on_branch(minima, other, branch_of(minima, k)):
                 covered |= 1 << other
     if count > MAX_MINIMA:  # its place was borrowed
         _describe(problem, minima, last_shown, pair.minima[MAX_MINIMA - 1])

@@ -51,6 +51,13 @@ def branch_of(minima: Minima, k: int) -> Branch:
 
 
 @inlined
+def is_on_branch(minima: Minima, k: int, branch: Branch) -> bool:
+    """Within one revolution, an orbit may be found under two names."""
+    same_way = minima.side[k] == branch.side and minima.sense[k] == branch.sense
+    return minima.revolutions[k] == branch.revolutions and (same_way or branch.revolutions == 0)
+
+
+@inlined
 def trial_of_minimum(problem: PairProblem, minima: Minima, k: int) -> Trial:
     return trial_at(problem, branch_of(minima, k), minima.log_rho[k], minima.log_ratio[k])
 
@@ -75,9 +82,7 @@ def keep(minima: Minima, trial: Trial, branch: Branch, kind: int) -> None:
     cost, slot = cost_of(trial), minima.found
     for k in range(slot):
         apart = max(abs(minima.log_rho[k] - trial.log_rho), abs(minima.log_ratio[k] - trial.log_ratio))
-        alike = minima.revolutions[k] == branch.revolutions and (minima.kind[k] == HYPERBOLIC) == (
-            kind == HYPERBOLIC
-        )
+        alike = is_on_branch(minima, k, branch) and (minima.kind[k] == HYPERBOLIC) == (kind == HYPERBOLIC)
         if apart < SAME_MINIMUM_LOG_RANGE and alike:
             slot = k
             break
