@@ -13,7 +13,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.determination.ranging import Ranger, middle_times
 from kilink.determination.results import FIGURES, LinkBlock, are_standing, describe_orbits
 from kilink.determination.spreads import SPREAD, are_linear, widen_to_hold
-from kilink.evidence.arc_odds import link_chances
+from kilink.evidence.score import link_chances
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays, equal_parts

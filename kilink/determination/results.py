@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -45,6 +46,21 @@ def describe_orbits(orbits: Orbits, figures: np.ndarray, perturbers: Perturbers)
     )
 
 
+class RivalKind(IntEnum):
+    WITHOUT = 0  # these tracklets are coincidence
+    SEPARATE = 1  # they are another body
+    SWAP = 2  # those in the link change places with the others
+    OTHER_LINK = 3  # they are one body, which takes some of the link's
+
+
+class Rival(NamedTuple):
+    """The likeliest account in which a link is not one body."""
+
+    kind: RivalKind
+    tracklets: tuple[str, ...]
+    chance: float
+
+
 class Link(NamedTuple):
     """The tracklets of one object."""
 
@@ -65,6 +81,7 @@ class LinkBlock:
     residuals: np.ndarray
     # By position: links that are probably the same object, though no orbit joins them.
     same_object_as: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    rivals: dict[int, Rival] = field(default_factory=dict)  # by position: the close ones
 
     def __len__(self) -> int:
         return len(self.figures)
@@ -87,9 +104,10 @@ class LinkBlock:
         starts, places = reordered(self.starts, positions)
         offsets, items = reordered(self.offsets, places)
         twins = {k: self.same_object_as[old] for k, old in enumerate(positions) if old in self.same_object_as}
+        rivals = {k: self.rivals[old] for k, old in enumerate(positions) if old in self.rivals}
         orbits, figures = self.orbits.select(positions), self.figures.take(positions)
         return LinkBlock(
-            orbits, figures, starts, self.rows[places], offsets, self.residuals.take(items), twins
+            orbits, figures, starts, self.rows[places], offsets, self.residuals.take(items), twins, rivals
         )
 
     @staticmethod
@@ -103,13 +121,11 @@ class LinkBlock:
             np.cumsum(np.concatenate([[0], *(np.diff(getattr(block, name)) for block in blocks)]))
             for name in ("starts", "offsets")
         )
-        twins = {
-            first + k: numbers
-            for first, block in zip(np.cumsum([0, *map(len, blocks)]).tolist(), blocks, strict=False)
-            for k, numbers in block.same_object_as.items()
-        }
+        placed = list(zip(np.cumsum([0, *map(len, blocks)]).tolist(), blocks, strict=False))
+        twins = {first + k: own for first, block in placed for k, own in block.same_object_as.items()}
+        rivals = {first + k: own for first, block in placed for k, own in block.rivals.items()}
         orbits = Orbits.joined([block.orbits for block in blocks])
-        return LinkBlock(orbits, figures, starts, rows, offsets, residuals, twins)
+        return LinkBlock(orbits, figures, starts, rows, offsets, residuals, twins, rivals)
 
 
 def are_standing(residuals: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The odds that an arc is one body, and the trimming of ends that could be coincidence.
+"""The odds that an arc is one body, and a search's trimming of ends that could be coincidence.
 
 An end is where a wrong tracklet can bend the orbit its own way, and an arc may have been seeded there.
 """
@@ -11,7 +11,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
-from kilink.evidence.cadence import assumed_shares, log_cadence
+from kilink.evidence.detection import anchoring_position, assumed_shares, log_prior
 from kilink.evidence.expectation import attributable_share, mean_population
 from kilink.evidence.population import bodies_on_the_sky
 from kilink.fitting.admissible import has_rate
@@ -20,11 +20,10 @@ from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions,
 from kilink.orbits.appearance import dimming
 from kilink.orbits.vectors import store, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import KINSHIP, REDETECTION, ROUGH_LOG_ODDS, TAIL_DOF, USUAL_MAGNITUDE
+from kilink.parameters.evidence import REDETECTION, ROUGH_LOG_ODDS, TAIL_DOF, USUAL_MAGNITUDE
 from kilink.parameters.links import (
     APPARITION_DAYS,
     BRIDGE_LOG_ODDS,
-    FEW_APPARITIONS,
     JOINING_LOG_ODDS,
     LONG_ARC_TRACKLETS,
     NEARLY_ESCAPING,
@@ -95,11 +94,7 @@ def match_log_odds(
 
 @inlined
 def _anchoring_position(fitter: Fitter, arc: Arc) -> int:
-    """That of the first tracklet with a rate, or else of the last."""
-    position = 0
-    while position < arc.size - 1 and not has_rate(fitter.attributables[arc.rows[position]]):
-        position += 1
-    return position
+    return anchoring_position(fitter.attributables, arc.rows[: arc.size])
 
 
 @kernel
@@ -134,15 +129,13 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     orbit.support = _brightness_log_odds(evidence, arc)
     _set_view(evidence.fitter, arc)
     orbit.support += 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
-    orbit.support += log_cadence(
-        evidence.shares, evidence.fitter.attributables, evidence.background, arc.rows[: arc.size]
-    )
-    orbit.overcharge = _overcharge(evidence.fitter, arc)
+    attributables, rows = evidence.fitter.attributables, arc.rows[: arc.size]
+    orbit.log_prior = log_prior(evidence.shares, attributables, evidence.background, rows)
+    orbit.support, orbit.overcharge = orbit.support + orbit.log_prior, _overcharge(evidence.fitter, arc)
     for position in range(arc.size):
         misfit = work.misfits[position]
-        background = evidence.background[misfit.row]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
-        orbit.support -= math.log(background.density) + misfit.log_noise
+        orbit.support -= misfit.log_noise
 
 
 @kernel
@@ -206,17 +199,18 @@ def _anchor(evidence: Evidence, orbit: Orbit, row: int, is_rough: bool) -> float
         work.anchored_rows[slot] = row
         work.anchored_shares[slot] = attributable_share(evidence.fitter.attributables[row], is_rough)
     expected = REDETECTION * work.anchored_shares[slot] * bodies_on_the_sky(orbit.first_magnitude)
-    return math.log(evidence.background[row].density / expected)
+    orbit.anchor_density = evidence.background[row].density
+    return math.log(orbit.anchor_density / expected)
 
 
 @shared_kernel
 def set_anchor(evidence: Evidence, arc: Arc, enough_log_odds: float = math.inf) -> None:
-    """Complete the odds: they are conditional on the first tracklet with a rate, which is real anyway.
+    """Complete the odds: they are conditional on the anchoring tracklet, which is there anyway.
 
     Odds that are well over `enough_log_odds` stay rough.
     """
     orbit, row = arc.orbit, arc.rows[_anchoring_position(evidence.fitter, arc)]
-    orbit.anchor = -math.inf
+    orbit.anchor, orbit.anchor_density = -math.inf, 1.0
     if not has_rate(evidence.fitter.attributables[row]):
         return
     if enough_log_odds < math.inf:
@@ -270,28 +264,13 @@ def _log_one_plus_exp(x: float) -> float:
 
 
 @kernel
-def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool, kinship: float) -> float:
+def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool) -> float:
     """The ln odds of some of the tracklets as coincidence or a body of their own, against coincidence."""
     part = evidence.fitter.scratch[0].spare
     if not _fit_part(evidence, arc, start, stop, part):
         return 0.0
     set_anchor(evidence, part)
-    return _log_one_plus_exp(
-        part.orbit.support + part.orbit.anchor + apparition * (part.orbit.overcharge + kinship)
-    )
-
-
-@kernel
-def _gain_over_strangers(evidence: Evidence, arc: Arc) -> float:
-    """The ln odds of one body against one for each apparition.
-
-    Two false apparitions that agree by chance vouch for each other, so neither fails as an end.
-    """
-    gain, start = arc.orbit.support + arc.orbit.anchor + arc.orbit.overcharge, 0
-    for stop in range(1, arc.size + 1):
-        if stop == arc.size or _starts_apparition(evidence.fitter, arc, stop):
-            gain, start = gain - _own_body(evidence, arc, start, stop, True, 0.0), stop
-    return gain
+    return _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
 
 
 @kernel
@@ -304,7 +283,7 @@ def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool, apparitio
     gain = (
         arc.orbit.support - part.orbit.support + apparition * (arc.orbit.overcharge - part.orbit.overcharge)
     )
-    return gain - _own_body(evidence, arc, end[0], end[1], apparition, math.log(KINSHIP))
+    return gain - _own_body(evidence, arc, end[0], end[1], apparition)
 
 
 @kernel
@@ -326,25 +305,14 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
 
 @shared_kernel
 def trim_ends(evidence: Evidence, arc: Arc) -> bool:
-    """Trim a fitted arc and complete its odds. False if fewer than three nights remain, or only strangers."""
+    """Trim a fitted arc and complete its odds. False if fewer than three nights remain."""
     while count_nights(evidence.fitter, arc) >= 3:
         weakest, margin, boundary, last = _weakest_end(evidence, arc)
         if margin >= 0.0:
-            may_be_strangers = 2 < count_apparitions(evidence.fitter, arc) <= FEW_APPARITIONS
-            set_anchor(evidence, arc, math.inf if may_be_strangers else SURE_LOG_ODDS)
-            together = math.inf
-            if may_be_strangers:
-                together = _gain_over_strangers(evidence, arc)
-            arc.orbit.weakest, arc.orbit.rival = min(weakest, together), -math.inf
-            return together >= BRIDGE_LOG_ODDS
+            set_anchor(evidence, arc, SURE_LOG_ODDS)
+            arc.orbit.weakest, arc.orbit.rival = weakest, -math.inf
+            return True
         rest = evidence.fitter.scratch[0].spare
         _fit_part(evidence, arc, 0 if last else boundary, boundary if last else arc.size, rest)
         copy_arc(rest, arc, 0, rest.size)
     return False
-
-
-def link_chances(orbits: np.ndarray) -> np.ndarray:
-    """That it is all coincidence, that its weaker end is, or that its rival is the truth."""
-    against = np.array([-orbits["support"] - orbits["anchor"], -orbits["weakest"], orbits["rival"]])
-    odds = np.exp(np.minimum(50.0, against)).sum(axis=0)
-    return odds / (1.0 + odds)

@@ -1,25 +1,34 @@
-"""Measures, from a file's own links, how often its bodies are reported again.
+"""Measures the model of detection from a file's own arcs.
 
-A share is a count of reports over a count of trials. `kilink.linking.trials` counts the trials.
+A trial is a night that covered a body's place and did not report it; `kilink.linking.trials` counts those.
+The odds of a report are the count of reports over the count of trials.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kilink.compiling.kernels import kernel
-from kilink.evidence.arc_odds import link_chances
-from kilink.evidence.cadence import CLASSES, KINDS, OCTAVES, STEP_STARTS_DAYS, class_of, log_cadence
+from kilink.evidence.detection import (
+    CLASSES,
+    KINDS,
+    OCTAVES,
+    STEP_STARTS_DAYS,
+    anchoring_position,
+    class_of,
+    log_prior,
+)
+from kilink.evidence.score import link_chances
 from kilink.fitting.arcs import ArcSet
 from kilink.orbits.attributable import have_rates
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import PRIOR_REPORTS, TELLING_HITS
 from kilink.parameters.links import APPARITION_DAYS
 
-# Of the tracklets of one class and station, in one band of gaps: the hits, and the trials for each origin.
+# Of the tracklets of one class and station, in one band of gaps from bodies of one kind:
+# the hits, and the trials for each origin.
 TRIALS = np.dtype(
-    [(name, "i8") for name in ("class", "station", "band")] + [("hits", "f8"), ("trials", "f8")]
+    [(name, "i8") for name in ("class", "station", "band", "seen")] + [("hits", "f8"), ("trials", "f8")]
 )
 _ITERATIONS = 20  # of expectation and maximisation, which is slow where many links are doubtful
 
@@ -40,30 +49,26 @@ def count_pauses(mjd: np.ndarray, arcs: ArcSet, days: float) -> np.ndarray:
 
 
 @kernel
-def _write_priors(odds: Odds, starts: np.ndarray, rows: np.ndarray, log_priors: np.ndarray) -> None:
-    for k in range(len(log_priors)):
-        log_priors[k] = log_cadence(
-            odds.shares, odds.attributables, odds.background, rows[starts[k] : starts[k + 1]]
-        )
-        for row in rows[starts[k] : starts[k + 1]]:
-            log_priors[k] -= math.log(odds.background[row].density)
+def _write_priors(odds: Odds, starts: np.ndarray, rows: np.ndarray, orbits: np.ndarray) -> None:
+    for k in range(len(orbits)):
+        own = rows[starts[k] : starts[k + 1]]
+        orbits[k].log_prior = log_prior(odds.shares, odds.attributables, odds.background, own)
+        orbits[k].anchor_density = odds.background[own[anchoring_position(odds.attributables, own)]].density
 
 
-def corrected(arcs: ArcSet, old: Odds, new: Odds) -> ArcSet:
-    """With the new shares and background in place of the old. Only a refit makes `weakest` exact."""
-    (_, starts, rows), orbits, log_priors = arcs.columns, arcs.orbits.copy(), np.empty((2, len(arcs)))
-    _write_priors(old, starts, rows, log_priors[0])
-    _write_priors(new, starts, rows, log_priors[1])
-    rated = have_rates(new.attributables)[rows]
-    anchors = (
-        np.minimum.reduceat(np.where(rated, rows, rows.max(initial=0)), starts[:-1]) if len(arcs) else rows
+def corrected(arcs: ArcSet, odds: Odds) -> ArcSet:
+    """Under these shares and this background. Only a refit makes `weakest` exact."""
+    (old, starts, rows), new = arcs.columns, arcs.orbits.copy()
+    _write_priors(odds, starts, rows, new)
+    change, crowding = (
+        new["log_prior"] - old["log_prior"],
+        np.log(new["anchor_density"] / old["anchor_density"]),
     )
-    change = np.log(new.background["density"][anchors] / old.background["density"][anchors])
-    orbits["anchor"] += change
-    orbits["support"] += log_priors[1] - log_priors[0]
-    returns = count_pauses(new.attributables["mjd_tdb"], arcs, APPARITION_DAYS)
-    orbits["weakest"] += (log_priors[1] - log_priors[0] + change) / np.where(returns, returns, arcs.sizes - 1)
-    return ArcSet(orbits, arcs.sizes, rows)
+    new["support"] += change
+    new["anchor"] += crowding
+    returns = count_pauses(odds.attributables["mjd_tdb"], arcs, APPARITION_DAYS)
+    new["weakest"] += (change + crowding) / np.where(returns, returns, arcs.sizes - 1)
+    return ArcSet(new, arcs.sizes, rows)
 
 
 @kernel
@@ -105,31 +110,59 @@ def _class_factors(
     return factors[:, :-1].ravel()
 
 
-def measure_steps(
-    odds: Odds, stations: np.ndarray, links: ArcSet, tried: np.ndarray, gap_days: float
-) -> Odds:
-    """The shares within an apparition, by gap. Factors by class and by station divide the background.
+def _lone_shares(classes: np.ndarray, lone: np.ndarray) -> np.ndarray:
+    """By class, the share of tracklets that are no part of any arc. Only those can be coincidence."""
+    alone, everyone = (
+        np.bincount(classes, weights, CLASSES).reshape(-1, OCTAVES) for weights in (lone, None)
+    )
+    usual = (alone.sum(axis=1, keepdims=True) + 1.0) / (everyone.sum(axis=1, keepdims=True) + 1.0)
+    return ((alone + PRIOR_REPORTS * usual) / (everyone + PRIOR_REPORTS)).ravel()
 
-    `stations` are numbered as in `tried`, the links' TRIALS.
-    """
-    mjd, shares, background = odds.attributables["mjd_tdb"], odds.shares.copy(), odds.background.copy()
-    days = np.diff(mjd[links.rows], prepend=np.nan)
-    days[links.columns.starts[:-1]] = np.nan
-    real = np.repeat(1.0 - link_chances(links.orbits), links.sizes)[days <= gap_days]
-    seen, bands = links.rows[days <= gap_days], np.digitize(days[days <= gap_days], STEP_STARTS_DAYS[1:])
-    # Of all tracklets, few bodies are seen again; of those in links, most. An arc's steps lie between.
-    origins = math.sqrt(len(links.rows) * np.count_nonzero(have_rates(odds.attributables)))
-    expected, classes = (
-        origins * tried["trials"] * np.exp(shares["steps"][0, tried["band"]]),
-        classes_of(odds),
+
+class Census(NamedTuple):
+    """The links and pairs of one apparition, with no detection in common, and where they were not seen."""
+
+    arcs: ArcSet
+    holders: np.ndarray  # for each tracklet, the arc that holds any of its detections, or −1
+    stations: np.ndarray  # of each tracklet, numbered as in `tried`
+    tried: np.ndarray  # TRIALS
+
+
+def _steps_given(odds: Odds, census: Census, classes: np.ndarray, real: np.ndarray) -> Odds:
+    """Each arc, as often as it is `real`, is a report of the arc that lacks its last tracklet."""
+    (arcs, holders, stations, tried), shares, background = census, odds.shares.copy(), odds.background.copy()
+    last, before = (arcs.rows[arcs.columns.starts[1:] - back] for back in (1, 2))
+    mjd, lone = odds.attributables["mjd_tdb"], 1.0 - np.append(real, 0.0)[holders]
+    bands, seen = (
+        np.digitize(mjd[last] - mjd[before], STEP_STARTS_DAYS[1:]),
+        np.minimum(arcs.sizes - 2, KINDS - 1),
     )
-    background["density"] /= _class_factors(classes[seen], real, tried, expected)[classes]
-    shares["steps"] += np.log(
-        _factors(np.bincount(bands, real, len(STEP_STARTS_DAYS)), tried, "band", expected)
-    )
-    by_station = _factors(np.bincount(stations[seen], real, stations.max() + 1), tried, "station", expected)
-    background["density"] /= by_station[stations]
+    bodies = np.bincount(np.minimum(arcs.sizes, KINDS) - 1, real, KINDS)
+    bodies[0] = lone[classes >= OCTAVES].sum()
+    expected = bodies[tried["seen"]] * tried["trials"] * np.exp(shares["steps"][0, tried["band"]])
+    expected[(tried["seen"] == 0) & (tried["class"] < OCTAVES)] = 0.0  # no pair has a single detection
+    shares["seen"] += np.log(_factors(np.bincount(seen, real, KINDS), tried, "seen", expected))
+    # Pairs are too often missed to tell gaps, classes and stations apart.
+    real, of_links = real * (seen > 0), tried["seen"] > 0
+    tried, expected = tried[of_links], expected[of_links]
+    by_band = _factors(np.bincount(bands, real, len(STEP_STARTS_DAYS)), tried, "band", expected)
+    by_class = _class_factors(classes[last], real, tried, expected)
+    by_station = _factors(np.bincount(stations[last], real, stations.max() + 1), tried, "station", expected)
+    shares["steps"] += np.log(by_band)
+    background["density"] *= (_lone_shares(classes, lone) / by_class)[classes] / by_station[stations]
     return Odds(odds.attributables, background, shares)
+
+
+def measure_steps(odds: Odds, census: Census) -> Odds:
+    """The odds of a report within an apparition. Each arc counts by its probability under them.
+
+    The background becomes that of the lone tracklets, over the factors of each class and station.
+    """
+    measured, classes = odds, classes_of(odds)
+    for _ in range(_ITERATIONS):
+        real = 1.0 - link_chances(corrected(census.arcs, measured).orbits)
+        measured = _steps_given(odds, census, classes, real)
+    return measured
 
 
 def measure_coverage(odds: Odds, tried: np.ndarray) -> Odds:
@@ -163,7 +196,7 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     everyone = np.bincount(kinds, minlength=KINDS) + np.array([free.sum() - 2.0 * paired, paired, 0.0])
     measured = odds
     for _ in range(_ITERATIONS):
-        real = (counts > 1) * (1.0 - link_chances(corrected(links, odds, measured).orbits))
+        real = (counts > 1) * (1.0 - link_chances(corrected(links, measured).orbits))
         joined, shares = np.bincount(kinds, real[arcs], KINDS), odds.shares.copy()
         shares["returners"] = np.log((joined + 1.0) / (everyone - joined + 1.0))
         # How many others each joined apparition has: one, or on average.

@@ -28,9 +28,11 @@ ORBIT = np.dtype(
         ("anchor", "f8"),
         ("overcharge", "f8"),  # what `support` lost by counting an apparition's model error for each tracklet
         ("weakest", "f8"),  # ln odds that its least certain end belongs
-        ("rival", "f8"),  # ln odds of the best arc that lost tracklets to it, against its own
+        ("rival", "f8"),  # ln odds that it is not one body, once it has been judged
+        ("log_prior", "f8"),  # the part of `support` that the model of detection and the background give
+        ("anchor_density", "f8"),  # the background that `anchor` holds
         ("nearest_au", "f8"),
-        ("observer_au", "f8", 3),  # whence the state is seen as the first tracklet with a rate saw the body
+        ("observer_au", "f8", 3),  # whence the state is seen as the anchoring tracklet saw the body
         ("first_magnitude", "f8"),  # the V that the orbit and its H give that tracklet
         ("absolute_magnitude", "f8"),  # with no magnitudes, that of a body which looks as bright as is usual
         ("magnitudes", "i8"),

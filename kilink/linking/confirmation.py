@@ -4,20 +4,23 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from kilink.astrometry.ordering import concatenated
 from kilink.caps import Cap
 from kilink.determination.fitted_arcs import LINKS_A_BLOCK, FittedArcs, observed_in
-from kilink.determination.results import LinkBlock
+from kilink.determination.results import LinkBlock, Rival
+from kilink.evidence.redetection import count_pauses
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import Observed, are_consistent, fit_observations
 from kilink.linking.conflicts import refitted
+from kilink.linking.judging import Rivals, judged
 from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for
 from kilink.orbits.forces import Perturbers
-from kilink.parameters.links import LINK_LOG_ODDS
+from kilink.parameters.links import APPARITION_DAYS
 
 
 def confirmation_task(unit: Arrays) -> Arrays:
@@ -45,19 +48,37 @@ def fit_to_observations(run: LinkRun, arcs: ArcSet) -> FittedArcs:
     return FittedArcs(run.table.tracklets, arcs.renumbered(run.table.rows[arcs.rows]), *fits)
 
 
-def reweighed(run: LinkRun, arcs: ArcSet) -> ArcSet:
-    """Arcs that have changed, if they still make links. A rival keeps its own odds."""
-    evidence, (orbits, starts, rows), kept = run.evidence(), arcs.columns, []
-    for k, log_odds in enumerate(arcs.log_odds):
-        if again := refitted(evidence, orbits[k], rows[starts[k] : starts[k + 1]]):
-            kept.append(arc := ArcSet.of(*again))
-            arc.orbits["rival"] = orbits[k]["rival"] + log_odds - arc.log_odds
-    arcs = ArcSet.joined(kept).in_order()
-    return arcs.select(arcs.log_odds > LINK_LOG_ODDS)
+def _remains(run: LinkRun, arcs: ArcSet, sound: np.ndarray, standing: np.ndarray) -> ArcSet:
+    """What stands of the arcs that lost tracklets, and each apparition of those that failed. Not fitted."""
+    left, mjd = arcs.only(standing), run.table.attributables["mjd_tdb"]
+    failed = arcs.select(~sound & (count_pauses(mjd, arcs, APPARITION_DAYS) > 0))
+    starts = np.union1d(
+        failed.columns.starts, 1 + np.flatnonzero(np.diff(mjd[failed.rows]) > APPARITION_DAYS)
+    )
+    orbits = failed.orbits.take(np.searchsorted(failed.columns.starts, starts[:-1], "right") - 1)
+    orbits["rival"] = -np.inf
+    return ArcSet.joined(
+        [left.select(sound & (left.sizes < arcs.sizes)), ArcSet(orbits, np.diff(starts), failed.rows)]
+    )
+
+
+def _reweighed(run: LinkRun, arcs: ArcSet) -> tuple[ArcSet, Rivals]:
+    """Arcs that have changed, if they still make links. The rivals of the whole keep their odds."""
+    evidence, (orbits, starts, rows) = run.evidence(), arcs.columns
+    fits = (
+        refitted(evidence, orbit, rows[start:stop])
+        for orbit, (start, stop) in zip(orbits, pairwise(starts), strict=True)
+    )
+    links, rivals = judged(
+        run, ArcSet.joined(ArcSet.of(*fit) for fit in fits if fit), ArcSet.joined([]), "judged-again"
+    )
+    earlier = orbits["rival"][arcs.owners(len(run.table.rows))[links.ends[0]]]
+    links.orbits["rival"] = np.maximum(links.orbits["rival"], earlier)
+    return links, rivals
 
 
 def confirmed_links(
-    run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]], precise: Perturbers
+    run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]], rivals: Rivals, precise: Perturbers
 ) -> Iterator[LinkBlock]:
     """In order of their first tracklet. `twins` are positions of arcs that are probably one object."""
     if not len(arcs):
@@ -66,23 +87,32 @@ def confirmed_links(
     batches: list[FittedArcs] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
         fitted = fit_to_observations(run, arcs)
-        left, sound = (
-            arcs.only(fitted.standing),
-            are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0),
-        )
-        are_whole.append(sound & (left.sizes == arcs.sizes))
+        sound = are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0)
+        are_whole.append(sound & (arcs.only(fitted.standing).sizes == arcs.sizes))
         batches.append(fitted)
-        arcs = reweighed(run, left.select(sound & (left.sizes < arcs.sizes)))
+        arcs, later = _reweighed(run, _remains(run, arcs, sound, fitted.standing))
+        rivals = rivals | later
     fitted, whole = FittedArcs.joined(batches), np.flatnonzero(np.concatenate(are_whole))
     whole = whole[np.argsort(fitted.arcs.ends[0][whole], kind="stable")]
     sources = origins[np.searchsorted(run.table.rows, fitted.arcs.ends[0][whole])]
-    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(whole)
-    run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += (offered[sources] - fitted.arcs.sizes[whole]).sum()
+    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(np.unique(sources))
+    run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += (
+        offered[np.unique(sources)].sum() - fitted.arcs.sizes[whole].sum()
+    )
     others, done = _numbers_of_twins(twins, sources, len(offered)), 0
     for block in fitted.with_ranging(whole, precise, run.runner, run.progress).blocks(whole, precise):
         own = {k - done: numbers for k, numbers in others.items() if done <= k < done + len(block)}
-        yield replace(block, same_object_as=own)
+        yield replace(block, same_object_as=own, rivals=_close_rivals(run, block, rivals))
         done += len(block)
+
+
+def _close_rivals(run: LinkRun, block: LinkBlock, rivals: Rivals) -> dict[int, Rival]:
+    rows, found = np.searchsorted(run.table.rows, block.rows), {}
+    for k in np.flatnonzero(block.figures["close_rival"]).tolist():
+        own = rows[block.starts[k] : block.starts[k + 1]].tolist()
+        if rival := next((rivals[row] for row in own if row in rivals), None):
+            found[k] = rival
+    return found
 
 
 def _numbers_of_twins(

@@ -1,4 +1,4 @@
-"""Chooses among overlapping arcs, so that no detection is in two."""
+"""A search's quick choice among overlapping arcs, so that no detection is in two. The judge reviews it."""
 
 import heapq
 
@@ -8,8 +8,9 @@ from kilink.astrometry.detections import run_starts
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
-from kilink.fitting.arcs import ARC, ORBIT, Arc, ArcSet, count_nights
-from kilink.parameters.links import LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACKLETS
+from kilink.fitting.arc_fit import move_epoch_to_middle
+from kilink.fitting.arcs import ARC, ORBIT, Arc, ArcSet, count_nights, time_of
+from kilink.parameters.links import APPARITION_DAYS, LONG_ARC_TRACKLETS, MERGED_SHARE, MOST_TRACKLETS
 from kilink.search.claims import Claims
 
 Candidate = tuple[np.void, np.ndarray]  # an ORBIT and its rows
@@ -18,7 +19,15 @@ _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 
 @kernel
 def _refit(evidence: Evidence, arc: Arc) -> bool:
-    return count_nights(evidence.fitter, arc) >= 3 and fits_well(evidence, arc) and trim_ends(evidence, arc)
+    if count_nights(evidence.fitter, arc) < 3:
+        return False
+    if (
+        not time_of(evidence.fitter, arc, 0) - APPARITION_DAYS
+        < arc.orbit.epoch_mjd_tdb
+        < time_of(evidence.fitter, arc, arc.size - 1) + APPARITION_DAYS
+    ):
+        move_epoch_to_middle(evidence.fitter, arc)
+    return fits_well(evidence, arc) and trim_ends(evidence, arc)
 
 
 def log_odds_of(orbit: np.void) -> float:
@@ -93,17 +102,12 @@ class _Assignment:
         self.admit(union)
         return True
 
-    def contest(self, candidate: Candidate, numbers: list[int]) -> None:
+    def keep_the_rest(self, candidate: Candidate) -> None:
         orbit, rows = candidate
         starts, detections = self.claims.of(rows)
         rest = refitted(self.evidence, orbit, rows[np.maximum.reduceat(self.owners[detections], starts) < 0])
         if rest:
             self.enqueue(rest)
-        # What the loser would have gained over what it keeps, against each winner that it would have broken.
-        stake = log_odds_of(orbit) - (max(0.0, log_odds_of(rest[0])) if rest else 0.0)
-        for number in numbers:
-            if winner := self.winners[number]:
-                winner[0]["rival"] = max(winner[0]["rival"], stake - log_odds_of(winner[0]))
 
     def consider(self, candidate: Candidate) -> None:
         detections = self.claims.of(candidate[1])[1]
@@ -115,10 +119,10 @@ class _Assignment:
         elif not numbers:
             self.admit(candidate)
         elif len(owners) > 1 and not self.merge(candidate, numbers):
-            self.contest(candidate, numbers)
+            self.keep_the_rest(candidate)
 
 
-def _without_copies(arcs: ArcSet) -> ArcSet:
+def without_copies(arcs: ArcSet) -> ArcSet:
     """Of arcs with the same tracklets, the likeliest. Each tile that an object crosses finds it."""
     if not len(arcs):
         return arcs
@@ -129,9 +133,26 @@ def _without_copies(arcs: ArcSet) -> ArcSet:
     return arcs.select(np.sort(order[run_starts(keys[order], arcs.ends[0][order])]))
 
 
+def best_apart(arcs: ArcSet, claims: Claims) -> ArcSet:
+    """The likeliest, then the likeliest of those that share no detection with it, and so on."""
+    arcs, won = arcs.select(np.argsort(-arcs.log_odds, kind="stable")), []
+    while len(arcs):
+        starts, detections = claims.of(arcs.rows)
+        firsts = starts[arcs.columns.starts[:-1]]
+        ranks, best = (
+            np.repeat(np.arange(len(arcs)), np.diff(firsts, append=len(detections))),
+            np.full(claims.count, len(arcs)),
+        )
+        np.minimum.at(best, detections, ranks)
+        wins = np.logical_and.reduceat(best[detections] == ranks, firsts)
+        won.append(arcs.select(wins))
+        arcs = arcs.select(~np.logical_or.reduceat(wins[best[detections]], firsts))
+    return ArcSet.joined(won)
+
+
 def free_and_contested(arcs: ArcSet, claims: Claims) -> tuple[ArcSet, ArcSet]:
     """Those that hold no detection twice or with another arc, and the rest."""
-    arcs = _without_copies(arcs)
+    arcs = without_copies(arcs)
     contested = arcs.only(claims.touching(arcs.rows, claims.counts(arcs.rows) > 1)).sizes > 0
     return arcs.select(~contested), arcs.select(contested)
 

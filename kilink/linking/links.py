@@ -9,12 +9,14 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import nights_in_reach
 from kilink.determination.results import LinkBlock
-from kilink.evidence.cadence import assumed_shares
+from kilink.evidence.detection import assumed_shares
+from kilink.evidence.redetection import corrected
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.calibration import calibrated, settled
+from kilink.linking.calibration import calibrated
 from kilink.linking.confirmation import confirmed_links
 from kilink.linking.growth import extend_links, grown_arcs
+from kilink.linking.judging import judged
 from kilink.linking.look_alikes import untangled
 from kilink.linking.refinement import refine_links
 from kilink.linking.run import LinkRun, budget_seconds
@@ -22,7 +24,7 @@ from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
-from kilink.parameters.links import APPARITION_DAYS
+from kilink.parameters.links import APPARITION_DAYS, ORPHANS_LOG_ODDS
 from kilink.parameters.orbits import IMPACT_DAYS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
@@ -39,26 +41,38 @@ def link_run_of(
     return LinkRun(table, planets, shares, runner, progress, tally)
 
 
-def _search(run: LinkRun, settings: Settings) -> tuple[LinkRun, ArcSet]:
-    span_days, has_singles = (
-        np.ptp(run.table.attributables["mjd_tdb"]),
-        not have_rates(run.table.attributables).all(),
-    )
-    across_years = min(settings.max_gap_days, span_days) > APPARITION_DAYS
-    gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
+def _worth_growing(assumed: LinkRun, run: LinkRun, pairs: ArcSet) -> np.ndarray:
+    """The pairs for which a third tracklet has better odds than the search assumed."""
+    better = (run.shares["steps"][0, 1:] - assumed.shares["steps"][0, 1:]).max() + run.shares["seen"][0, 1]
+    before, now = (own.table.background["density"][pairs.ends[1]] for own in (assumed, run))
+    return better + np.log(before / now) > 0.0
+
+
+def _within_apparitions(
+    assumed: LinkRun, settings: Settings, gap_days: float
+) -> tuple[LinkRun, ArcSet, ArcSet]:
+    """The run with measured odds, its links and its pairs."""
+    attributables = assumed.table.attributables
+    has_singles = not have_rates(attributables).all()  # they have no part in the seeds
     budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
-    links, pairs = link_within_apparitions(
-        run, gap_days, across_years or has_singles, settings.unbound, budget
-    )
-    if has_singles or span_days > gap_days:
-        links = extend_links(run, links, links, gap_days)
-    run, links, pairs = calibrated(run, links, pairs, gap_days)
-    if has_singles:  # they have had no part so far, and may make a link of a pair
-        lone = pairs.within(run.unexplained(links))
-        links = run.resolve(links, grown_arcs(run, lone, gap_days, "extend-pairs"))
-    if across_years:
-        return link_across_years(run, links, pairs, settings)
-    return run, settled(run, links, "settled")
+    links, pairs = link_within_apparitions(assumed, gap_days, settings.unbound, budget)
+    if has_singles or np.ptp(attributables["mjd_tdb"]) > gap_days:
+        links = extend_links(assumed, links, links, gap_days)
+    run = calibrated(assumed, links, pairs, gap_days)
+    free = pairs.within(run.unexplained(corrected(links, run.odds)))
+    free = free if has_singles else free.select(_worth_growing(assumed, run, free))
+    if len(grown := grown_arcs(run, free, gap_days, "extend-pairs")):
+        links = run.resolve(links, grown)
+        run = calibrated(assumed, links, pairs, gap_days)
+    return run, links, pairs
+
+
+def _search(run: LinkRun, settings: Settings) -> tuple[LinkRun, ArcSet, ArcSet]:
+    gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
+    run, links, pairs = _within_apparitions(run, settings, gap_days)
+    if min(settings.max_gap_days, np.ptp(run.table.attributables["mjd_tdb"])) > APPARITION_DAYS:
+        run, links = link_across_years(replace(run, most_log_odds=ORPHANS_LOG_ODDS), links, pairs, settings)
+    return run, untangled(run, links, gap_days), pairs
 
 
 def find_links(
@@ -70,16 +84,16 @@ def find_links(
     if len(table.rows) < 3:
         return
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
-    run, links = _search(run, settings)
+    run, links, pairs = _search(run, settings)
     twins: list[tuple[int, int]] = []
+    links, rivals = judged(run, links, ArcSet.joined([pairs, *run.losers]), "judged")
     if not len(links):
         return
-    links = untangled(run, links, float(min(settings.max_gap_days, APPARITION_DAYS)))
     precise = tabulate_perturbers(mjd[0], mjd[-1] + IMPACT_DAYS, settings.ephemeris)
     if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
         run = replace(run, perturbers=precise)
         links, twins = refine_links(run, links, float(settings.max_gap_days))
-    for block in confirmed_links(run, links, twins, precise):
+    for block in confirmed_links(run, links, twins, rivals, precise):
         tally.links += len(block)
         tally.tracklets_linked += len(block.rows)
         yield block

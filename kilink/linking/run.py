@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, are_sure
-from kilink.evidence.redetection import Odds
+from kilink.evidence.redetection import Odds, corrected
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit, equal_parts
@@ -36,7 +36,10 @@ class LinkRun:
     runner: Runner
     progress: Progress
     tally: Tally
-    _stretches: Latest = field(default_factory=Latest)  # copies of this run have the same one
+    most_log_odds: float = 0.0  # against a link that is printed
+    # Copies of this run have the same of each.
+    losers: list[ArcSet] = field(default_factory=list)  # the arcs that `resolve` has passed over
+    _stretches: Latest = field(default_factory=Latest)
 
     @property
     def stretches(self) -> Stretches:
@@ -97,17 +100,23 @@ class LinkRun:
     def resolve(self, *candidates: ArcSet) -> ArcSet:
         """Arcs with no detection in common, in order of their first tracklet."""
         self.progress.begin("resolving conflicts", None, "links")
-        free, contested = free_and_contested(ArcSet.joined(candidates), self.table.claims)
+        free, contested = free_and_contested(
+            corrected(ArcSet.joined(candidates), self.odds), self.table.claims
+        )
         if not len(contested):
             return free.in_order()
         labels = disputes(contested, self.table.claims)
         sizes = np.unique(labels, return_counts=True)[1]
         counts = [sizes[part].sum() for part in equal_parts(sizes, _CONTESTED_A_UNIT)]
         parts = contested.select(np.argsort(labels, kind="stable")).split(counts)
-        won = self.gather_arcs("conflicts", _conflicts_task, (partial(self._dispute, part) for part in parts))
+        won = self.gather_arcs("conflicts", _conflicts_task, (partial(self.dispute, part) for part in parts))
+        owners, starts = won.owners(len(self.table.rows))[contested.rows], contested.columns.starts[:-1]
+        lowest = np.minimum.reduceat(owners, starts)
+        self.losers.append(contested.select((lowest < 0) | (lowest < np.maximum.reduceat(owners, starts))))
         return ArcSet.joined([free, won]).in_order()
 
-    def _dispute(self, arcs: ArcSet) -> Arrays:
+    def dispute(self, arcs: ArcSet) -> Arrays:
+        """A unit of arcs, for `claims_in`."""
         unit = self.cut_arcs(arcs, arcs.rows[:0])
         starts, detections = self.table.claims.of(unit["members"])
         if self.table.claims.offsets is not None:
@@ -119,10 +128,19 @@ class LinkRun:
         mjd, (first, last) = self.table.attributables["mjd_tdb"], links.ends
         return mjd[last] - mjd[first] > APPARITION_DAYS
 
+    def holders(self, arcs: ArcSet) -> np.ndarray:
+        """For each tracklet, an arc that holds any of its detections, or −1."""
+        claims, holders = self.table.claims, np.full(self.table.claims.count, -1)
+        starts, held = claims.of(arcs.rows)
+        holders[held] = np.repeat(
+            np.repeat(np.arange(len(arcs)), arcs.sizes), np.diff(starts, append=len(held))
+        )
+        starts, held = claims.of(np.arange(len(self.table.rows)))
+        return np.maximum.reduceat(holders[held], starts)
+
     def unexplained(self, links: ArcSet) -> np.ndarray:
         """A mask of the tracklets of which no sure link holds a detection."""
-        claims, sure = self.table.claims, links.select(are_sure(links.orbits))
-        return ~claims.touching(np.arange(len(self.table.rows)), claims.counts(sure.rows) > 0)
+        return self.holders(links.select(are_sure(links.orbits))) < 0
 
 
 def _positions(rows: np.ndarray) -> np.ndarray:
@@ -161,10 +179,13 @@ def result_of(unit: Arrays, evidence: Evidence, found: list[ArcSet], *counts: in
     return (arcs if "span" in unit else arcs.renumbered(unit["members"][arcs.rows])).to_arrays() | tallies
 
 
+def claims_in(unit: Arrays) -> Claims:
+    return Claims(len(unit.get("claimed", unit["members"])), unit.get("claim_offsets"), unit.get("claimed"))
+
+
 def _conflicts_task(unit: Arrays) -> Arrays:
     evidence, arcs = evidence_for(unit), ArcSet.from_arrays(unit)
-    claims = Claims(len(unit.get("claimed", unit["members"])), unit.get("claim_offsets"), unit.get("claimed"))
-    return result_of(unit, evidence, [winners_among(evidence, arcs, claims)], len(arcs))
+    return result_of(unit, evidence, [winners_among(evidence, arcs, claims_in(unit))], len(arcs))
 
 
 def collect_arcs(step: Callable[..., int], evidence: Evidence, tools: object, unit: Arrays) -> Arrays:

@@ -43,7 +43,6 @@ class Round(NamedTuple):
     shortest_days: float  # of the pairs that seed
     longest_days: float
     reach_days: float  # of growth beyond an arc's ends
-    keep_pairs: bool  # also collect the likelier pairs that did not grow
     zones: int  # of the admissible region, a bit for each kind
 
 
@@ -118,8 +117,9 @@ def _seed_from(
             for member in arc.rows[: arc.size]:
                 groups[member] = label
                 search.eligible[member] &= not is_sure(arc.orbit)
-        elif plan.keep_pairs and arc.size == 2:
+        elif arc.size == 2:
             set_anchor(evidence, arc)
+            arc.orbit.weakest, arc.orbit.rival = math.inf, -math.inf
             if arc.orbit.support + arc.orbit.anchor > LEAST_PAIR_LOG_ODDS:
                 collect(found, evidence.fitter, arc)
 
@@ -191,9 +191,9 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
 
 
 def link_within_apparitions(
-    run: LinkRun, gap_days: float, keep_pairs: bool, unbound: bool, budget: float
+    run: LinkRun, gap_days: float, unbound: bool, budget: float
 ) -> tuple[ArcSet, ArcSet]:
-    """Links with no tracklet in common and, if asked for, the likelier pairs that no third night joined."""
+    """Links with no tracklet in common and the likelier pairs that no third night joined."""
     links, pairs, screened = ArcSet.joined([]), [], 0
     ends = [0.0, *(days for days in ROUND_ENDS_DAYS if days < gap_days), gap_days]
     for shortest_days, longest_days in pairwise(ends):
@@ -204,11 +204,12 @@ def link_within_apparitions(
                 report_left_out(run.progress, what, seconds)
                 break
         before = run.tally.pairs_screened
-        plan = Round(shortest_days, longest_days, gap_days, keep_pairs, zone_bits(unbound, head_on=False))
+        plan = Round(shortest_days, longest_days, gap_days, zone_bits(unbound, head_on=False))
         found = _seed_round(run, links, plan)
         screened = run.tally.pairs_screened - before
         links = run.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
     # Head-on bodies are rare and costly to seek, so they come last, among what is left.
-    plan = Round(0.0, min(gap_days, HEAD_ON_SEED_DAYS), gap_days, False, _HEAD_ON)
-    return run.resolve(links, _seed_round(run, links, plan)), ArcSet.joined(pairs)
+    plan = Round(0.0, min(gap_days, HEAD_ON_SEED_DAYS), gap_days, _HEAD_ON)
+    found = _seed_round(run, links, plan)
+    return run.resolve(links, found.select(found.sizes > 2)), ArcSet.joined(pairs)

@@ -3,9 +3,6 @@
 from kilink.constants import AU_KM, SECONDS_PER_DAY
 
 USUAL_MAGNITUDE = 21.0  # the apparent V assumed for a tracklet that gives none
-# Real orbits cluster, in families and by what a survey can see. So two bodies agree this much more often
-# than the smooth model says.
-KINSHIP = 10.0
 
 # Bodies that come from all sides, in round figures; population.py has the others. Numbers are of those
 # brighter than H = 18. A law is the H at which it bends, and the slopes of log10(number) on each side.

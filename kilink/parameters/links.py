@@ -39,11 +39,12 @@ ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
 # Odds against coincidence, as natural logarithms.
 LEAST_PAIR_LOG_ODDS = math.log(0.02)  # to follow a pair beyond ALWAYS_SEEDED_DAYS, and into other years
 JOINING_LOG_ODDS = math.log(10.0)  # a wrong tracklet spoils a link. A third night needs only 1
-LINK_LOG_ODDS, LINK_END_LOG_ODDS = math.log(10.0), math.log(3.0)  # to print a link
+ORPHANS_LOG_ODDS = math.log(1.0 / 3.0)  # against a link, to print it in a search across years; otherwise even
 SURE_LOG_ODDS, SURE_END_LOG_ODDS = math.log(1e6), math.log(1e3)  # its tracklets seed nothing more
 BRIDGE_LOG_ODDS = math.log(10.0)  # likewise, for a further apparition
-FEW_APPARITIONS = 5  # more cannot agree by chance
-SETTLED_LOG_ODDS = math.log(1e5)  # of a link's weaker end: measured shares cannot change its verdict
+FEW_PARTS = 5  # nights or apparitions. Among more, an inner one is predicted too well to be chance
+SUSPECT_CHI2 = 30.0  # of a tracklet: one good one in 200,000, were errors Gaussian
+SETTLED_LOG_ODDS = math.log(1e5)  # of a link's weaker end: it needs no hearing, unless it has a rival
 CLOSE_RIVAL_LOG_ODDS = math.log(0.01)  # worth a look before submitting
 
 # Neighbours that a link could have taken. A rate, good to some 5″ a day, lets an orbit absorb an arcminute.
@@ -96,7 +97,6 @@ NEAR_BODY_AU = (
 )
 LEAST_LEAD_LOG_ODDS = math.log(1e-4)  # listed, since it could be that further tracklet
 RECOVERY_ROUNDS = 4  # each thins the sky for the next
-EAGER_LOG_ODDS = math.log(2.0)  # where most bodies return, so much less gain keeps an apparition
 WORTH_REPEATING_LOG_ODDS = math.log(2.0)  # if the measured shares raise a lead so much, arcs are tried again
 
 # Pairs of distant objects across years, which single detections confirm.
@@ -122,6 +122,7 @@ MOST_TREE_HITS = 2048  # tracklets in the box of one prediction
 MOST_SWEEP_HITS = 300_000  # of all the pieces of one arc; fifty times the usual in the ITF
 MOST_MATCHES = 128  # of one arc at one step
 MOST_LEADS = 12  # of one arc
+MOST_NEIGHBOURS = 12  # standing arcs that are weighed with one link
 MOST_PARTNERS = 3  # of one arc, by its elements
 
 # Costs on one core of about 3 GHz. They decide what runs by default, so that no result depends on a clock.

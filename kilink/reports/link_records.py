@@ -34,14 +34,17 @@ _ORBIT = b'{%b,"sigma":{%b},%b,"interval95":{%b},"moid_au":?,"mixture":[?]}'.rep
     members("covariance", "perturbed", *_PERIHELION, "recoil", "state", "state_covariance"),
     members(*INTERVALS),
 )
-_LINK = b'"id":?,"tracklets":[?],%b,"orbit":%b,%b,"classes":{%b},"impact":{%b},"set_aside":[?]'.replace(
-    b"?", HOLE
-) % (
-    members(*_FIT),
-    _ORBIT,
-    members("absolute_magnitude", *_ODDS, "mpc_rules", "same_object_as"),
-    members(*CLASSES),
-    members(*_IMPACT),
+_LINK = (
+    b'"id":?,"tracklets":[?],%b,"orbit":%b,%b,"classes":{%b},"impact":{%b},"set_aside":[?],"rival":?'.replace(
+        b"?", HOLE
+    )
+    % (
+        members(*_FIT),
+        _ORBIT,
+        members("absolute_magnitude", *_ODDS, "mpc_rules", "same_object_as"),
+        members(*CLASSES),
+        members(*_IMPACT),
+    )
 )
 _RESIDUAL = b"{%b}" % members("tracklet", "mjd_utc", "east_arcsec", "north_arcsec", "used")
 _LAWS = {law.value: orjson.dumps(law.name.lower() if law else None) for law in RecoilLaw}
@@ -100,6 +103,7 @@ class FoundBlock:
             *map(numerals, links.figures["spread"]["classes"].T),
             *(numerals(links.figures["impact"][name]) for name in _IMPACT),
             _set_aside(links),
+            _rivals(links),
         ]
         if self.with_residuals:
             template += b',"residuals":[%b]' % HOLE
@@ -183,6 +187,13 @@ def _places(links: LinkBlock) -> np.ndarray:
 def _set_aside(links: LinkBlock) -> bytes:
     counts = np.diff(links.starts - links.standing_rows[0])
     return filled(HOLE, [numerals(_places(links)[~links.standing])], counts)
+
+
+def _rivals(links: LinkBlock) -> bytes:
+    cells = [b"null\n"] * len(links)
+    for k, rival in links.rivals.items():
+        cells[k] = orjson.dumps(rival._asdict() | {"kind": rival.kind.name.lower()}) + b"\n"
+    return b"".join(cells)
 
 
 def _residuals(tracklets: Tracklets, links: LinkBlock) -> bytes:

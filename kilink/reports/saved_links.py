@@ -17,7 +17,7 @@ from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.astrometry.table import Tracklets
 from kilink.determination.impacts import IMPACT
 from kilink.determination.prediction import residuals_from
-from kilink.determination.results import FIGURES, LinkBlock, describe_orbits
+from kilink.determination.results import FIGURES, LinkBlock, Rival, RivalKind, describe_orbits
 from kilink.determination.spreads import INTERVALS, are_linear
 from kilink.errors import KilinkError
 from kilink.orbits.classes import CLASSES
@@ -169,6 +169,12 @@ def _saved_description(saved: dict[str, Any], figures: np.void) -> None:
         raise ValueError
 
 
+def _saved_rival(saved: dict[str, Any]) -> Rival:
+    return Rival(
+        RivalKind[str(saved["kind"]).upper()], tuple(map(str, saved["tracklets"])), float(saved["chance"])
+    )
+
+
 def _describe_anew(orbit: Orbits, figures: np.ndarray, perturbers: Perturbers) -> None:
     """For a link saved before orbits had intervals. One that needs ranging gets none."""
     describe_orbits(orbit, figures, perturbers)
@@ -197,7 +203,8 @@ class _Restorer:
             self._residuals_of(saved, orbit, rows, perturbers),
         )
         twins = {0: tuple(map(link_number, others))} if (others := saved.get("same_object_as")) else {}
-        link = LinkBlock(orbit, figures, np.array([0, len(rows)]), rows, offsets, residuals, twins)
+        rivals = {0: _saved_rival(rival)} if (rival := saved.get("rival")) else {}
+        link = LinkBlock(orbit, figures, np.array([0, len(rows)]), rows, offsets, residuals, twins, rivals)
         missed = [*saved["mpc_rules"]["missed"]]
         if not all(re.fullmatch(r"\w+", code) for code in missed):
             raise ValueError

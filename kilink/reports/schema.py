@@ -159,6 +159,14 @@ class ResidualRecord(TypedDict):
     used: bool
 
 
+class RivalRecord(TypedDict):
+    """The likeliest account in which a link is not one body."""
+
+    kind: str
+    tracklets: list[str]
+    chance: float
+
+
 class LinkRecord(TypedDict):
     """The tracklets of one object, in order of time, and their orbit."""
 
@@ -178,6 +186,7 @@ class LinkRecord(TypedDict):
     classes: ClassesRecord
     impact: ImpactRecord
     set_aside: list[int]
+    rival: RivalRecord | None
     residuals: NotRequired[list[ResidualRecord]]
     name: NotRequired[str]
     samples: NotRequired[list[SampleOrbit]]

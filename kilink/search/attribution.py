@@ -9,7 +9,7 @@ from kilink.caps import Cap
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.evidence.arc_odds import Evidence, match_log_odds
 from kilink.evidence.background import is_seen_already
-from kilink.evidence.cadence import log_share_at
+from kilink.evidence.detection import log_share_at
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import Arc, count_dropped, holds
 from kilink.fitting.least_squares import eliminate

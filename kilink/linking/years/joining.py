@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from kilink.caps import Cap
+from kilink.compiling.kernels import kernel
+from kilink.evidence.arc_odds import Evidence, fits_well, trim_ends
 from kilink.evidence.redetection import count_pauses
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Unit, equal_parts
-from kilink.fitting.arcs import ArcSet
-from kilink.linking.calibration import reweigh_arcs
+from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, collect, is_full, load_arc
 from kilink.linking.run import LinkRun, collect_arcs, evidence_for
 from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
 from kilink.search.element_index import ElementIndex, entries_of, find_joins, trees_of
@@ -21,9 +22,20 @@ def _unions_of(arcs: ArcSet, joins: np.ndarray) -> ArcSet:
     """For each JOIN, both arcs' tracklets and the estimate of their joint orbit, not yet fitted."""
     both = arcs.select(np.column_stack([joins["first"], joins["second"]]).ravel())
     orbits = both.orbits[::2].copy()
-    orbits["state"], orbits["rival"] = joins["state"], -np.inf
+    orbits["state"] = joins["state"]
     sizes = both.sizes[::2] + both.sizes[1::2]
     return ArcSet(orbits, sizes, both.rows[np.lexsort((both.rows, np.repeat(np.arange(len(sizes)), sizes)))])
+
+
+@kernel
+def _fit_unions(evidence: Evidence, _: None, unions: Columns, start: int, arc: Arc, found: Collector) -> int:
+    for number in range(start, len(unions.orbits)):
+        if is_full(found):
+            return number
+        load_arc(unions, number, arc)
+        if fits_well(evidence, arc) and trim_ends(evidence, arc):
+            collect(found, evidence.fitter, arc)
+    return len(unions.orbits)
 
 
 def joining_task(gap_days: float, unit: Arrays) -> Arrays:
@@ -33,7 +45,7 @@ def joining_task(gap_days: float, unit: Arrays) -> Arrays:
     joins, crowded_out = find_joins(index, unit["core"], gap_days)
     too_long = arcs.sizes[joins["first"]] + arcs.sizes[joins["second"]] > MOST_TRACKLETS
     evidence.fitter.scratch["dropped"][0, [Cap.PARTNERS, Cap.TRACKLETS]] = crowded_out, too_long.sum()
-    result = collect_arcs(reweigh_arcs, evidence, None, unit | _unions_of(arcs, joins[~too_long]).to_arrays())
+    result = collect_arcs(_fit_unions, evidence, None, unit | _unions_of(arcs, joins[~too_long]).to_arrays())
     return result | {"counts": np.array([len(unit["core"]), len(joins)])}
 
 

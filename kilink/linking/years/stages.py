@@ -1,15 +1,17 @@
 """The stages of linking across years, cheapest and surest first. Each thins the sky for the next."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from kilink.astrometry.tracklets.nights import partners_in_reach
+from kilink.evidence.redetection import corrected
 from kilink.execution.sharing import shared
 from kilink.execution.units import Unit, equal_parts
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.calibration import settled, with_coverage, with_returns, with_shares
+from kilink.linking.calibration import with_coverage, with_returns
 from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, report_left_out
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
 from kilink.linking.years.distant import link_distant_pairs
@@ -18,12 +20,11 @@ from kilink.linking.years.recovery import pool_units, recovery_seconds, recovery
 from kilink.orbits.attributable import have_rates
 from kilink.parameters.links import (
     APPARITION_DAYS,
+    BRIDGE_LOG_ODDS,
     CHEAP_SHARE,
-    EAGER_LOG_ODDS,
     FOLLOW_UP_SECONDS,
     LEAST_PAIR_LOG_ODDS,
     LIKELY_MOMENTUM_CHI2,
-    LINK_END_LOG_ODDS,
     P9_PAIR_SECONDS,
     RECOVERY_ROUNDS,
     WORTH_REPEATING_LOG_ODDS,
@@ -97,39 +98,34 @@ def _lead_log_share(run: LinkRun) -> float:
     return float(run.shares["returns"][0, 0] + run.shares["returners"][0, :2].sum())
 
 
-def _settled_or_parted(run: LinkRun, links: ArcSet, within: ArcSet) -> ArcSet:
-    """Where a join does not stand, what it joined does."""
-    links = settled(run, links, "settled", LINK_END_LOG_ODDS)
-    freed = within.within(links.owners(len(run.table.rows)) < 0)
-    return ArcSet.joined([links, settled(run, freed, "settled-again", LINK_END_LOG_ODDS)]).in_order()
+def _for_searching(run: LinkRun) -> LinkRun:
+    """A search keeps an apparition at long odds. So it is told odds that let it propose all at even ones."""
+    shares = run.shares.copy()
+    shares["returns"] += BRIDGE_LOG_ODDS
+    return replace(run, shares=shares)
 
 
 def link_across_years(
     run: LinkRun, within: ArcSet, pairs: ArcSet, settings: Settings
 ) -> tuple[LinkRun, ArcSet]:
     """`within` and `pairs` are what was found within apparitions. The run comes back with measured shares."""
+    within, pairs = corrected(within, run.odds), corrected(pairs, run.odds)
     pairs = pairs.select(pairs.log_odds > LEAST_PAIR_LOG_ODDS).within(_pool(run, within, False))
     gap_days = settings.max_gap_days
-    run, within = with_coverage(run, within, pairs, gap_days)
+    run = with_coverage(run, within, pairs, gap_days)
     links = join_arcs(run, within, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
     joined, everything = run.spans_apparitions(links), np.ones(len(run.table.rows), bool)
     arcs = _affordable(run, links.select(~joined), pairs.within(_pool(run, links, False)), settings)
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
-    hopeful = with_returns(run, links, pairs, hopeful=True)[0]
-    most_return = _lead_log_share(hopeful) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS
-    if most_return:
-        eager = hopeful.shares.copy()
-        eager["returns"][0, 0] += EAGER_LOG_ODDS
-        run, links = with_shares(run, links, eager)
+    again = _for_searching(with_returns(run, links, pairs))
+    if _lead_log_share(again) > _lead_log_share(run) + WORTH_REPEATING_LOG_ODDS:
+        run, links = again, corrected(links, again.odds)
         pool = _pool(run, links, True)
         links = _recover(run, links, arcs.within(pool), pool, gap_days, "bridges-again")
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
         links = _chain(run, links, settings)
-    if most_return:  # a count of those found would still be far too low
-        return with_shares(run, _settled_or_parted(run, links, within), hopeful.shares)
-    run, links = with_returns(run, links, pairs)
-    return run, _settled_or_parted(run, links, within)
+    return with_returns(run, links, pairs), links
