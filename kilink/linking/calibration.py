@@ -26,7 +26,8 @@ def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> L
     # A lone tracklet has no orbit to follow, so any tracklet of an arc stands for it.
     ends, is_likely = arcs.columns.starts[1:] - 1, arcs.log_odds > 0.0
     origins = [np.flatnonzero(np.repeat(is_likely, arcs.sizes))]
-    origins += [ends[is_likely & (arcs.sizes == 2)], ends[is_likely & (arcs.sizes > 2)]]
+    of_pairs, of_links = ends[is_likely & (arcs.sizes == 2)], ends[is_likely & (arcs.sizes > 2)]
+    origins += [of_pairs if len(of_pairs) else of_links, of_links]
     tried = count_trials(run, "steps", arcs, origins, stations, (0.0, gap_days))
     new = measure_steps(run.odds, Census(arcs, run.holders(arcs), stations, tried))
     return replace(run, table=replace(run.table, background=new.background), shares=new.shares)
