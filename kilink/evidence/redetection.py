@@ -22,7 +22,7 @@ from kilink.evidence.score import link_chances
 from kilink.fitting.arcs import ArcSet
 from kilink.orbits.attributable import have_rates
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.parameters.evidence import PRIOR_REPORTS, TELLING_HITS
+from kilink.parameters.evidence import PRIOR_REPORTS, REDETECTION, TELLING_HITS
 from kilink.parameters.links import APPARITION_DAYS
 
 # Of the tracklets of one class and station, in one band of gaps from bodies of one kind:
@@ -163,6 +163,19 @@ def measure_steps(odds: Odds, census: Census) -> Odds:
         real = 1.0 - link_chances(corrected(census.arcs, measured).orbits)
         measured = _steps_given(odds, census, classes, real)
     return measured
+
+
+def measure_pairs(bands: np.ndarray, evidence: np.ndarray, tried: np.ndarray) -> np.ndarray:
+    """The odds of a report by band, where there are no links to count: from the nights that have a pair.
+
+    `tried` misses the nights that covered the place and show nothing, so the usual share is the most.
+    """
+    shares = np.full(len(tried), REDETECTION)
+    for _ in range(_ITERATIONS):
+        real = shares[bands] * evidence / (1.0 - shares[bands] + shares[bands] * evidence)
+        reports = np.bincount(bands, real, len(shares)) + REDETECTION * PRIOR_REPORTS
+        shares = np.minimum(REDETECTION, reports / (tried + PRIOR_REPORTS))
+    return shares / (1.0 - shares)
 
 
 def measure_coverage(odds: Odds, tried: np.ndarray) -> Odds:

@@ -6,7 +6,9 @@ import numpy as np
 
 from kilink.astrometry.tracklets.nights import partners_in_reach
 from kilink.compiling.kernels import kernel
-from kilink.evidence.pair_chance import weigh, write_chances
+from kilink.evidence.pair_odds import log_odds_against, weigh
+from kilink.evidence.redetection import measure_pairs
+from kilink.evidence.score import chance_of
 from kilink.evidence.verdicts import PAIR, Verdict, write_verdict
 from kilink.execution.runner import Runner
 from kilink.execution.units import Arrays
@@ -14,13 +16,7 @@ from kilink.fitting.admissible import zone_bits
 from kilink.fitting.minima import MINIMA
 from kilink.pairing.near_earth import add_planets, is_pulled
 from kilink.pairing.pairs import are_the_same, fit_listed
-from kilink.parameters.evidence import (
-    BAND_STARTS_DAYS,
-    REDETECTION,
-    REDETECTION_SAMPLES,
-    SAMPLE_DAYS,
-    TRACKLETS_A_SAMPLE,
-)
+from kilink.parameters.evidence import BAND_STARTS_DAYS, REDETECTION_SAMPLES, SAMPLE_DAYS, TRACKLETS_A_SAMPLE
 from kilink.parameters.pairs import CHI2_LIMIT, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
 from kilink.search.night_index import index_nights
@@ -84,7 +80,7 @@ def weighed_pairs(
 
 
 def _finish(unit: Arrays, pairs: np.ndarray, evidence: np.ndarray, screened: int, fitted: int) -> Arrays:
-    write_chances(unit["attributables"], pairs, evidence, unit["prior_odds"])
+    pairs["chance"] = chance_of(log_odds_against(unit["attributables"], pairs, evidence, unit["prior_odds"]))
     pairs["a"], pairs["b"] = unit["members"][pairs["a"]], unit["members"][pairs["b"]]
     return {"pairs": pairs, "counts": np.array([len(unit["core"]), screened, fitted])}
 
@@ -127,24 +123,15 @@ def _sample(table: SearchTable, rows: np.ndarray, gap_days: float) -> Arrays:
 
 
 def redetection_odds(table: SearchTable, gap_days: float, runner: Runner, progress: Progress) -> np.ndarray:
-    """By band of gap. A night counts as tried if the index offers any of its tracklets.
-
-    That misses nights that covered the place and show nothing, so the estimate is capped at the usual share.
-    """
+    """Of a report, by band of gap. A night counts as tried if the index offers any of its tracklets."""
     progress.begin("sampling", None, "tracklets")
-    gap_days, shares = min(gap_days, LONGEST_SCREENED_DAYS), np.full(len(BAND_STARTS_DAYS), REDETECTION)
     parts = min(REDETECTION_SAMPLES, -(-len(table.rows) // TRACKLETS_A_SAMPLE))
-    if parts > 0:
-        units = (
-            partial(_sample, table, rows, gap_days)
-            for rows in np.array_split(np.arange(len(table.rows)), parts)
-        )
-        results = list(runner.map("sample", partial(_sample_task, gap_days), units))
-        bands, evidence = (
-            np.concatenate([result[key] for result in results]) for key in ("bands", "evidence")
-        )
-        tried = np.sum([result["tried"] for result in results], axis=0)
-        for _ in range(20):  # expectation-maximisation, with one success in four more tries
-            real = shares[bands] * evidence / (1.0 - shares[bands] + shares[bands] * evidence)
-            shares = np.minimum(REDETECTION, (np.bincount(bands, real, len(shares)) + 1.0) / (tried + 4.0))
-    return shares / (1.0 - shares)
+    if parts == 0:
+        return measure_pairs(np.empty(0, int), np.empty(0), np.zeros(len(BAND_STARTS_DAYS)))
+    gap_days = min(gap_days, LONGEST_SCREENED_DAYS)
+    units = (
+        partial(_sample, table, rows, gap_days) for rows in np.array_split(np.arange(len(table.rows)), parts)
+    )
+    results = list(runner.map("sample", partial(_sample_task, gap_days), units))
+    bands, evidence = (np.concatenate([result[key] for result in results]) for key in ("bands", "evidence"))
+    return measure_pairs(bands, evidence, np.sum([result["tried"] for result in results], axis=0))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.pair_chance import band_of
+from kilink.evidence.pair_odds import band_of
 from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigma, zone_of
 from kilink.fitting.encounters import any_could_be_mended
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit

@@ -1,6 +1,4 @@
-"""The probability that an accepted pair is two unrelated objects."""
-
-import math
+"""The odds that an accepted pair is one body, and those of its rivals."""
 
 import numpy as np
 
@@ -81,13 +79,23 @@ def _rivals_evidence(attributables: np.ndarray, pairs: np.ndarray, evidence: np.
 
 
 @kernel
-def write_chances(
-    attributables: np.ndarray, pairs: np.ndarray, evidence: np.ndarray, prior_odds: np.ndarray
+def _write_rivals(
+    attributables: np.ndarray, pairs: np.ndarray, evidence: np.ndarray, rivals: np.ndarray
 ) -> None:
-    """On each night, a tracklet's body is one of its partners or was not seen. `pairs` are sorted by rows."""
-    for k, pair in enumerate(pairs):
-        pair.chance = math.nan
-        if pair.verdict == Verdict.ACCEPT.value:
-            prior = prior_odds[band_of(attributables[pair.b].mjd_tdb - attributables[pair.a].mjd_tdb)]
-            against = 1.0 / prior + _rivals_evidence(attributables, pairs, evidence, k)
-            pair.chance = against / (against + evidence[k])
+    for k in range(len(pairs)):
+        rivals[k] = _rivals_evidence(attributables, pairs, evidence, k) if evidence[k] > 0.0 else 0.0
+
+
+def log_odds_against(
+    attributables: np.ndarray, pairs: np.ndarray, evidence: np.ndarray, report_odds: np.ndarray
+) -> np.ndarray:
+    """On each night, a tracklet's body was not reported or is another of its partners. NaN unless accepted.
+
+    `pairs` are sorted by rows, and `report_odds` are by band of gap.
+    """
+    mjd, rivals = attributables["mjd_tdb"], np.empty(len(pairs))
+    _write_rivals(attributables, pairs, evidence, rivals)
+    missed = 1.0 / report_odds[np.digitize(mjd[pairs["b"]] - mjd[pairs["a"]], BAND_STARTS_DAYS[1:])]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        against = np.log([missed, np.maximum(rivals, np.finfo(float).tiny)]) - np.log(evidence)
+    return np.where(pairs["verdict"] == Verdict.ACCEPT, against, np.nan)
