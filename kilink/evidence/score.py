@@ -21,8 +21,8 @@ def chance_of(log_odds_against: np.ndarray) -> np.ndarray:
 
 def link_chances(orbits: np.ndarray) -> np.ndarray:
     """Of ORBITs. The rivals of one that was not judged are coincidence, and the loss of its weaker end."""
-    alone = np.logaddexp(-orbits["support"] - orbits["anchor"], -orbits["weakest"])
-    return chance_of(np.maximum(alone, orbits["rival"])[None])
+    alone = chance_of(np.array([-orbits["support"] - orbits["anchor"], -orbits["weakest"]]))
+    return np.maximum(alone, chance_of(orbits["rival"][None]))
 
 
 class Weight(NamedTuple):

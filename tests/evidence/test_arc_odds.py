@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 from benchmarks.simulation import Noise, simulate_survey
-from kilink.evidence.arc_odds import fit_and_weigh, heavy_tailed, link_chances, trim_ends
+from kilink.evidence.arc_odds import fit_and_weigh, heavy_tailed, trim_ends
 from kilink.evidence.population import phase_space_density
-from kilink.fitting.arcs import ORBIT
 from kilink.orbits.appearance import dimming
 from kilink.orbits.vectors import Vector
 from kilink.parameters.evidence import REDETECTION, TAIL_DOF, USUAL_MAGNITUDE
@@ -99,9 +98,3 @@ def test_an_end_is_trimmed_where_coincidences_are_common(sample):
         evidence.background["density"][rows[-1]] *= crowding
         assert fit_and_weigh(evidence, arc, True) and trim_ends(evidence, arc)
         assert list(arc["rows"][: arc["size"]]) == list(kept)
-
-
-def test_chance_adds_three_risks():
-    orbits = np.zeros(1, ORBIT)
-    orbits["support"], orbits["anchor"], orbits["weakest"], orbits["rival"] = np.log([50, 20, 100, 0.1])
-    assert link_chances(orbits) == pytest.approx([0.111 / 1.111])

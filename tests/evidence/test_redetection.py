@@ -5,9 +5,9 @@ import pytest
 
 from benchmarks.simulation import simulate_survey
 from kilink.evidence.arc_odds import Evidence
-from kilink.evidence.redetection import Odds, corrected, measure_returns, measure_steps
+from kilink.evidence.redetection import Odds, corrected, measure_returns
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.trials import count_trials
+from kilink.linking.calibration import calibrated
 from tests.arcs import evidence_of, fitted_arcs, rows_by_object, run_of, truth_by_row
 from tests.surveys import table_of
 
@@ -25,14 +25,16 @@ def field(folder, bodies, nights, detection):
 
 
 @pytest.mark.parametrize("detection", [0.12, 0.6])
-def test_the_share_within_an_apparition_is_the_surveys(detection, tmp_path):
-    tracklets, truth, evidence, odds = field(tmp_path, int(400 / detection), MONTH, detection)
-    links = fitted_arcs(evidence, truth, [rows for rows in rows_by_object(truth) if len(rows) >= 3])
-    stations = np.zeros(len(tracklets), int)
-    tried = count_trials(run_of(tracklets), "steps", links, stations, (0.0, 30.0))
-    new = measure_steps(odds, stations, links, tried, 30.0)
+def test_the_odds_of_a_report_are_the_surveys_over_the_share_of_lone_tracklets(detection, tmp_path):
+    tracklets, truth, evidence, odds = field(tmp_path, int(400 / detection), MONTH[::3], detection)
+    bodies = rows_by_object(truth)
+    links = fitted_arcs(evidence, truth, [rows for rows in bodies if len(rows) >= 3])
+    pairs = fitted_arcs(evidence, truth, [rows for rows in bodies if len(rows) == 2])
+    new = calibrated(run_of(tracklets), links, pairs, 30.0).odds
+    lone = (sum(len(rows) == 1 for rows in bodies) + 1) / len(tracklets)
     factor = np.median(odds.background["density"] / new.background["density"])
-    assert np.exp(new.shares["steps"][0, 1]) * factor == pytest.approx(detection, rel=0.4)
+    third_night = np.exp(new.shares["steps"][0, 2] + new.shares["seen"][0, 1]) * factor
+    assert third_night * lone == pytest.approx(detection / (1.0 - detection), rel=0.4)
 
 
 @pytest.fixture(scope="module")
@@ -62,5 +64,5 @@ def test_corrected_odds_are_those_of_a_fit_under_the_new_shares(years):
     groups = [*rows[:5], *rows[5:10, :3], *rows[10:15, 1:4]]
     before = fitted_arcs(evidence, truth, groups)
     after = fitted_arcs(Evidence(evidence.fitter, new.background, new.shares), truth, groups)
-    assert corrected(before, old, new).log_odds == pytest.approx(after.log_odds, abs=1e-6)
+    assert corrected(before, new).log_odds == pytest.approx(after.log_odds, abs=1e-6)
     assert np.abs(after.log_odds - before.log_odds).mean() > 1.0

@@ -25,7 +25,7 @@ def field(tmp_path_factory):
 def trials_of(field, gaps_days):
     tracklets, arcs = field
     stations = (tracklets.stations == b"G96").astype(int)
-    return count_trials(run_of(tracklets), "trials", arcs, stations, gaps_days)
+    return count_trials(run_of(tracklets), "trials", arcs, [np.arange(len(arcs.rows))], stations, gaps_days)
 
 
 def test_the_hits_are_the_strangers_around_the_bodys_own_later_tracklets(field):

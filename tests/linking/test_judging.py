@@ -1,0 +1,106 @@
+"""Links against their rivals, where the simulation tells which account is true."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import kilink
+from benchmarks.simulation import Noise, simulate_survey
+from kilink.determination.results import RivalKind
+from kilink.evidence.score import link_chances
+from kilink.fitting.arcs import ArcSet
+from kilink.linking import confirmation
+from kilink.linking.judging import judged
+from tests.arcs import fitted_arcs, rows_by_object, run_of, truth_by_row
+from tests.surveys import groups_of, table_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:dropped")
+
+NIGHTS = (60560, 60564, 60570, 61030, 61500, 61504, 61510)
+NONE = ArcSet.joined([])
+
+
+@pytest.fixture(scope="module")
+def sky(tmp_path_factory):
+    simulation = simulate_survey(30, nights=NIGHTS, mix={"mba": 1}, planets=True)
+    tracklets = table_of(simulation, tmp_path_factory.mktemp("sky"))
+    truth = truth_by_row(simulation, tracklets)
+    return tracklets, truth, rows_by_object(truth)[0]
+
+
+def crowded(run, rows, log_factor):
+    background = run.table.background.copy()
+    background["density"][rows] *= np.exp(log_factor)
+    return replace(run, table=replace(run.table, background=background))
+
+
+def groups(links):
+    return [rows.tolist() for rows in np.split(links.rows, links.columns.starts[1:-1])]
+
+
+def test_an_inner_apparition_must_earn_its_place(sky):
+    tracklets, truth, rows = sky
+    run = run_of(tracklets)
+    link, rest = (fitted_arcs(run.evidence(), truth, [own]) for own in (rows, np.delete(rows, 3)))
+    gain = link.log_odds[0] + link.orbits["overcharge"][0] - rest.log_odds[0] - rest.orbits["overcharge"][0]
+
+    assert link_chances(judged(run, link, NONE, "judged")[0].orbits) < 1e-5
+    doubtful, rivals = judged(crowded(run, rows[3], gain - np.log(19.0)), link, NONE, "judged")
+    assert link_chances(doubtful.orbits) == pytest.approx([0.05], rel=0.2)
+    assert rivals[rows[0]][:2] == (RivalKind.WITHOUT, (tracklets.names[rows[3]].decode(),))
+    assert groups(judged(crowded(run, rows[3], gain), link, NONE, "judged")[0]) == groups(rest)
+
+
+def test_apparitions_that_may_be_two_bodies_are_parted_and_both_kept(sky):
+    tracklets, truth, rows = sky
+    run = run_of(tracklets)
+    link = fitted_arcs(run.evidence(), truth, [np.delete(rows, 3)])
+    link.orbits["weakest"] = 5.0
+    shares = run.shares.copy()
+    shares["returns"] = -60.0
+    assert groups(judged(run, link, NONE, "judged")[0]) == groups(link)
+    parted = judged(replace(run, shares=shares), link, NONE, "judged")[0]
+    assert groups(parted) == [rows[:3].tolist(), rows[4:].tolist()]
+
+
+def test_a_tracklet_goes_to_the_link_that_gains_most_by_it(sky):
+    """The search has given the shared tracklet to the one that needs it less."""
+    tracklets, truth, rows = sky
+    run = run_of(tracklets)
+    standing, loser = (fitted_arcs(run.evidence(), truth, [own]) for own in (rows[:5], rows[4:]))
+    standing.orbits["weakest"] = 12.0
+    loser.orbits["support"] += 40.0
+    assert groups(judged(run, standing, NONE, "judged")[0]) == groups(standing)
+    assert groups(judged(run, standing, loser, "judged")[0]) == [rows[:4].tolist(), rows[4:].tolist()]
+
+
+def test_a_link_that_its_observations_refuse_keeps_its_apparitions(sky, monkeypatch):
+    tracklets, *_ = sky
+    monkeypatch.setattr(confirmation, "are_consistent", lambda solutions: solutions["dof"] < 20)
+    links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=2000.0)))
+    assert len(links) >= 58 and all(link["nights"] == 3 and link["arc_days"] < 20 for link in links)
+
+
+def test_a_close_rival_is_named_and_survives_saving(tmp_path):
+    simulation = simulate_survey(
+        1500,
+        nights=(60560, 60567, 60585),
+        radius_deg=1.0,
+        detection=0.6,
+        noise=Noise(0.3),
+        stations=("G96",),
+        exposures=2,
+    )
+    links = list(kilink.link(tracklets := table_of(simulation, tmp_path)))
+    close = [link for link in links if link["close_rival"]]
+    assert len(close) > 10 and all((link["rival"] is not None) == link["close_rival"] for link in links)
+    assert {link["rival"]["kind"] for link in close} >= {"without", "other_link"}
+    for link, names in zip(close, groups_of(close), strict=True):
+        assert 0.0 < link["rival"]["chance"] <= link["chance"] * (1.0 + 1e-9)
+        assert names & set(link["rival"]["tracklets"])
+    (tmp_path / "links.jsonl").write_text("\n".join(map(json.dumps, close)))
+    assert [own["rival"] for own in kilink.report(tmp_path / "links.jsonl", tracklets)] == [
+        own["rival"] for own in close
+    ]
