@@ -89,13 +89,13 @@ def _read_line(line: np.ndarray, entry: Entry) -> bool:
     store(state.r, entry.state)
     store(state.v, entry.state, 3)
     entry.q_au, entry.e, entry.absolute_magnitude = a * (1.0 - e), e, _number(line, 8, 13)
-    entry.comet_slope, entry.fit = math.nan, -1
+    entry.phase_slope, entry.comet_slope, entry.fit = _number(line, 14, 19), math.nan, -1
     _read_arc(line, entry)
     return (
         math.isfinite(state.t + state.r.x + state.v.x)
         and e >= 0.0
         and 0.0 <= tilt <= 180.0
-        and not math.isinf(entry.absolute_magnitude)
+        and not (math.isinf(entry.absolute_magnitude) or math.isinf(entry.phase_slope))
         and not abs(_number(line, 80, 91) - motion) > 1e-3 * motion + 1e-7
     )
 

@@ -142,9 +142,11 @@ def ephemerides(
     """Orbit after orbit, at rising times. An orbit with no covariance has no region and no samples."""
     stations = load_stations(reading.obscodes)
     sky = _Sky(*station_states(station, stations, mjd_utc), zeniths(stations[station], mjd_utc))
-    epochs = [orbits.entries[name] for name in ("epoch_mjd_tdb", "first_mjd", "last_mjd")]
-    epochs[1:] = (column[orbits.entries["fit"] >= 0] for column in epochs[1:])
-    times = np.concatenate([sky.mjd_tdb[[0, -1]], *epochs, orbits.mixtures["epoch_mjd_tdb"]])
+    ends, fitted = sky.mjd_tdb[[0, -1]], orbits.entries[orbits.entries["fit"] >= 0]
+    drawn_at = np.clip(ends[:, None], fitted["first_mjd"], fitted["last_mjd"])
+    times = np.concatenate(
+        [ends, *drawn_at, orbits.entries["epoch_mjd_tdb"], orbits.mixtures["epoch_mjd_tdb"]]
+    )
     perturbers = tabulate_perturbers(np.nanmin(times), np.nanmax(times), ephemeris)
     size = max(1, min(_TIMES_A_UNIT, _PREDICTIONS_AT_ONCE // max(1, samples)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
 from kilink.fitting.observation_fit import RESIDUAL, write_residuals
-from kilink.orbits.appearance import appearance, appearance_change, dimming
+from kilink.orbits.appearance import appearance, appearance_change, dimming_at_slope
 from kilink.orbits.forces import Perturbers
 from kilink.orbits.geocentre import fly
 from kilink.orbits.integrator import OrbitPath, offset_count
@@ -22,12 +22,12 @@ PREDICTION = np.dtype(
 
 
 @inlined
-def _observe(path: OrbitPath, observer: np.ndarray, seen: np.void) -> None:
+def _observe(path: OrbitPath, observer: np.ndarray, phase_slope: float, seen: np.void) -> None:
     look = appearance(path, path.t, vector_at(observer), vector_at(observer, 3))
     store(look.e, seen["direction"])
     store(look.e_dot, seen["rate_rad_day"])
     store(look.r, seen["r_au"])
-    seen["rho_au"], seen["magnitude"] = look.rho, dimming(look.r, look.rho * look.e)
+    seen["rho_au"], seen["magnitude"] = look.rho, dimming_at_slope(look.r, look.rho * look.e, phase_slope)
     seen["impact_mjd_tdb"] = path.t if math.isnan(look.rho) else math.nan
     for j in range(offset_count(path)):
         store(appearance_change(look, path.offsets[j])[0], seen["partials"][j])
@@ -35,7 +35,12 @@ def _observe(path: OrbitPath, observer: np.ndarray, seen: np.void) -> None:
 
 @kernel
 def _predict(
-    paths: np.ndarray, mjd_tdb: np.ndarray, observers: np.ndarray, perturbers: Perturbers, seen: np.ndarray
+    paths: np.ndarray,
+    phase_slopes: np.ndarray,
+    mjd_tdb: np.ndarray,
+    observers: np.ndarray,
+    perturbers: Perturbers,
+    seen: np.ndarray,
 ) -> None:
     """Each orbit has two paths: one goes forward from its epoch, and one back."""
     for row in range(len(paths)):
@@ -45,15 +50,15 @@ def _predict(
         for count in range(len(mjd_tdb)):
             k, way = (count, 0) if count >= earlier else (earlier - 1 - count, 1)
             fly(paths[row, way], mjd_tdb[k], perturbers)
-            _observe(paths[row, way], observers[k], seen[row, k])
+            _observe(paths[row, way], observers[k], phase_slopes[row], seen[row, k])
 
 
 def predict(orbits: Orbits, mjd_tdb: np.ndarray, observers: np.ndarray, perturbers: Perturbers) -> np.ndarray:
     """[orbit, time]: a PREDICTION for each of some rising times, and the observer's state then."""
     seen, entries = np.zeros((len(orbits), len(mjd_tdb)), PREDICTION), orbits.entries
     paths = paths_of(entries).repeat(2).reshape(-1, 2)
-    _predict(paths, np.array(mjd_tdb), np.array(observers), perturbers, seen)
-    for row in np.flatnonzero(entries["comet"]):
+    _predict(paths, entries["phase_slope"].copy(), np.array(mjd_tdb), np.array(observers), perturbers, seen)
+    for row in np.flatnonzero(entries["comet"] & np.isnan(entries["phase_slope"])):
         fading = np.linalg.norm(seen["r_au"][row], axis=1) ** entries["comet_slope"][row]
         seen["magnitude"][row] = 2.5 * np.log10(seen["rho_au"][row] ** 2 * fading)
     seen["magnitude"] += entries["absolute_magnitude"][:, None]

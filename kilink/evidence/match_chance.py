@@ -21,7 +21,7 @@ from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
 from kilink.fitting.least_squares import accumulate, clear, eliminate
-from kilink.orbits.appearance import Appearance, appearance, dimming
+from kilink.orbits.appearance import Appearance, appearance, dimming_at_slope
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.integrator import PATH, integrate
 from kilink.orbits.kepler import solar_pull
@@ -132,7 +132,7 @@ def weigh(evidence: Evidence, entry: Entry, rough: Roughness, work: Weighing, ca
     chi2, log_noise = _misfit(entry, attributable, look, blunder, rough, work)
     if not chi2 < WORST_TRACKLET_CHI2:
         return False
-    magnitude = attributable.magnitude - dimming(look.r, look.rho * look.e)
+    magnitude = attributable.magnitude - dimming_at_slope(look.r, look.rho * look.e, entry.phase_slope)
     odds = BLUNDER_SHARE * math.exp(match_log_odds(evidence, orbit, row, chi2, log_noise, magnitude))
     usual = _misfit(entry, attributable, look, _Errors(1.0, 0.0, 1.0), rough, work)
     for share, fit_scale, shape_scale in FIT_ERRORS:

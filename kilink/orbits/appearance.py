@@ -11,6 +11,9 @@ from kilink.orbits.integrator import OrbitPath
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.vectors import Vector, dot, norm, vector_at
 
+USUAL_PHASE_SLOPE = 0.15  # the G that the MPC assumes
+_LEAST_PHASE_SLOPE = -0.25  # not far below it, the law gives negative light
+
 
 class Appearance(NamedTuple):
     e: Vector
@@ -49,10 +52,17 @@ def appearance_change(look: Appearance, offset: np.ndarray) -> tuple[Vector, Vec
 
 
 @inlined
-def dimming(r: Vector, line_of_sight: Vector) -> float:
-    """V − H for a body at `r` and `line_of_sight` from the observer: Bowell et al. (1989), G = 0.15."""
+def dimming_at_slope(r: Vector, line_of_sight: Vector, phase_slope: float) -> float:
+    """V − H for a body at `r` and `line_of_sight` from the observer (Bowell et al. 1989). G may be NaN."""
+    slope = USUAL_PHASE_SLOPE if math.isnan(phase_slope) else max(phase_slope, _LEAST_PHASE_SLOPE)
     distances = norm(r) * norm(line_of_sight)
     cosine = max(-0.85, min(1.0, dot(r, line_of_sight) / distances))
     half_tangent = math.sqrt((1.0 - cosine) / (1.0 + cosine))
-    phase = 0.85 * math.exp(-3.33 * half_tangent**0.63) + 0.15 * math.exp(-1.87 * half_tangent**1.22)
-    return 2.5 * math.log10(distances * distances / phase)
+    steep, shallow = math.exp(-3.33 * half_tangent**0.63), math.exp(-1.87 * half_tangent**1.22)
+    return 2.5 * math.log10(distances * distances / ((1.0 - slope) * steep + slope * shallow))
+
+
+@inlined
+def dimming(r: Vector, line_of_sight: Vector) -> float:
+    """The same, for a body whose G is not known."""
+    return dimming_at_slope(r, line_of_sight, USUAL_PHASE_SLOPE)

@@ -21,6 +21,7 @@ ENTRY = np.dtype(
         ("q_au", "f8"),
         ("e", "f8"),
         ("absolute_magnitude", "f8"),
+        ("phase_slope", "f8"),  # G
         ("comet_slope", "f8"),  # n, where a comet's brightness goes as 1/rⁿ
         ("uncertainty", "f8"),  # the MPC's U
         ("first_mjd", "f8"),  # of the observed arc
@@ -41,7 +42,10 @@ COMPONENT = np.dtype(
     [(name, "f8") for name in ("weight", "epoch_mjd_tdb", "absolute_magnitude")]
     + [("state", "f8", 6), ("state_covariance", "f8", (6, 6))]
 )
-_UNSTATED = ("absolute_magnitude", "comet_slope", "uncertainty", "first_mjd", "last_mjd", "apparitions")
+_UNSTATED = (
+    *("absolute_magnitude", "phase_slope", "comet_slope"),
+    *("uncertainty", "first_mjd", "last_mjd", "apparitions"),
+)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import string
 import numpy as np
 
 from kilink.constants import GM_SUN_AU3_DAY2
+from kilink.orbits.appearance import USUAL_PHASE_SLOPE
 from kilink.reports.columns import dates, observations_of
 from kilink.reports.layout import Layout, lines_of
 from kilink.reports.link_records import FoundLink
@@ -13,7 +14,6 @@ from kilink.reports.mpc_rules import split_apparitions
 from kilink.text import figure, printable
 
 _PACKED_DIGITS = string.digits + string.ascii_uppercase
-_SLOPE_PARAMETER = 0.15
 _LARGEST_AXIS_AU = 999.0
 
 
@@ -44,7 +44,7 @@ def _minor_planet_fields(found: FoundLink) -> dict[int, str]:
     return {
         1: name,
         9: "" if magnitude is None else figure(magnitude, 5, 2),
-        15: "" if magnitude is None else figure(_SLOPE_PARAMETER, 5, 2),
+        15: "" if magnitude is None else figure(USUAL_PHASE_SLOPE, 5, 2),
         21: _packed_date(orbit["epoch_mjd_tdb"]),
         27: figure(orbit["mean_anomaly_deg"], 9, 5),
         38: figure(orbit["peri_deg"], 9, 5),
