@@ -12,6 +12,8 @@ RULES_IN_WORDS = {
     "split_tracklet": "A tracklet was split from another of its name, and the MPC would fit both as one.",
     "close_second": "Another known object fits it nearly as well.",
     "distant_one_apparition": "It has a designation of its own, and the distant object has one apparition.",
+    "unbound_orbit": "Its orbit is parabolic or hyperbolic, which the MPC's pipeline cannot process.",
+    "distant_extension": "It extends a distant object of one apparition, which the MPC does not automate.",
     "lone_recovery": "Its one night would be all of the object's second apparition.",
 }
 
