@@ -292,6 +292,7 @@ def identified(
         from kilink.identifying.by_observations import identify_by_observations
 
         found = identify_by_observations(tracklets, objects, settings, runner, progress)
+        found = replace(found, known=objects)
     else:
         from kilink.identifying.by_orbits import identify_in_catalogue
 

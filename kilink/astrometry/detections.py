@@ -28,7 +28,7 @@ DETECTION = np.dtype(
     ]
 )
 Detection: TypeAlias = Record
-NOT_DIGITAL, IN_LEAP_SECOND, NEEDS_SECOND_LINE = 1, 2, 4
+NOT_DIGITAL, IN_LEAP_SECOND, NEEDS_SECOND_LINE, ON_NEOCP = 1, 2, 4, 8
 
 # STEPS[STEPS_PER_BASE * base + decimals], in days, hours or degrees. The bases are the unit itself, its
 # minute and its second, then a degree in hours and a second in days.
@@ -130,6 +130,11 @@ class Detections:
         for start, part in self._annotations[name]:
             column[start : start + len(part)] = part
         return column
+
+    def annotations(self, prefix: str) -> dict[str, np.ndarray]:
+        """Those whose names start so, by the rest of the name."""
+        columns = ((name, self.annotation(name)) for name in self._annotations if name.startswith(prefix))
+        return {name.removeprefix(prefix): column for name, column in columns if column is not None}
 
     def add(self, rows: np.ndarray, labels: Labels, records: np.ndarray) -> None:
         """Append rows whose `label` counts within `labels`, and their text as a (rows, 80) byte matrix."""

@@ -39,6 +39,7 @@ class ReadOptions:
     time_scale: str | None = None  # of a table's times, whatever it says; None: as it says, else UTC
     ignore_names: bool = False  # form tracklets from all detections, not only from those with no name
     max_rate_deg_day: float | None = None  # form every tracklet up to this rate, and none faster
+    neocp: tuple[str, ...] = ()  # names on the NEO Confirmation Page, besides those whose records say so
 
     def __post_init__(self) -> None:
         low, high = SIGMA_RANGE_ARCSEC

@@ -63,6 +63,8 @@ def read_tracklets(
             raise _nothing_usable(report.files, report)
         _require_observations(groups.members, detections, report, options)
         tracklets = assemble(detections, groups, sites, site_of_label, options.jobs, progress, formed)
+    for name in options.neocp:
+        tracklets.on_neocp[tracklets.names == name.encode(errors="replace")] = True
     report.observations, report.tracklets = len(tracklets.observations), len(tracklets)
     if tracklets.origins:
         _report_origins(tracklets, tracklets.origins, report)

@@ -17,6 +17,7 @@ _BY_TRACKLET = (
     "designated",
     "files",
     "fits",
+    "on_neocp",
 )
 
 

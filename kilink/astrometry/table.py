@@ -63,6 +63,7 @@ class Records:
     extras: np.ndarray | None = None  # EXTRA
     extra_of_row: np.ndarray | None = None
     bands: np.ndarray | None = None  # as a table spelled them
+    ades: dict[str, np.ndarray] = field(default_factory=dict)  # the text of each ADES field that was given
 
     def extras_of(self, rows: np.ndarray) -> np.ndarray:
         if self.extras is None or self.extra_of_row is None:
@@ -98,6 +99,7 @@ class Tracklets:
     records: Records | None = None
     source_digest: str = ""  # of the files' content, whatever a release makes of it
     origins: Origins | None = None  # if tracklets were formed, or rows have ids
+    on_neocp: np.ndarray = field(default_factory=_unfilled)  # bool: it is on the NEO Confirmation Page
 
     def __len__(self) -> int:
         return len(self.names)

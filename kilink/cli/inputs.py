@@ -111,6 +111,9 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         help="Form every tracklet up to this rate, and none faster.  "
         f"[default: all up to {SURE_RATE_DEG_DAY:g}, and likely ones up to {FASTEST_RATE_DEG_DAY:g}]",
     )
+    @click.option(
+        "--neocp", multiple=True, metavar="NAME", help="A name on the NEO Confirmation Page. May be repeated."
+    )
     @functools.wraps(command)
     def with_options(
         *args: Any,
@@ -123,6 +126,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         time_scale: str | None,
         ignore_names: bool,
         max_rate: float | None,
+        neocp: tuple[str, ...],
         **kwargs: Any,
     ) -> Any:
         sigmas = dict(sigma)
@@ -139,6 +143,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
             time_scale=time_scale,
             ignore_names=ignore_names,
             max_rate_deg_day=max_rate,
+            neocp=neocp,
         )
         return command(*args, reading=reading, **kwargs)
 

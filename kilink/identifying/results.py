@@ -28,6 +28,7 @@ class Identified:
     tracklets: Tracklets
     catalogue: Orbits
     matches: np.ndarray  # IDENTIFICATION
+    known: Tracklets | None = None  # the objects' own, if the catalogue was fitted to them
 
     def within(self, max_chance: float) -> "Identified":
         """Where formed tracklets share a detection, only the longest is kept, or else the surest."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+from kilink.astrometry.formats.ades_schema import OPTICAL_FIELDS
 from kilink.astrometry.options import COLUMN_FIELDS, ReadOptions
 from kilink.astrometry.report import FileLog
 from kilink.text import quoted
@@ -17,9 +18,10 @@ _REQUIRED = ("obstime", "ra", "dec", "stn")
 # The ADES fields that are read, in lower case.
 FIELDS = (
     *(*_REQUIRED, *NAME_FIELDS, *OBSERVER_FIELDS, *NOT_OPTICAL, "obsid", "obssubid"),
-    *("mag", "band", "mode", "disc", "astcat", "deprecated", "prectime", "precra", "precdec"),
+    *("mag", "band", "mode", "disc", "astcat", "ref", "deprecated", "prectime", "precra", "precdec"),
     *("rmsra", "rmsdec", "rmscorr", "rmstime", "unctime"),
 )
+PASSED_ON = frozenset(map(str.lower, OPTICAL_FIELDS)).difference(FIELDS)  # those that are only written again
 # Headings without their units. After a ">" come those that serve only for want of the earlier ones.
 # A field's centre (fieldRA), a true position and an alert's objectId, which names a place, are never taken.
 _USUAL = {
@@ -155,6 +157,8 @@ class Headings:
                 if found:
                     taken[name] = found[0]
                     break
+        if self._options.keep_records:  # for ADES output
+            taken = {c.stem: c for c in free if c.stem in PASSED_ON and not c.unit} | taken
         return taken
 
     def _told_column(self, name: str, columns: list[Column], line: int | None) -> Column:

@@ -7,7 +7,7 @@ from kilink.astrometry.detections import Detections
 from kilink.astrometry.formats.ades.batch import Batch
 from kilink.astrometry.formats.ades.rows import read_ades
 from kilink.astrometry.formats.ades.xml import read_xml
-from kilink.astrometry.formats.headings import FIELDS, Layout
+from kilink.astrometry.formats.headings import FIELDS, PASSED_ON, Layout
 from kilink.astrometry.formats.obs80.lines import Obs80Reader
 from kilink.astrometry.report import FileLog
 
@@ -20,7 +20,7 @@ def read_reply(first_line: int, reply: Any, obs80: Obs80Reader, log: FileLog, de
     for form, content in _contents(first_line, reply, log):
         if form == "ADES_DF":
             columns: dict[str, Sequence[str]] = {
-                field: [_text(row.get(field)) for row in content] for field in FIELDS
+                field: [_text(row.get(field)) for row in content] for field in (*FIELDS, *PASSED_ON)
             }
             lines, numbers = range(first_line, first_line + len(content)), range(1, len(content) + 1)
             read_ades([Batch.of_text(lines, columns, Layout(), numbers)], log, detections)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kilink.astrometry.detections import Detections, narrowed
+from kilink.astrometry.detections import ON_NEOCP, Detections, narrowed
 from kilink.astrometry.observers.earth import earth_days
 from kilink.astrometry.ordering import reorder_in_place
 from kilink.astrometry.table import FIT, FORMED, Origins, Records, Tracklets
@@ -74,14 +74,14 @@ def assemble(
         fits=fits,
         records=_records(detections, groups.members) if detections.keep_records else None,
         origins=_origins(detections, groups, None if formed is None else formed[order]),
+        on_neocp=np.logical_or.reduceat(rows["flags"][groups.members] & ON_NEOCP > 0, heads),
     )
     return tracklets if formed is None else _with_own_names(tracklets)
 
 
 def _records(detections: Detections, members: np.ndarray) -> Records:
-    records = Records(
-        detections.records, detections.second_lines, members, bands=detections.annotation("band")
-    )
+    bands, ades = detections.annotation("band"), detections.annotations("ades.")
+    records = Records(detections.records, detections.second_lines, members, bands=bands, ades=ades)
     if len(detections.extras) == 1:
         return records
     return replace(records, extras=detections.extras, extra_of_row=detections.rows["extra"].copy())

@@ -9,8 +9,9 @@ _IN_ORDER_OF_LETTERS = (
     "SSTRC4 URAT1 URAT2 Gaia1 Gaia2 Gaia3 Gaia3E UCAC5 ATLAS2 "
     "IHW PS1_DR1 PS1_DR2 Gaia_Int GZ UBSC Gaia_2016"
 )
+CATALOGUES = _IN_ORDER_OF_LETTERS.split()
 _LETTERS = dict(zip(_IN_ORDER_OF_LETTERS.lower().split(), string.ascii_letters + "0123456", strict=True))
-_NAMES = dict(zip(_LETTERS.values(), _IN_ORDER_OF_LETTERS.split(), strict=True))
+_NAMES = dict(zip(_LETTERS.values(), CATALOGUES, strict=True))
 _NOTES = {"PHO": "P", "ENC": "e", "MER": "T", "MIC": "M", "NOR": "N", "UNK": " ", "CMO": "B", "VID": "n"}
 _MODES = {note: mode for mode, note in _NOTES.items()}
 

@@ -1,9 +1,11 @@
 """Turns rows of ADES fields, from any kind of table or from XML, into detections."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
+import pyarrow as pa
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.detections import (
@@ -11,6 +13,7 @@ from kilink.astrometry.detections import (
     EXTRA,
     NO_STEP,
     NOT_DIGITAL,
+    ON_NEOCP,
     Detections,
     Labels,
     nearest_step,
@@ -20,6 +23,7 @@ from kilink.astrometry.formats.ades.catalogues import catalogue_letter, note_of_
 from kilink.astrometry.formats.ades.cells import MALFORMED, decimals_of, is_set, stated
 from kilink.astrometry.formats.ades.coordinates import angles_deg, fill_times
 from kilink.astrometry.formats.ades.labels import labels_of, observer_of, record_ends
+from kilink.astrometry.formats.ades_schema import OPTICAL_FIELDS
 from kilink.astrometry.formats.headings import OBSERVER_FIELDS
 from kilink.astrometry.formats.obs80.writing import first_lines, second_line
 from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE, band_letter
@@ -41,6 +45,7 @@ _OTHER_KINDS = {
     **dict.fromkeys(("delay", "doppler"), causes.RADAR),
     **dict.fromkeys(("deltara", "dist"), causes.OFFSET),
 }
+_LONGEST_FIELD_BYTES = 1204  # more than the 300 characters of a remark can take
 _ZTF_BANDS = {"1": "g", "2": "r", "3": "i"}
 _NANOJANSKY_MAG = 31.4
 
@@ -76,6 +81,8 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[float, flo
     rows["ra_rad"], rows["dec_rad"] = np.radians(ra_deg), np.radians(dec_deg)
     rows["magnitude"] = magnitudes + V_MINUS_BAND_BY_BYTE[bands]
     rows["flags"] |= np.isin(notes, list(b"PeTMN ")) * np.uint8(NOT_DIGITAL)
+    if "ref" in batch.columns and batch.is_text("ref"):
+        rows["flags"][batch.mapped("ref", "NEOCP".__eq__, bool)] |= ON_NEOCP
     (labels, rows["label"]), extras, ids = (
         labels_of(batch, faults),
         _extras(batch, faults),
@@ -103,9 +110,22 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[float, flo
         for k in np.flatnonzero(extras["frame"]).tolist():
             detections.second_lines[len(detections) + k] = second_line(records[k].tobytes(), extras[k])
         detections.annotate("band", batch.mapped("band", lambda cell: band_of(cell).encode(), "S4")[sound])
+        _keep_fields(batch, sound, detections)
     detections.add(rows, labels, records)
     written = (cell for field in ("ra", "dec") for cell in batch.cells(field, sound))
     return time_steps[sound].min(), 10.0 ** -decimals_of(np.append(ra_deg[sound], dec_deg[sound]), written)
+
+
+def _keep_fields(batch: Batch, sound: np.ndarray, detections: Detections) -> None:
+    """The text under each of ADES's own headings. A survey's `ra` and `dec` are not worth their room."""
+    is_ades = batch.layout.stem("obstime") == "obstime" and batch.is_text("obstime")
+    for name in OPTICAL_FIELDS:
+        field = name.lower()
+        if field not in batch.columns or batch.layout.stem(field) != field or name in ("trkSub", "stn"):
+            continue
+        if is_ades or name not in ("obsTime", "ra", "dec"):
+            with suppress(pa.ArrowException):  # a column of arrays or of bytes is no field of ADES
+                detections.annotate(f"ades.{name}", as_bytes(batch.text(field), _LONGEST_FIELD_BYTES)[sound])
 
 
 def _band(stem: str, cell: str) -> str:

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.formats.ades.batch import Batch
-from kilink.astrometry.formats.headings import FIELDS, Layout
+from kilink.astrometry.formats.headings import FIELDS, PASSED_ON, Layout
 from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.report import FileLog
 
@@ -72,7 +72,7 @@ class _Handler:
 
     def take_batch(self, layout: Layout) -> Batch:
         lines, rows, self.lines, self.rows = self.lines, self.rows, [], []
-        present = set(FIELDS).intersection(chain.from_iterable(rows))
+        present = PASSED_ON.union(FIELDS).intersection(chain.from_iterable(rows))
         columns: dict[str, Sequence[str]] = {field: [row.get(field, "") for row in rows] for field in present}
         self._taken += len(rows)
         return Batch.of_text(lines, columns, layout, range(self._taken - len(rows) + 1, self._taken + 1))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from kilink.astrometry import causes, limits
-from kilink.astrometry.detections import DETECTION, EARTH_FIXED, EXTRA, GEOCENTRIC, Detections
+from kilink.astrometry.detections import DETECTION, EARTH_FIXED, EXTRA, GEOCENTRIC, ON_NEOCP, Detections
 from kilink.astrometry.formats.mail import MAIL
 from kilink.astrometry.formats.obs80 import fields
 from kilink.astrometry.formats.obs80.names import Namer
@@ -111,6 +111,8 @@ class Obs80Reader:
                 is_second, optical = kinds == fields.SECOND_LINE, kinds == fields.OPTICAL
                 self._two_line.add_second_lines(records[is_second], rows["line"][is_second])
                 records, rows = records[optical], rows.compress(optical)
+            if b"NEOCP" in text:  # the page's records have it for their reference
+                rows["flags"][(records[:, 72:77] == list(b"NEOCP")).all(axis=1)] |= ON_NEOCP
             if len(rows):
                 self._two_line.add_first_lines(records, len(self._detections))
                 self._detections.add(rows, self._namer.label(records, rows), records)
