@@ -12,7 +12,6 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.progress import open_progress
 from kilink.cli.sinks import KeptNotes, Sink, SplitSink, refuse_overwriting, screen_of
-from kilink.text import counted
 
 _FORMATS = (*options.FORMATS, "identifications", "html")
 
@@ -115,10 +114,7 @@ def identify(
             ):
                 sink.add(item)
             sink.finish(summary, progress.notes)
-            if sink.left_out:
-                summary.append(
-                    f"{name}: {counted(sink.left_out, 'object')} left out: {sink.layout.leaves_out}"
-                )
+            summary += sink.layout.omissions.lines(name)
             if submits and not split and sink.written > ADVISED_LINKS_A_FILE:
                 summary.append(f"{name}: the MPC advises smaller files; add --split {ADVISED_LINKS_A_FILE}")
     click.echo("\n".join(summary), err=True)

@@ -19,7 +19,6 @@ from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.link_rows import link_layout
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
-from kilink.text import counted
 
 Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 
@@ -122,10 +121,9 @@ class LinkOutputs:
         return sinks
 
     def _remarks(self, sinks: Sinks) -> list[str]:
-        lines = []
+        lines: list[str] = []
         for name, sink in sinks:
-            if sink.left_out:
-                lines.append(f"{name}: {counted(sink.left_out, 'link')} left out: {sink.layout.leaves_out}")
+            lines += sink.layout.omissions.lines(name)
             if (
                 name == "identifications"
                 and not self._choices["split"]

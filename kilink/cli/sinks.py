@@ -76,7 +76,7 @@ class Sink(Generic[Item]):
         if self.written:
             self.write(self.layout.tail)
         elif not self.layout.head_needs_body:
-            self.write(self.layout.head + self.layout.tail)
+            self.write(self.layout.empty or self.layout.head + self.layout.tail)
         for text in self.layout.closing(list(summary), list(notes)):
             self.write(text)
 

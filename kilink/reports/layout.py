@@ -1,14 +1,35 @@
 """What every output format has in common, so that all of them stream."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 import click
 
+from kilink.text import counted
+
 Item = TypeVar("Item")
 
 _COLOURS = {"accept": "green", "met": "green", "reject": "red", "undecided": "yellow"}
+
+
+class Omissions:
+    """Counts what a format could not hold, cause by cause."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[tuple[str, str]] = Counter()
+        self._details: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+
+    def add(self, noun: str, cause: str, details: Iterable[str] = ()) -> None:
+        """One more of `noun`. Each of the `details`, such as the rules missed, is counted too."""
+        self._counts[noun, cause] += 1
+        self._details[noun, cause].update(details)
+
+    def lines(self, format_name: str) -> Iterator[str]:
+        for (noun, cause), count in self._counts.items():
+            details = ", ".join(f"{name} {n:,}" for name, n in self._details[noun, cause].most_common())
+            yield f"{format_name}: {counted(count, noun)} left out: {cause}" + f": {details}" * bool(details)
 
 
 @dataclass(frozen=True)
@@ -20,9 +41,11 @@ class Layout(Generic[Item]):
     separator: bytes = b""
     tail: bytes = b""
     head_needs_body: bool = False  # a table with no rows needs no heading
-    leaves_out: str = ""  # which items get an empty body, if the user should be told
+    leaves_out: str = ""  # which items get an empty body, for the review page
     # What follows the tail, given the run's closing summary and its notes.
     closing: Callable[[list[str], list[str]], Iterable[bytes]] = lambda _summary, _notes: ()
+    omissions: Omissions = field(default_factory=Omissions)  # `body` fills it
+    empty: bytes = b""  # the file with no body, where `head` and `tail` would not make a valid one
 
 
 @dataclass(frozen=True)

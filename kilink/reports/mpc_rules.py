@@ -1,6 +1,6 @@
 """The Minor Planet Center's rules for accepting a link among tracklets, or to a designated object.
 
-They are those of identifications/acceptance-criteria.md in the MPC's documentation (Smithsonian/mpc-public).
+They are those of acceptance-criteria.md and index.md, under identifications/ in Smithsonian/mpc-public.
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,8 @@ from kilink.fitting.arcs import nights_among
 from kilink.identifying.results import Identified
 from kilink.parameters.identify import DISTANT_PERIHELION_AU, MPC_APPARITION_DAYS, MPC_NIGHT_DAYS
 from kilink.parameters.orbits import NEO_PERIHELION_AU
+
+_PACKED_NUMBER_BYTES = 5
 
 
 def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray]:
@@ -27,7 +29,7 @@ def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray
         apparitions = split_apparitions(mjd[firsts[k] : stops[k]])
         is_lone[k] = len(apparitions) == 2 and len(apparitions[1]) == 1
         is_thin[k] = not _has_enough_nights(apparitions)
-    return {
+    among_isolated = {
         "under_3_nights": nights < 3,
         "under_3_days": days < 3.0,
         "3_nights_over_15_days": (nights == 3) & (days > 15.0),
@@ -35,9 +37,29 @@ def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray
         "single_detection_ends": is_single[firsts] & is_single[stops - 1],
         "poor_short_arc": is_poor & ~_are_well_determined(figures),
         "thin_apparitions": is_thin,
+    }
+    is_isolated = ~np.logical_or.reduceat(tracklets.on_neocp[rows], firsts)
+    return {
+        **{code: missed & is_isolated for code, missed in among_isolated.items()},
         "near_duplicates": np.logical_or.reduceat(tracklets.near_duplicated[rows], firsts),
         "split_tracklet": np.logical_or.reduceat(tracklets.fits["split"][rows], firsts),
+        "unbound_orbit": figures["elements"][:, 1] >= 1.0,
+        "distant_extension": _extend_distant_objects(tracklets, block),
     }
+
+
+def _extend_distant_objects(tracklets: Tracklets, block: LinkBlock) -> np.ndarray:
+    """True where a link adds to a distant object, of which the input shows no number and one apparition."""
+    (starts, rows), extends = block.standing_rows, np.zeros(len(block), bool)
+    is_distant = block.figures["elements"][:, 6] > DISTANT_PERIHELION_AU
+    for k in np.flatnonzero(is_distant & np.logical_or.reduceat(tracklets.designated[rows], starts[:-1])):
+        own = rows[starts[k] : starts[k + 1]]
+        names, mjd = tracklets.submitted_names[own], tracklets.mjd_utc[own]
+        extends[k] = len(set(names.tolist())) > 1 and all(
+            len(name) != _PACKED_NUMBER_BYTES and len(split_apparitions(mjd[names == name])) == 1
+            for name in set(names[tracklets.designated[own]].tolist())
+        )
+    return extends
 
 
 def split_apparitions(mjd: np.ndarray) -> list[np.ndarray]:
@@ -75,6 +97,15 @@ def _are_lone_recoveries(found: Identified, sure: np.ndarray) -> np.ndarray:
     return lone
 
 
+def neocp_candidates(found: Identified) -> dict[int, np.ndarray]:
+    """For each known object that is on the NEO Confirmation Page, by its entry: its rows in `found.known`."""
+    if (known := found.known) is None:
+        return {}
+    names = found.catalogue.names
+    listed = np.isin(names, known.names[known.on_neocp & ~known.designated])
+    return {entry: np.flatnonzero(known.names == names[entry]) for entry in np.flatnonzero(listed).tolist()}
+
+
 def missed_identification_rules(found: Identified) -> Iterator[list[str]]:
     """For each match, the codes of the rules for which it should not be submitted."""
     tracklets, rows, numbers = found.tracklets, found.matches["row"], found.matches["entry"]
@@ -89,6 +120,10 @@ def missed_identification_rules(found: Identified) -> Iterator[list[str]]:
         "close_second": has_second,
         "distant_one_apparition": other_object & distant,
     }
-    is_missed["lone_recovery"] = _are_lone_recoveries(found, ~np.any(list(is_missed.values()), axis=0))
+    is_candidate = np.isin(numbers, list(neocp_candidates(found)))
+    sure = ~np.any(list(is_missed.values()), axis=0)
+    is_missed["lone_recovery"] = _are_lone_recoveries(found, sure & ~is_candidate)
+    is_missed["unbound_orbit"] = entries["e"][numbers] >= 1.0
+    is_missed["distant_extension"] = distant & ~tracklets.designated[rows] & ~is_candidate
     for marks in zip(*(column.tolist() for column in is_missed.values()), strict=True):
         yield [rule for rule, missed in zip(is_missed, marks, strict=True) if missed]

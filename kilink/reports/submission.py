@@ -4,6 +4,7 @@ import re
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,17 @@ from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.identifying.results import Identified
 from kilink.reports.columns import dates, decoded
-from kilink.reports.layout import Item, Layout, lines_of
+from kilink.reports.layout import Item, Layout, Omissions, lines_of
 from kilink.reports.link_records import FoundLink
-from kilink.reports.mpc_rules import missed_identification_rules
+from kilink.reports.mpc_rules import missed_identification_rules, neocp_candidates
 from kilink.reports.schema import LinkOrbit
 
 ADVISED_LINKS_A_FILE = 100
 _LONGEST_TRKSUB = 8
 _NAMESAKE_DAYS = 2.0  # mean times any farther apart share no date
 _MJD_ZERO_JD = 2_400_000.5
+_SHORT, _DESIGNATED = "short of the MPC's rules (see --all)", "designated already"
+_UNNAMED = f"with a tracklet that has no trkSub of up to {_LONGEST_TRKSUB} characters"
 
 
 @dataclass(frozen=True)
@@ -48,29 +51,39 @@ class Submitter:
 
 def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[FoundLink]:
     """One line a link, keyed link_N where N is the number in the link's id."""
+    omissions = Omissions()
 
     def body(found: FoundLink) -> bytes:
-        if not _can_be_named(found.tracklets, found.link.standing):
-            return b""
-        members = _members(found.tracklets, found.link.standing)
-        is_known_object = "trksubs" not in members and len(members["designations"]) == 1
-        if is_known_object or (only_acceptable and not found.record["mpc_rules"]["met"]):
-            return b""
-        entry = orjson.dumps({**members, "orbit": _cometary_elements(found.record["orbit"])})
-        return b'\n  "link_%d": %s' % (found.number, entry)
+        tracklets, rows, missed = found.tracklets, found.link.standing, found.record["mpc_rules"]["missed"]
+        members = _members(tracklets, rows)
+        if "trksubs" not in members and len(members["designations"]) == 1:
+            omissions.add("link", _DESIGNATED)
+        elif not _can_be_named(tracklets, rows):
+            omissions.add("link", _UNNAMED)
+        elif only_acceptable and missed:
+            omissions.add("link", _SHORT, missed)
+        else:
+            return _entry(found.number, {**members, "orbit": _cometary_elements(found.record["orbit"])})
+        return b""
 
-    return _document(submitter, body, "short of the MPC's rules (see --all), " * only_acceptable)
+    return _document(submitter, body, omissions, f"{_SHORT}, " * only_acceptable)
 
 
-def _document(submitter: Submitter, body: Callable[[Item], bytes], leaves_out: str) -> Layout[Item]:
+def _entry(number: int, link: dict[str, Any]) -> bytes:
+    return b'\n  "link_%d": %s' % (number, orjson.dumps(link))
+
+
+def _document(
+    submitter: Submitter, body: Callable[[Item], bytes], omissions: Omissions, leaves_out: str
+) -> Layout[Item]:
     header = orjson.dumps({field: text for field, text in asdict(submitter).items() if text})
     return Layout(
         body,
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out=leaves_out
-        + f"designated already, or with a tracklet that has no trkSub of up to {_LONGEST_TRKSUB} characters",
+        leaves_out=f"{leaves_out}{_DESIGNATED}, or {_UNNAMED}",
+        omissions=omissions,
     )
 
 
@@ -81,48 +94,72 @@ class ExtendedObject(NamedTuple):
     number: int  # from 1, in the order of the catalogue
     packed: str
     rows: np.ndarray
+    withheld: tuple[list[str], ...] = ()  # the rules missed by each match that is not in `rows`
+    candidate: tuple[Tracklets, np.ndarray] | None = None  # its own, if it is on the NEO Confirmation Page
 
 
 def extended_objects(found: Identified, only_acceptable: bool) -> Iterator[ExtendedObject]:
     """Every object with a match, even if none of its tracklets is left."""
-    kept = np.array([not (missed and only_acceptable) for missed in missed_identification_rules(found)], bool)
+    missed = [rules * only_acceptable for rules in missed_identification_rules(found)]
+    kept, candidates = np.array([not rules for rules in missed], bool), neocp_candidates(found)
     order = np.argsort(found.matches["entry"], kind="stable")
     entries, starts = np.unique(found.matches["entry"][order], return_index=True)
     for number, (entry, own) in enumerate(zip(entries, np.split(order, starts[1:]), strict=False), 1):
-        rows = found.matches["row"][own[kept[own]]]
-        yield ExtendedObject(found.tracklets, number, found.catalogue.packed[entry].decode(), rows)
+        yield ExtendedObject(
+            found.tracklets,
+            number,
+            found.catalogue.packed[entry].decode(),
+            found.matches["row"][own[kept[own]]],
+            tuple(missed[k] for k in own[~kept[own]]),
+            (found.known, candidates[entry]) if found.known and entry in candidates else None,
+        )
 
 
 def extensions(submitter: Submitter, only_acceptable: bool) -> Layout[ExtendedObject]:
     """One line an object. It gives no orbit, since the MPC has its own."""
+    omissions = Omissions()
 
     def body(found: ExtendedObject) -> bytes:
-        if not designation(found.packed) or not _can_be_named(found.tracklets, found.rows):
+        if not (found.candidate or designation(found.packed)):
+            omissions.add("object", "with no designation")
+            return b""
+        if not len(found.rows):
+            omissions.add("object", _SHORT, dict.fromkeys(chain(*found.withheld)).keys())
             return b""
         members = _members(found.tracklets, found.rows)
         others = [name for name in members.pop("designations", ()) if name != found.packed]
-        if not (members or others):
+        link = _members(*found.candidate) if found.candidate else {"designations": [found.packed]}
+        added = [trksub for trksub in members.pop("trksubs", ()) if trksub not in link.get("trksubs", ())]
+        if not (others or added):
+            omissions.add("object", "with only tracklets that are its own already")
             return b""
-        return b'\n  "link_%d": %s' % (
-            found.number,
-            orjson.dumps({"designations": [found.packed, *others], **members}),
-        )
+        parts = filter(None, [(found.tracklets, found.rows), found.candidate])
+        if not all(_can_be_named(*part) for part in parts):
+            omissions.add("object", _UNNAMED)
+            return b""
+        for rules in found.withheld:
+            omissions.add("tracklet", _SHORT, rules)
+        lists = {"designations": others, "trksubs": added}
+        lists = {key: [*link.pop(key, ()), *more] for key, more in lists.items()}
+        return _entry(found.number, {key: some for key, some in lists.items() if some} | link | members)
 
     short = "with no match within the MPC's rules (see --all), " * only_acceptable
-    return _document(submitter, body, f"{short}with no designation, with only tracklets that are ")
+    return _document(submitter, body, omissions, f"{short}with no designation, with only tracklets that are ")
 
 
 def renamed_records() -> Layout[FoundLink]:
     """The records as read, with the link's id in place of each tracklet's own name."""
+    omissions = Omissions()
 
     def body(found: FoundLink) -> bytes:
         tracklets, rows = found.tracklets, found.link.standing
         if np.strings.str_len(tracklets.stations[rows]).max() > 3:
+            omissions.add("link", "80 columns have no room for a station code of four characters")
             return b""
         lines = [line for row in rows for line in tracklets.records_of(row)]
         return lines_of([f"{found.record['id']:>12}{line[12:]}" for line in lines])
 
-    return Layout(body, leaves_out="80 columns have no room for a station code of four characters")
+    return Layout(body, omissions=omissions)
 
 
 def _can_be_named(tracklets: Tracklets, rows: np.ndarray) -> bool:
@@ -151,7 +188,8 @@ def _members(tracklets: Tracklets, rows: np.ndarray) -> dict[str, Any]:
         seconds = [f"{time}Z" for time in dates(first_mjd + 0.5 / 86_400.0, "s")]
         trksubs = list(zip(names, seconds, stations, strict=True))
     members = {"designations": sorted(set(decoded(tracklets.submitted_names[named]))), "trksubs": trksubs}
-    return {key: values for key, values in members.items() if values}
+    kind = {"identification_type": "neocp"} if tracklets.on_neocp[unnamed].any() else {}
+    return {key: values for key, values in members.items() if values} | kind
 
 
 def _cometary_elements(orbit: LinkOrbit) -> dict[str, float]:
