@@ -173,7 +173,8 @@ def ephem(
     samples: int = 0,
 ) -> Iterator[EphemerisRecord]:
     """Stream where each orbit in a file puts its body at these times, as `kilink ephem` does."""
-    from kilink.astrometry.catalogues import is_readable_date, orbits_named, read_catalogue
+    from kilink.astrometry.catalogues import orbits_named, read_catalogue
+    from kilink.astrometry.orbit_formats.stated import is_readable_date
     from kilink.determination.ephemerides import ephemerides
     from kilink.reports.ephemeris_rows import ephemeris_records
 
@@ -323,7 +324,7 @@ def fitted_links(
     residuals: bool,
     samples: int = 0,
 ) -> Iterator["FoundLink"]:
-    from kilink.astrometry.catalogues import is_readable_date
+    from kilink.astrometry.orbit_formats.stated import is_readable_date
     from kilink.determination.fit import fit_objects
     from kilink.orbits.ephemeris import Forces
     from kilink.reports.link_records import FoundBlock, sample_records

@@ -1,19 +1,19 @@
-"""Reads catalogues of orbits: the MPC's lines and extended JSON, and kilink's own JSON Lines."""
+"""Reads files of orbits, in any of the formats of `orbit_formats`, into one `Orbits` table."""
 
 import hashlib
-import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import date
-from itertools import chain
+from functools import partial
+from itertools import chain, groupby, islice, takewhile
 from typing import Any
 
 import numpy as np
 import orjson
 
-from kilink.astrometry.designations import BASE_62, designation, pack, unpack
+from kilink.astrometry.designations import designation
 from kilink.astrometry.formats.sources import (
     Block,
     Source,
@@ -23,134 +23,161 @@ from kilink.astrometry.formats.sources import (
     text_blocks,
     utf8_blocks,
 )
-from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR, NAME_BYTES
-from kilink.astrometry.orbit_lines import minor_planets_in
+from kilink.astrometry.orbit_formats.conversion import fault_of, table_of
+from kilink.astrometry.orbit_formats.documents import orbits_in_json
+from kilink.astrometry.orbit_formats.json_values import json_values
+from kilink.astrometry.orbit_formats.mpc import comet_in_line, is_comet_line
+from kilink.astrometry.orbit_formats.mpcorb import is_like_mpcorb, minor_planets_in, refusal_of
+from kilink.astrometry.orbit_formats.oef import OEF_START, oef_orbits
+from kilink.astrometry.orbit_formats.stated import (
+    DAMAGED,
+    MALFORMED,
+    UNKNOWN,
+    Found,
+    Refusal,
+    Stated,
+    refused,
+    require_epoch,
+)
+from kilink.astrometry.orbit_formats.tables import headings_in, table_orbits
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
-from kilink.orbits.elements import Elements, elements_with_partials, state_of, state_past_perihelion
-from kilink.orbits.forces import RecoilLaw
-from kilink.orbits.table import COMPONENT, Orbits
-from kilink.parameters.identify import MPC_APPARITION_DAYS
+from kilink.orbits.table import Orbits
 from kilink.progress import Progress
-from kilink.text import quoted
+from kilink.text import counted, first_names, quoted
 
-_PERIHELION_DATE = re.compile(r"\d{4} \d\d [ \d]\d\.")
-_FLAT_OBJECT = re.compile(rb"\{[^{}]*\}")
-_LONGEST_RECORD_BYTES, _FEW_BYTES = 1 << 25, 20_000
-_MJD_ZERO, _MJD_ZERO_JD = date(1858, 11, 17), 2_400_000.5
-_BAD_ORBIT = Cause("not an orbit: JSON Lines from `link` or `fit`, MPCORB columns or a comet's")
-_BAD_OBJECT = Cause(
-    "not an orbit of the MPC's extended JSON: a designation, Epoch, M, Peri, Node, i, e and a"
-)
-MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError)
+_LONGEST_RECORD_BYTES, _FEW_BYTES, _ORBITS_AT_ONCE = 1 << 25, 20_000, 10_000
+_JSON = re.compile(rb'\s*(\[\s*[]{]|\{(?! *"id":))')  # kilink's own lines may be mixed with the MPC's
+_OBSERVATION = re.compile(r".{15}\d{4} \d\d \d\d\.[\d ]{6}\d\d \d\d|.*\d{4}-\d\d-\d\dT\d\d:.*\|")
+_OBSERVED = Cause("not an orbit, but an observation; `kilink fit` makes orbits of those")
+_NOT_TEXT = {b"\x89HDF": "HDF5", b"PAR1": "Parquet", b"SIMPLE  =": "FITS", b"SQLite": "SQLite"}
 
 
-def _mjd(year: int, month: int, day: float) -> float:
-    return (date(year, month, 1) - _MJD_ZERO).days + day - 1.0
+class _Reader:
+    """Gathers the orbits of one file, in its order."""
 
+    def __init__(self, log: FileLog) -> None:
+        self.parts: list[Orbits] = []
+        self._log, self._unmodelled = log, defaultdict[str, list[str]](list)
 
-def is_readable_date(mjd: float) -> bool:
-    return _mjd(FIRST_YEAR, 1, 1.0) <= mjd < _mjd(LAST_YEAR + 1, 1, 1.0)
+    def read(self, content: Iterator[bytes]) -> None:
+        head, log = next(content, b""), self._log
+        if kind := next((kind for magic, kind in _NOT_TEXT.items() if head.startswith(magic)), ""):
+            raise log.error(f"orbits cannot be read from {kind}; save the table as CSV")
+        blocks = text_blocks(utf8_blocks(chain([head], content), log), log)
+        first = next(blocks, (1, b"\n"))
+        blocks, opening = chain([first], blocks), first[1][:65_536].decode(errors="replace").split("\n")[:100]
+        if _JSON.match(first[1]):
+            values = json_values(blocks, log)
+            self._add(found for value in values for found in orbits_in_json(*value, log.file))
+        elif OEF_START.match(first[1]):
+            self._add(oef_orbits(_numbered_lines(blocks, log)))
+        elif _is_table(opening):
+            self._add(table_orbits(_numbered_lines(blocks, log)))
+        else:
+            for block in whole_lines(blocks, log):
+                self._add_lines(*block)
+        if not any(self.parts):
+            raise log.error("\n".join(["holds no orbit that kilink can use", *log.report.warnings()]))
+        for force, names in self._unmodelled.items():
+            log.report.notes.append(
+                f"{log.file}: kilink does not model {quoted(force)}, so {counted(len(names), 'orbit')} may "
+                f"stray with time: {first_names(names)}"
+            )
 
-
-def _optional(text: str) -> float:
-    return float(text) if text.strip() else math.nan
-
-
-def _one_orbit(
-    name: str,
-    packed: str,
-    epoch_mjd_tdb: float,
-    state: np.ndarray,
-    covariance: np.ndarray | None = None,
-    **fields: float,
-) -> Orbits:
-    if not (np.isfinite(state).all() and is_readable_date(epoch_mjd_tdb) and len(name) <= NAME_BYTES):
-        raise ValueError
-    found = Orbits.of(epoch_mjd_tdb, state[None], None if covariance is None else covariance[None], **fields)
-    return replace(found, names=np.array([name.encode()]), packed=np.array([packed.encode()]))
-
-
-def number_in(value: Any) -> float:
-    """JSON has null for NaN."""
-    return math.nan if value is None else float(value)
-
-
-def _saved_state(orbit: dict[str, Any], epoch: float, law: RecoilLaw) -> tuple[np.ndarray, np.ndarray]:
-    if "state" in orbit:
-        state, covariance = np.array(orbit["state"], float), np.array(orbit["state_covariance"], float)
-    else:  # the first release saved the elements alone
-        state = np.ravel(state_of(Elements(*(float(orbit[key]) for key in Elements._fields)), epoch)[1:])
-        to_state = np.linalg.inv(elements_with_partials(np.array([epoch]), state[None])[1][0, :6])
-        covariance = to_state @ np.array(orbit["covariance"], float).reshape(6, 6) @ to_state.T
-    if not (state.shape == (9 if law else 6,) and covariance.shape == 2 * state.shape):
-        raise ValueError
-    return state, covariance
-
-
-def _saved_mixture(components: list[dict[str, Any]]) -> np.ndarray:
-    mixture = np.zeros(len(components), COMPONENT)
-    for key in COMPONENT.names or () if components else ():
-        mixture[key] = np.array([component[key] for component in components], float).reshape(
-            mixture[key].shape
+    def _add_lines(self, first_line: int, text: bytes) -> None:
+        """MPCORB.DAT's header ends in a rule, and holds no orbit."""
+        planets, unread = _minor_planets(text)
+        lines = text.decode().split("\n") if len(unread) else []
+        rule = next((k for k in unread[:100] if lines[k].startswith(50 * "-")), -1) if first_line == 1 else -1
+        is_header = rule in unread[rule : rule + 1] and not any(
+            line.lstrip().startswith("{") or is_comet_line(line) for line in lines[: rule + 1]
         )
-    is_sound = np.isfinite(mixture["state"]).all() and np.isfinite(mixture["state_covariance"]).all()
-    weights, epochs = mixture["weight"], mixture["epoch_mjd_tdb"].tolist()
-    if not (is_sound and ((weights > 0.0) & (weights <= 1.0)).all() and all(map(is_readable_date, epochs))):
-        raise ValueError
-    return mixture
+        taken = 0
+        for before, run in groupby(enumerate(unread.tolist()), lambda pair: pair[1] - pair[0]):
+            places = [k for _, k in run if lines[k].strip()[:1] not in "#" and not (is_header and k <= rule)]
+            if places and taken < before:
+                self.parts.append(planets.select(np.arange(taken, taken := before)))
+            self._add(
+                found for k in places for found in _orbits_in_line(first_line + k, lines[k], self._log.file)
+            )
+        self.parts.append(planets.select(np.arange(taken, len(planets))) if taken else planets)
 
+    def _add(self, places: Iterator[Found]) -> None:
+        while some := list(islice(places, _ORBITS_AT_ONCE)):
+            read = [(found, orbit) for found in some if (orbit := self._attempt(found)) is not None]
+            for kind, run in groupby(read, lambda pair: type(pair[1])):
+                founds, orbits = zip(*run, strict=True)
+                if kind is Orbits:
+                    self.parts += orbits
+                else:
+                    self.parts.append(
+                        (self._from_lines if kind is str else self._from_stated)(founds, orbits)
+                    )
 
-def saved_orbit(record: dict[str, Any]) -> Orbits:
-    """That of a record of `link` or `fit`, of any release. Raises one of MALFORMED if it is none."""
-    name, orbit = str(record.get("name") or record["id"]), record["orbit"]
-    epoch, law = float(orbit["epoch_mjd_tdb"]), RecoilLaw[(orbit.get("recoil") or "none").upper()]
-    times = sorted(float(tracklet["mjd_utc"]) for tracklet in record.get("tracklets", ())) or [math.nan]
-    if "tracklets" in record and not all(map(is_readable_date, times)):
-        raise ValueError
-    mixture = _saved_mixture(orbit.get("mixture", []))
-    found = _one_orbit(
-        name,
-        (designation(name) or (name, name))[1],
-        epoch,
-        *_saved_state(orbit, epoch, law),
-        absolute_magnitude=number_in(record.get("absolute_magnitude")),
-        first_mjd=times[0],
-        last_mjd=times[-1],
-        apparitions=1 + int(np.count_nonzero(np.diff(times) > MPC_APPARITION_DAYS)),
-        components=len(mixture),
-        law=law,
-    )
-    return replace(found, mixtures=mixture)
-
-
-def _from_comet(line: str) -> Orbits:
-    perihelion = _mjd(int(line[14:18]), int(line[19:21]), float(line[22:29]))
-    epoch = _mjd(int(line[81:85]), int(line[85:87]), int(line[87:89])) if line[81:89].strip() else perihelion
-    e, peri, node, tilt = (float(line[start : start + 8]) for start in (41, 51, 61, 71))
-    shape, q_au = Elements(math.nan, e, tilt, node, peri, math.nan), float(line[30:39])
-    return _one_orbit(
-        line[102:158].strip() or line[:12].strip(),
-        (unpack(line[:12]) or ("", line[5:12].strip()))[1],
-        epoch,
-        np.ravel(state_past_perihelion(q_au, shape, epoch - perihelion, epoch)[1:]),
-        q_au=q_au,
-        e=e,
-        absolute_magnitude=_optional(line[91:95]),
-        comet_slope=_optional(line[96:100]),
-        comet=line[4] != "A",
-        coarse=True,
-    )
-
-
-def _other_orbit_in(line: str) -> Orbits | None:
-    try:
-        if line.lstrip().startswith("{"):
-            return saved_orbit(orjson.loads(line))
-        return _from_comet(line) if _PERIHELION_DATE.match(line, 14) and len(line) >= 79 else None
-    except MALFORMED:
+    def _attempt(self, found: Found) -> Any:
+        try:
+            orbit = found.read()
+            for own in filter(None, [orbit, orbit.solution]) if isinstance(orbit, Stated) else ():
+                require_epoch(own.epoch_mjd_tdb)
+                if fault := fault_of(own):
+                    raise Refusal(DAMAGED, fault)
+            return orbit
+        except Refusal as refusal:
+            self._skip(found, *refusal.args)
+        except KeyError as error:
+            self._skip(found, DAMAGED, f"it has no {error.args[0]}")
+        except MALFORMED as error:
+            text = re.search(r"(?:to float|base 10): (.*)", str(error))
+            self._skip(found, DAMAGED, f"{text[1]} is no number" if text else "")
         return None
+
+    def _skip(self, found: Found, cause: Cause, fault: str) -> None:
+        self._log.skip(
+            cause, found.line, ": ".join(filter(None, [fault, " ".join(found.text[:400].split())]))
+        )
+
+    def _from_lines(self, founds: tuple[Found, ...], lines: tuple[str, ...]) -> Orbits:
+        planets, unread = _minor_planets("".join(f"{line}\n" for line in lines).encode())
+        for k in unread:
+            self._skip(founds[k], *(refusal_of(lines[k]).args if is_like_mpcorb(lines[k]) else (DAMAGED, "")))
+        return planets
+
+    def _from_stated(self, founds: tuple[Found, ...], orbits: tuple[Stated, ...]) -> Orbits:
+        table = table_of(orbits)
+        is_sound = np.isfinite(table.entries["state"]).all(axis=1)
+        for k in np.flatnonzero(~is_sound):
+            self._skip(founds[k], DAMAGED, "its elements give no position")
+        for orbit in orbits:
+            for force in orbit.unmodelled:
+                self._unmodelled[force].append(orbit.name)
+        return table.select(is_sound)
+
+
+def _is_table(opening: list[str]) -> bool:
+    """Its headings follow nothing but comments, and may be one themselves."""
+    lines = [line for line in opening if line.strip()]
+    comments = sum(1 for _ in takewhile(lambda line: line.lstrip().startswith("#"), lines))
+    if any(is_like_mpcorb(line) or line.lstrip().startswith("{") for line in lines[: comments + 2]):
+        return False
+    return any(map(headings_in, lines[: comments + 1]))
+
+
+def _orbits_in_line(number: int, line: str, file: str) -> Iterator[Found]:
+    """Of one that is not a sound line of MPCORB."""
+    if line.lstrip().startswith("{"):
+        try:
+            value = orjson.loads(line)
+        except ValueError as error:
+            value = error
+        yield from orbits_in_json(number, line, value, file)
+    elif is_comet_line(line):
+        yield Found(number, line[102:158].strip() or line, partial(comet_in_line, line))
+    elif is_like_mpcorb(line):
+        yield refused(number, line, *refusal_of(line).args)
+    else:
+        yield refused(number, line, _OBSERVED if _OBSERVATION.match(line[:400]) else UNKNOWN)
 
 
 def _minor_planets(text: bytes) -> tuple[Orbits, np.ndarray]:
@@ -174,78 +201,9 @@ def whole_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Block]:
             yield first_line, text[:end]
 
 
-def _from_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[Orbits]:
-    """In the order of the file. MPCORB.DAT's header ends in a rule, and holds no orbit."""
+def _numbered_lines(blocks: Iterable[Block], log: FileLog) -> Iterator[tuple[int, str]]:
     for first_line, text in whole_lines(blocks, log):
-        planets, unread = _minor_planets(text)
-        lines = text.decode().split("\n") if len(unread) else []
-        others, taken = {k: _other_orbit_in(lines[k]) for k in unread.tolist()}, 0
-        rule = next((k for k in unread[:100] if lines[k].startswith(50 * "-")), -1) if first_line == 1 else -1
-        header_end = rule if all(others.get(k, True) is None for k in range(rule)) else -1
-        for count, (k, other) in enumerate(others.items()):
-            if other:
-                if taken < k - count:
-                    yield planets.select(np.arange(taken, taken := k - count))
-                yield other
-            elif k > header_end and lines[k].strip() and not lines[k].startswith("#"):
-                log.skip(_BAD_ORBIT, first_line + k, lines[k])
-        yield planets.select(np.arange(taken, len(planets))) if taken else planets
-
-
-def _as_line(text: bytes) -> str:
-    """An object of the extended JSON in MPCORB's columns, from which it was made. Empty if it is none."""
-    try:
-        body = orjson.loads(text)
-        number, epoch_mjd = body.get("Number"), body["Epoch"] - _MJD_ZERO_JD
-        name = " ".join(filter(None, [number, body.get("Name") or body.get("Principal_desig")]))
-        day = date.fromordinal(_MJD_ZERO.toordinal() + round(epoch_mjd))
-        magnitude = "" if body.get("H") is None else f"{body['H']:5.2f}"
-        arc = body.get("Arc_years") or (f"{body['Arc_length']:4.0f} days" if "Arc_length" in body else "")
-        line = (
-            f"{(pack(number or body['Principal_desig']) or '').strip():7} {magnitude:12}"
-            f"{BASE_62[day.year // 100]}{day.year % 100:02}{BASE_62[day.month]}{BASE_62[day.day]} "
-            f"{body['M']:9.5f}  {body['Peri']:9.5f}  {body['Node']:9.5f}  {body['i']:9.5f}  {body['e']:9.7f}"
-            f"{'':13}{body['a']:11.7f}"[:103]
-            + f"  {body.get('U', '')!s:18}{body.get('Num_opps', ''):3} {arc:39}{name[:28]:28}"
-            + body.get("Last_obs", "").replace("-", "")
-        )
-    except MALFORMED:
-        return ""
-    return line if epoch_mjd % 1.0 == 0.0 and line.isprintable() else ""
-
-
-def _from_json_array(blocks: Iterable[Block], log: FileLog) -> Iterator[Orbits]:
-    held, number = b"", 1
-    for _, block in blocks:
-        text, end, found = held + block, 0, []
-        for match in _FLAT_OBJECT.finditer(text):
-            if stray := text[end : match.start()].strip(b"[], \t\n"):
-                log.skip(_BAD_OBJECT, number + text.count(b"\n", end, text.find(stray, end)), _brief(stray))
-            number += text.count(b"\n", end, match.start())
-            found.append((number, match[0]))
-            number, end = number + match[0].count(b"\n"), match.end()
-        if len(held := text[end:]) > _LONGEST_RECORD_BYTES:
-            break
-        if found:
-            planets, unread = _minor_planets("".join(f"{_as_line(body)}\n" for _, body in found).encode())
-            for k in unread:
-                log.skip(_BAD_OBJECT, found[k][0], _brief(found[k][1]))
-            yield planets
-    if held.strip(b"[, \t\n") != b"]":
-        raise log.error("the JSON array is cut short or damaged", number)
-
-
-def _brief(text: bytes) -> str:
-    return " ".join(text[:400].decode(errors="replace").split())
-
-
-def _read_file(content: Iterator[bytes], log: FileLog) -> list[Orbits]:
-    blocks = text_blocks(utf8_blocks(content, log), log)
-    first = next(blocks, (1, b"\n"))
-    reader = _from_json_array if re.match(rb"\s*\[\s*[]{]", first[1]) else _from_lines
-    if not any(parts := list(reader(chain([first], blocks), log))):
-        raise log.error("\n".join(["holds no orbit", *log.report.warnings()]))
-    return parts
+        yield from enumerate(text.decode().split("\n")[:-1], first_line)
 
 
 def read_catalogue(
@@ -269,24 +227,35 @@ def read_catalogue(
     progress.begin("reading orbits", size_of(sources), "bytes")
     for source, name in zip(sources, report.files, strict=True):
         log = FileLog(report, name, strict)
-        parts += _read_file(content(source, log), log)
+        reader = _Reader(log)
+        reader.read(content(source, log))
+        parts += reader.parts
     return replace(Orbits.joined(parts), source_digest=hashed.hexdigest() * digest), report
 
 
+def _aliases(name: str) -> set[str]:
+    """In lower case: "C/1995 O1 (Hale-Bopp)" is also "C/1995 O1", "1995 O1" and "Hale-Bopp"."""
+    parts = {name, *re.split(r"(?<=\)) | (?=\()", name)}
+    if comet := re.fullmatch(r"(\d+[PDI](?:-[A-Z]+)?)/(.+)", name):
+        parts.update(comet.groups())
+    parts |= {part[1:-1] for part in parts if part[:1] + part[-1:] == "()"}
+    parts |= {re.sub(r"^([CPDXAI]/|[`'\u02bb])", "", part) for part in parts}
+    return {part.lower() for part in parts}
+
+
 def orbits_named(catalogue: Orbits, names: list[str]) -> Orbits:
-    """All, if no name is given. "(433) Eros" also goes by its number, packed or not, and by "Eros"."""
-    chosen = []
+    """All, if no name is given. An orbit goes by its designation, packed or not, and by its name."""
+    chosen, lowered = [], np.strings.lower(catalogue.names) if names else catalogue.names
     for name in names:
-        forms = {name, (designation(name) or (name,))[0]}
-        holding = np.any(
-            [np.strings.find(catalogue.names, form.encode(errors="replace")) >= 0 for form in forms], axis=0
-        )
-        found = [
-            row
-            for row in np.flatnonzero(holding).tolist()
-            if forms & {own := catalogue.names[row].decode(), *re.split(r"(?<=\)) | (?=\()|(?<=\dP)/", own)}
-        ]
+        wanted, known = name.lstrip("`'\u02bb") or name, designation(name) or designation(name.upper())
+        forms = {form.encode(errors="replace").lower() for form in (wanted, (known or (name,))[0])}
+        holding = np.flatnonzero(np.any([np.strings.find(lowered, form) >= 0 for form in forms], axis=0))
+        texts = {form.decode().lower() for form in forms}
+        found = {row for row in holding.tolist() if texts & _aliases(catalogue.names[row].decode())}
+        exact = {row for row in found if catalogue.names[row].decode() == name}
+        if known:
+            found.update(np.flatnonzero(catalogue.packed == known[1].encode()).tolist())
         if not found:
             raise KilinkError(f"no orbit is named {quoted(name)}")
-        chosen += found
+        chosen += sorted(exact if exact and not known else found)
     return catalogue.select(chosen) if chosen else catalogue

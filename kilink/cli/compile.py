@@ -50,6 +50,8 @@ def _try_everything(sample: str) -> None:
         list(kilink.ephem(orbits, "500", [links[0]["orbit"]["epoch_mjd_tdb"]]))
         list(kilink.identify(tracklets, orbits=orbits))
         list(kilink.report(orbits, tracklets))
+        orbits.write_text("name,q,e,i,node,peri,tp,epoch\nA,2.0,0.5,1.0,1.0,1.0,60000.0,60000.0\n")
+        list(kilink.ephem(orbits, "500", [60000.0]))
     list(kilink.identify(tracklets, known=tracklets))
 
 

@@ -50,7 +50,8 @@ def ephem(
 ) -> None:
     """Give the position, motion, magnitude, 95 % region and altitude of each orbit in ORBITS.
 
-    ORBITS holds the JSON Lines of `link` or `fit`, or MPCORB lines. "-" is standard input.
+    ORBITS holds the JSON Lines of `link` or `fit`, or orbits from the MPC, JPL's SBDB, OrbFit, Find_Orb
+    or Sorcha. "-" is standard input.
     """
     from kilink import api
     from kilink.reports.ephemeris_rows import ephemeris_layout

@@ -18,7 +18,7 @@ _FORMATS = (*options.FORMATS, "identifications", "html")
 
 @click.command(short_help="Match tracklets to known objects.")
 @click.argument("files", nargs=-1, required=True, type=INPUT_FILE, metavar="FILE...")
-@options.orbits_option("The known objects: MPCORB, the MPC's NEAs, comets or extended JSON, or JSON Lines.")
+@options.orbits_option("The known objects: JSON Lines, or the MPC's, JPL's or other programs' orbits.")
 @click.option(
     "--known",
     type=INPUT_FILE,

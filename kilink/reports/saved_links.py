@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from kilink.astrometry.catalogues import MALFORMED, is_readable_date, number_in, saved_orbit, whole_lines
+from kilink.astrometry.catalogues import whole_lines
 from kilink.astrometry.designations import designation
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, text_blocks, utf8_blocks
+from kilink.astrometry.orbit_formats.saved import saved_orbit
+from kilink.astrometry.orbit_formats.stated import MALFORMED, is_readable_date, number_in
 from kilink.astrometry.ordering import reordered
 from kilink.astrometry.report import Cause, FileLog, ReadReport
 from kilink.astrometry.table import Tracklets

@@ -36,6 +36,7 @@ def extended(lines):
         arc, last = row.observation_period, str(row.last_observation_date)
         yield {
             "H": row.magnitude_H,
+            "G": row.magnitude_G,
             "Epoch": 2_461_000.5,
             "M": row.mean_anomaly_degrees,
             "Peri": row.argument_of_perihelion_degrees,

@@ -21,7 +21,7 @@ FIELDS = (
     *("mag", "band", "mode", "disc", "astcat", "ref", "deprecated", "prectime", "precra", "precdec"),
     *("rmsra", "rmsdec", "rmscorr", "rmstime", "unctime"),
 )
-PASSED_ON = frozenset(map(str.lower, OPTICAL_FIELDS)).difference(FIELDS)  # those that are only written again
+PASSED_ON = frozenset(map(str.lower, OPTICAL_FIELDS)).difference(FIELDS) | {"obsid", "obssubid"}  # to output
 # Headings without their units. After a ">" come those that serve only for want of the earlier ones.
 # A field's centre (fieldRA), a true position and an alert's objectId, which names a place, are never taken.
 _USUAL = {

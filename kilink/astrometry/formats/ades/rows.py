@@ -145,7 +145,8 @@ def _magnitudes(batch: Batch, faults: Faults) -> np.ndarray:
 
 
 def _ids(batch: Batch, faults: Faults) -> np.ndarray:
-    field = next((field for field in ("id", "obssubid", "obsid") if field in batch.columns), "id")
+    choices = ("id",) if batch.layout.columns else ("id", "obssubid", "obsid")  # a table's has been chosen
+    field = next((field for field in choices if field in batch.columns), "id")
     ids = as_bytes(batch.text(field), limits.NAME_BYTES + 1)
     faults.require(np.strings.str_len(ids) <= limits.NAME_BYTES, causes.LONG_ID, field)
     return np.where(batch.states(field), ids, b"")

@@ -1,10 +1,13 @@
 """Reads orbits from MPCORB's columns."""
 
 import math
+import re
 
 import numpy as np
 
+from kilink.astrometry.designations import BASE_62
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
+from kilink.astrometry.orbit_formats.stated import DAMAGED, OUT_OF_YEARS, Refusal
 from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.elements import Elements, state_of
@@ -13,6 +16,11 @@ from kilink.orbits.vectors import store
 
 _BLANK, _MINUS, _POINT, _ZERO, _NINE, _A, _LOWER_D = b" -.09Ad"
 _SHORTEST_LINE = 103
+_PACKED_EPOCH = re.compile(r"[A-Z]\d\d[0-9A-Z]{2} ")
+_COLUMNS = {
+    "H": (8, 13), "G": (14, 19), "M": (26, 35), "the argument of perihelion": (37, 46), "the node": (48, 57),
+    "i": (59, 68), "e": (70, 79), "n": (80, 91), "a": (92, 103),
+}  # fmt: skip
 
 
 @kernel
@@ -130,3 +138,35 @@ def minor_planets_in(text: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     packed, names = np.strings.strip(packed), np.strings.strip(names)
     entries["epoch_mjd_tdb"][packed == b""] = np.nan
     return entries, np.where(names == b"", packed, names), packed
+
+
+def is_like_mpcorb(line: str) -> bool:
+    return bool(_PACKED_EPOCH.match(line, 20))
+
+
+def refusal_of(line: str) -> Refusal:
+    """For a line with a packed epoch that `minor_planets_in` could not read."""
+    year, month, day = 100 * BASE_62.index(line[20]) + int(line[21:23]), *map(BASE_62.index, line[23:25])
+    if not FIRST_YEAR <= year <= LAST_YEAR:
+        return Refusal(OUT_OF_YEARS, f"it is in the year {year}")
+    if len(line) < _SHORTEST_LINE or not line[:7].strip():
+        return Refusal(
+            DAMAGED, "it has no designation" if not line[:7].strip() else "it ends before column 103"
+        )
+    values = {}
+    for name, (start, stop) in _COLUMNS.items():
+        text = line[start:stop].strip()
+        if not re.fullmatch(r"-?(\d+\.?\d*|\.\d+)", text, re.ASCII) and (text or name not in ("H", "G", "n")):
+            return Refusal(DAMAGED, f"columns {start + 1} to {stop}, for {name}, hold no number")
+        values[name] = float(text or "nan")
+    a, e, tilt = values["a"], values["e"], values["i"]
+    faults = {
+        f"its epoch, {year}-{month:02}-{day:02}, is no date": math.isnan(
+            _mjd(float(year), float(month), float(day))
+        ),
+        f"i is {tilt:g}°": not 0.0 <= tilt <= 180.0,
+        f"a of {a:g} au does not go with e of {e:g}": e < 0.0 or a * (1.0 - e) <= 0.0,
+    }
+    return Refusal(
+        DAMAGED, next(filter(faults.get, faults), f"n of {values['n']:g} does not go with a of {a:g} au")
+    )

@@ -1,0 +1,1 @@
+"""The formats in which orbits come. `kilink.astrometry.catalogues` chooses among them."""
