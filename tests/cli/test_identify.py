@@ -149,3 +149,14 @@ def test_a_detection_of_a_raw_table_is_identified_once(tmp_path):
     ]
     assert len(found) == len(dict(found)) and len(linked ^ set(found)) <= 0.02 * len(linked)
     assert records("link", table, "--orbits", links) == []
+
+
+def test_a_candidate_of_the_confirmation_page_is_submitted_by_its_tracklets(survey, tmp_path):
+    folder, _, truth = survey
+    own = [line for line in (folder / "known.obs").read_text().splitlines() if "K24S01A" in line]
+    (known := tmp_path / "neocp.obs").write_text("".join(f"     P21abcd{line[12:]}\n" for line in own))
+    command = ("identify", folder / "second.obs", "--known", known, *SUBMITTING)
+    assert "1 object left out: with no designation" in run(*command).stderr
+    (link,) = json.loads(run(*command, "--neocp", "P21abcd").stdout)["links"].values()
+    assert link.keys() == {"trksubs", "identification_type"} and link["identification_type"] == "neocp"
+    assert [truth.get(name, name) for name, _, _ in link["trksubs"]] == 3 * ["P21abcd"] + 3 * ["K24S01A"]

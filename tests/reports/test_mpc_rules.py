@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+from kilink.identifying.results import IDENTIFICATION, Identified
 from kilink.orbits.elements import Elements
-from tests.reports.made_up import link_of, track
+from kilink.orbits.table import Orbits
+from kilink.reports.mpc_rules import missed_identification_rules
+from tests.reports.made_up import ORDINARY, SHARP, link_of, orbit_of, track
 
 
 def missed(tracklets, **changes):
@@ -63,3 +66,36 @@ def test_a_poor_orbit_matters_only_on_a_short_noisy_arc(poor, tmp_path):
     assert missed(short, rms_arcsec=0.26, covariance=covariance(0.02, 0.015, 0.49)) == []
     assert missed(track(tmp_path, [0, 5, 7, 12]), rms_arcsec=0.26, **poor) == []
     assert missed(track(tmp_path, [0, 5, 7, 9]), rms_arcsec=0.26, **poor) == ["poor_short_arc"]
+
+
+def test_the_pipeline_takes_no_unbound_orbit(tmp_path):
+    hyperbola = Elements(-2.5, 1.4, 5.0, 80.0, 70.0, 10.0)
+    assert missed(track(tmp_path, [0, 2, 4]), elements=hyperbola) == ["unbound_orbit"]
+
+
+DISTANT = Elements(44.0, 0.1, 5.0, 80.0, 70.0, 350.0)
+
+
+@pytest.mark.parametrize(
+    ("name", "named", "elements", "rules"),
+    [
+        ("     K10A01A", 3, DISTANT, ["distant_extension"]),
+        ("     K10A01A", 4, DISTANT, []),  # it has two apparitions already
+        ("     K10A01A", 0, DISTANT, []),
+        ("99999       ", 3, DISTANT, []),
+        ("     K10A01A", 3, ORDINARY, []),
+    ],
+)
+def test_nor_does_it_extend_a_distant_object_of_one_apparition(name, named, elements, rules, tmp_path):
+    tracklets = track(tmp_path, [0, 2, 4, 400, 402], name=lambda k: name if k < named else f"     trk{k:<4}")
+    assert missed(tracklets, elements=elements) == rules
+
+
+def test_the_same_two_rules_for_matches(tmp_path):
+    shapes = [DISTANT, DISTANT, Elements(-2.5, 1.4, 5.0, 80.0, 70.0, 10.0), ORDINARY]
+    catalogue = Orbits.joined([orbit_of(elements, SHARP) for elements in shapes])
+    catalogue.entries["apparitions"], catalogue.entries["first_mjd"] = [1, 2, 1, 1], 55_190.0
+    matches = np.zeros(4, IDENTIFICATION)
+    matches["row"], matches["entry"], matches["second"] = range(4), range(4), -1
+    found = Identified(track(tmp_path, [0, 2, 4, 6]), catalogue, matches)
+    assert list(missed_identification_rules(found)) == [["distant_extension"], [], ["unbound_orbit"], []]

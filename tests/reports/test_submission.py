@@ -8,10 +8,11 @@ import numpy as np
 from kilink.astrometry.near_duplicates import NEAR_DAYS, NEAR_RAD, near_duplicates
 from kilink.orbits.attributable import OBSERVATION
 from kilink.reports.submission import Submitter, identifications
-from tests.astrometry.samples import read, table
-from tests.reports.made_up import block_of, found_of
+from tests.astrometry.samples import read, record, table
+from tests.reports.made_up import block_of, found_of, link_of
 
 FIELDS = ["trkSub", "trkID", "stn", "obsTime", "ra", "dec"]
+TWO_NIGHTS = ("P21abcd", 21), ("abc1234", 22)
 
 
 def rows(name, day, track_id="", ra=10.0, hour=10):
@@ -64,3 +65,27 @@ def test_near_duplicates_against_every_pair():
     assert (near_duplicates(observations) == (near.sum(axis=1) > 1)).all() and 300 < (
         near.sum(axis=1) > 1
     ).sum() < 900
+
+
+def test_each_cause_of_an_omission_is_counted():
+    layout = identifications(Submitter("A", "a@example.org"), only_acceptable=True)
+    short, brief = LINKED[:6], [*rows("a", 10), *rows("b", 11), *rows("c", 12)]
+    for linked in (LINKED, short, brief, [*LINKED, *rows("my_own_name", 16)]):
+        layout.body(found_in(linked))
+    assert list(layout.omissions.lines("file")) == [
+        "file: 2 links left out: short of the MPC's rules (see --all): under_3_days 2, under_3_nights 1",
+        "file: 1 link left out: with a tracklet that has no trkSub of up to 8 characters",
+    ]
+
+
+def test_a_link_to_the_confirmation_page_says_so_and_needs_no_third_night():
+    first, later = (
+        [record(f"     {name}", f"2024 09 {day}.4{k}000") for k in range(3)] for name, day in TWO_NIGHTS
+    )
+    listed = [f"{line[:72]}NEOCP{line[77:]}" for line in first]
+    as_ades = table([*FIELDS, "ref"], [[*row, "NEOCP" * (row[0] == "a")] for row in LINKED[:6]])
+    layout = identifications(Submitter("A", "a@example.org"), only_acceptable=True)
+    for tracklets, _ in (read(listed + later), read(first + later, neocp=("P21abcd",)), read(as_ades)):
+        (link,) = json.loads(b"{%b}" % layout.body(link_of(tracklets))).values()
+        assert link["identification_type"] == "neocp" and len(link["trksubs"]) == 2
+    assert not layout.body(link_of(read(first + later)[0]))
