@@ -106,7 +106,8 @@ class _Reader:
 
     def _add(self, places: Iterator[Found]) -> None:
         while some := list(islice(places, _ORBITS_AT_ONCE)):
-            read = [(found, orbit) for found in some if (orbit := self._attempt(found)) is not None]
+            with np.errstate(all="ignore"):  # a value that overflows is refused
+                read = [(found, orbit) for found in some if (orbit := self._attempt(found)) is not None]
             for kind, run in groupby(read, lambda pair: type(pair[1])):
                 founds, orbits = zip(*run, strict=True)
                 if kind is Orbits:
@@ -151,7 +152,7 @@ class _Reader:
             self._skip(founds[k], DAMAGED, "its elements give no position")
         for orbit in orbits:
             for force in orbit.unmodelled:
-                self._unmodelled[force].append(orbit.name)
+                self._unmodelled[str(force)].append(orbit.name)
         return table.select(is_sound)
 
 
