@@ -322,8 +322,8 @@ def test_g_sets_the_phase_law(tmp_path):
     (path := tmp_path / "slopes.dat").write_text(
         "".join(LINE.replace("0.15", g) for g in ("0.15", "0.46", "    "))
     )
-    usual, shallow, blank = records("ephem", path, "--start", 60_100)
-    sine = np.sin(np.radians(usual["elongation_deg"])) * 1.0148 / usual["sun_distance_au"]  # on June 5
+    usual, shallow, blank = records("ephem", path, "--start", EPOCH)
+    sine = np.sin(np.radians(usual["elongation_deg"])) * 0.9898 / usual["sun_distance_au"]  # in February
     tangent = np.tan(np.arcsin(sine) / 2)
     laws = np.exp([-3.33 * tangent**0.63, -1.87 * tangent**1.22])
     brighter = 2.5 * np.log10(laws @ [0.54, 0.46] / (laws @ [0.85, 0.15]))
