@@ -49,15 +49,16 @@ def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray
 
 
 def _extend_distant_objects(tracklets: Tracklets, block: LinkBlock) -> np.ndarray:
-    """True where a link adds to a distant object, of which the input shows no number and one apparition."""
+    """True where a link extends a distant object, of which the input shows no number and one apparition."""
     (starts, rows), extends = block.standing_rows, np.zeros(len(block), bool)
     is_distant = block.figures["elements"][:, 6] > DISTANT_PERIHELION_AU
     for k in np.flatnonzero(is_distant & np.logical_or.reduceat(tracklets.designated[rows], starts[:-1])):
         own = rows[starts[k] : starts[k + 1]]
         names, mjd = tracklets.submitted_names[own], tracklets.mjd_utc[own]
-        extends[k] = len(set(names.tolist())) > 1 and all(
+        known = set(names[tracklets.designated[own]].tolist())
+        extends[k] = (len(known) > 1 or not tracklets.designated[own[[0, -1]]].all()) and all(
             len(name) != _PACKED_NUMBER_BYTES and len(split_apparitions(mjd[names == name])) == 1
-            for name in set(names[tracklets.designated[own]].tolist())
+            for name in known
         )
     return extends
 
@@ -124,6 +125,8 @@ def missed_identification_rules(found: Identified) -> Iterator[list[str]]:
     sure = ~np.any(list(is_missed.values()), axis=0)
     is_missed["lone_recovery"] = _are_lone_recoveries(found, sure & ~is_candidate)
     is_missed["unbound_orbit"] = entries["e"][numbers] >= 1.0
-    is_missed["distant_extension"] = distant & ~tracklets.designated[rows] & ~is_candidate
+    first, last, mjd = entries["first_mjd"][numbers], entries["last_mjd"][numbers], tracklets.mjd_utc[rows]
+    is_within = (mjd > first - 1.0) & (mjd < last + 1.0)  # a catalogue gives whole days
+    is_missed["distant_extension"] = distant & ~is_within & ~tracklets.designated[rows] & ~is_candidate
     for marks in zip(*(column.tolist() for column in is_missed.values()), strict=True):
         yield [rule for rule, missed in zip(is_missed, marks, strict=True) if missed]

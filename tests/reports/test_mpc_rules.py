@@ -91,11 +91,16 @@ def test_nor_does_it_extend_a_distant_object_of_one_apparition(name, named, elem
     assert missed(tracklets, elements=elements) == rules
 
 
+def test_a_tracklet_within_the_arc_extends_nothing(tmp_path):
+    tracklets = track(tmp_path, [0, 2, 4], name=lambda k: "     trk1   " if k == 1 else "     K10A01A")
+    assert missed(tracklets, elements=DISTANT) == []
+
+
 def test_the_same_two_rules_for_matches(tmp_path):
-    shapes = [DISTANT, DISTANT, Elements(-2.5, 1.4, 5.0, 80.0, 70.0, 10.0), ORDINARY]
+    shapes = [DISTANT, DISTANT, DISTANT, Elements(-2.5, 1.4, 5.0, 80.0, 70.0, 10.0), ORDINARY]
     catalogue = Orbits.joined([orbit_of(elements, SHARP) for elements in shapes])
-    catalogue.entries["apparitions"], catalogue.entries["first_mjd"] = [1, 2, 1, 1], 55_190.0
-    matches = np.zeros(4, IDENTIFICATION)
-    matches["row"], matches["entry"], matches["second"] = range(4), range(4), -1
-    found = Identified(track(tmp_path, [0, 2, 4, 6]), catalogue, matches)
-    assert list(missed_identification_rules(found)) == [["distant_extension"], [], ["unbound_orbit"], []]
+    catalogue.entries["apparitions"], catalogue.entries["first_mjd"] = [1, 2, 1, 1, 1], 55_190.0
+    matches = np.zeros(5, IDENTIFICATION)
+    matches["row"], matches["entry"], matches["second"] = [1, 2, 0, 3, 4], range(5), -1
+    found = Identified(track(tmp_path, [0, 12, 14, 16, 18]), catalogue, matches)
+    assert list(missed_identification_rules(found)) == [["distant_extension"], [], [], ["unbound_orbit"], []]

@@ -80,8 +80,11 @@ def mjd_of(year: int, month: int, day: float) -> float:
     return (date(year, month, 1) - MJD_ZERO).days + day - 1.0
 
 
+_FIRST_MJD, _END_MJD = mjd_of(FIRST_YEAR, 1, 1.0), mjd_of(LAST_YEAR + 1, 1, 1.0)
+
+
 def is_readable_date(mjd: float) -> bool:
-    return mjd_of(FIRST_YEAR, 1, 1.0) <= mjd < mjd_of(LAST_YEAR + 1, 1, 1.0)
+    return _FIRST_MJD <= mjd < _END_MJD
 
 
 def require_year(year: int) -> int:
