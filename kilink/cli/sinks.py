@@ -59,14 +59,12 @@ class Sink(Generic[Item]):
     """Writes each item as it comes."""
 
     def __init__(self, layout: Layout[Item], stream: TextIO, progress: NotesOnly) -> None:
-        self.layout, self.written, self.left_out = layout, 0, 0
+        self.layout, self.written = layout, 0
         self._stream, self._progress = stream, progress
 
     def add(self, item: Item) -> None:
         if body := self.layout.body(item):
             self.add_bodies(body, 1)
-        else:
-            self.left_out += 1
 
     def add_bodies(self, text: bytes, count: int) -> None:
         self.write((self.layout.separator if self.written else self.layout.head) + text)
@@ -97,7 +95,7 @@ class SplitSink(Generic[Item]):
     """Writes NAME-001.EXT, NAME-002.EXT and so on, each a whole document, once the run is complete."""
 
     def __init__(self, layout: Layout[Item], path: str, items_a_file: int) -> None:
-        self.layout, self.written, self.left_out = layout, 0, 0
+        self.layout, self.written = layout, 0
         self._path, self._items_a_file = Path(path), items_a_file
         self._bodies: list[bytes] = []
 
@@ -105,8 +103,6 @@ class SplitSink(Generic[Item]):
         if body := self.layout.body(item):
             self._bodies.append(body)
             self.written += 1
-        else:
-            self.left_out += 1
 
     def finish(self, _summary: Iterable[str] = (), _notes: Iterable[str] = ()) -> None:
         for number, start in enumerate(range(0, self.written, self._items_a_file), 1):
