@@ -18,13 +18,11 @@ class Omissions:
     """Counts what a format could not hold, cause by cause."""
 
     def __init__(self) -> None:
-        self.latest_cause = ""
         self._counts: Counter[tuple[str, str]] = Counter()
         self._details: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
 
     def add(self, noun: str, cause: str, details: Iterable[str] = ()) -> None:
         """One more of `noun`. Each of the `details`, such as the rules missed, is counted too."""
-        self.latest_cause = cause
         self._counts[noun, cause] += 1
         self._details[noun, cause].update(details)
 
