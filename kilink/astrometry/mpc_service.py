@@ -1,21 +1,21 @@
-"""Asks the Minor Planet Center for observations and observatory codes, through astroquery."""
+"""Asks the Minor Planet Center for observations, observatory codes and its catalogue of orbits."""
 
 import json
 import math
 import re
 import warnings
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from time import sleep
 
-import numpy as np
 import requests
 import urllib3
-from astroquery.mpc import MPCClass
 
 from kilink.astrometry.designations import designation
-from kilink.astrometry.observers.stations import Station, parallax_to_au
+from kilink.astrometry.formats.obscodes import stations_in
+from kilink.astrometry.observers.stations import Station
 from kilink.errors import KilinkError
 from kilink.progress import Progress
 from kilink.text import printable, quoted
@@ -24,38 +24,46 @@ OBSERVATIONS_URL = "https://data.minorplanetcenter.net/api/get-obs"
 CATALOGUE_URL = "https://minorplanetcenter.net/iau/MPCORB/MPCORB.DAT.gz"
 _WIDTH, _BLOCK_BYTES = 80, 1 << 16
 _NOT_UNDERSTOOD = (400, 404, 422)
+_TOO_MANY_REQUESTS, _UNAVAILABLE = 429, 503
+_MOST_ATTEMPTS, _LONGEST_WAIT_S = 5, 300
 
 
-class _Client(MPCClass):
-    """astroquery would parse an error page as if it were the answer."""
+def _answer(
+    ask: Callable[[], requests.Response], progress: Progress, named: bool = False
+) -> requests.Response:
+    """Asks again after as long as the MPC says, if it is busy. `named`: the request names an object."""
+    for attempt in range(1, _MOST_ATTEMPTS + 1):
+        if (reply := ask()).ok:
+            return reply
+        wait_s = _retry_after_s(reply, attempt)
+        if wait_s is None or wait_s > _LONGEST_WAIT_S or attempt == _MOST_ATTEMPTS:
+            break
+        reply.close()
+        progress.note(f"the Minor Planet Center is busy (HTTP {reply.status_code}); waiting {wait_s:,} s")
+        sleep(wait_s)
+    advice = f"try again in {wait_s:,} s" if wait_s else "try again later"
+    if named and reply.status_code in _NOT_UNDERSTOOD:
+        advice = "check the name or designation"
+    status = f"HTTP {reply.status_code} {quoted(reply.reason or '')}".strip()
+    if detail := "" if "<" in reply.text else quoted(" ".join(reply.text.split()), 200):
+        status += f" ({detail})"
+    raise KilinkError(f"the Minor Planet Center answered with {status}; {advice}")
 
-    def _request(self, *args: Any, **kwargs: Any) -> Any:
-        response = super()._request(*args, **kwargs)
-        if not response.ok:
-            status = f"{response.status_code} {quoted(response.reason or '')}".strip()
-            advice = "try again later"
-            if kwargs.get("json") and response.status_code in _NOT_UNDERSTOOD:
-                advice = "check the name or designation"
-            detail = "" if "<" in response.text else quoted(" ".join(response.text.split()), 200)
-            answer = f"HTTP {status} ({detail})" if detail else f"HTTP {status}"
-            raise KilinkError(f"the Minor Planet Center answered with {answer}; {advice}")
-        return response
 
-    def observations(self, identifier: str, form: str) -> Any:
-        """From the MPC's API. `get_observations` asks its legacy search, whose histories are incomplete."""
-        query = {"desigs": [identifier], "output_format": [form]}
-        reply = self._request("GET", OBSERVATIONS_URL, json=query, timeout=self.TIMEOUT, cache=False)
-        entries = json.loads(reply.content)
-        return entries[0][form] if entries != [] else None
+def _retry_after_s(reply: requests.Response, attempt: int) -> int | None:
+    """None if asking again is of no use. `Retry-After` holds seconds or a date."""
+    if reply.status_code in (_TOO_MANY_REQUESTS, _UNAVAILABLE):
+        with suppress(KeyError, ValueError, OverflowError, urllib3.exceptions.InvalidHeader):
+            retry, text = urllib3.Retry(), reply.headers["Retry-After"].strip()
+            return int(text) if text.isdecimal() else math.ceil(retry.parse_retry_after(text))
+    return 2**attempt if reply.status_code == _TOO_MANY_REQUESTS else None
 
 
 @contextmanager
-def _asking(timeout_s: float) -> Iterator[_Client]:
-    client = _Client()
-    client.TIMEOUT = timeout_s
+def _asking(timeout_s: float) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield client
+            yield
     except requests.RequestException as error:
         if isinstance(error, requests.Timeout) or "timed out" in str(error):
             raise KilinkError(
@@ -88,12 +96,17 @@ def query_for(name: str) -> str:
     return forms[0].strip("()") if forms else text
 
 
-def fetch_records(name: str, timeout_s: float, ades: bool = False) -> list[str]:
+def fetch_records(
+    name: str, timeout_s: float, ades: bool = False, progress: Progress | None = None
+) -> list[str]:
     """The 80-column lines of one object, or those of its ADES XML. Joined two-line records are split."""
-    identifier = query_for(name)
-    with _asking(timeout_s) as client:
-        text = client.observations(identifier, "XML" if ades else "OBS80") or ""
-        lines = text.splitlines()
+    identifier, form = query_for(name), "XML" if ades else "OBS80"
+    # astroquery's `get_observations` asks a legacy search, whose histories are incomplete.
+    query = {"desigs": [identifier], "output_format": [form]}
+    ask = partial(requests.get, OBSERVATIONS_URL, json=query, timeout=timeout_s)
+    with _asking(timeout_s):
+        entries = json.loads(_answer(ask, progress or Progress(), named=True).content)
+        lines = (entries[0][form] or "").splitlines() if entries != [] else []
     if not ades:
         lines = [line[start : start + _WIDTH] for line in lines for start in range(0, len(line), _WIDTH)]
     if not any(map(str.strip, lines)):
@@ -101,28 +114,22 @@ def fetch_records(name: str, timeout_s: float, ades: bool = False) -> list[str]:
     return [printable(line.expandtabs()) for line in lines if line.strip()]
 
 
-def fetch_stations(timeout_s: float) -> list[Station]:
-    with _asking(timeout_s) as client:
-        table = client.get_observatory_codes(cache=False)
-        places = np.column_stack([table[column].filled(math.nan) for column in ("Longitude", "cos", "sin")])
-        stations = []
-        for code, name, place in zip(table["Code"], table["Name"], places.tolist(), strict=True):
-            fixed = not math.isnan(sum(place))
-            if re.fullmatch(r"\w{3}", code, re.ASCII) and (not fixed or parallax_to_au(*place)):
-                stations.append(Station(str(code), name.strip(), *(place if fixed else ())))
-            elif code.strip():
-                raise ValueError
-    return stations
+def fetch_stations(timeout_s: float, progress: Progress) -> list[Station]:
+    from astroquery.mpc import MPCClass  # slow to import
+
+    client = MPCClass()
+    client.TIMEOUT = timeout_s
+    with _asking(timeout_s):  # `get_observatory_codes` would parse an error page as if it were the answer
+        page = _answer(lambda: client.get_observatory_codes_async(cache=False), progress).content
+    listing = found[0] if (found := re.search(rb"(?is)<pre.*</pre>", page)) else page
+    return list(stations_in(iter([listing]), "the Minor Planet Center's list").values())
 
 
 def fetch_catalogue(timeout_s: float, progress: Progress, compressed: bool) -> Iterator[bytes]:
     """MPCORB.DAT in blocks, as gzip or as text. Raises KilinkError unless all of it arrives intact."""
     inflater = zlib.decompressobj(16 + zlib.MAX_WBITS)
-    with _asking(timeout_s), requests.get(CATALOGUE_URL, stream=True, timeout=timeout_s) as reply:
-        if not reply.ok:
-            raise KilinkError(
-                f"the Minor Planet Center answered with HTTP {reply.status_code}; try again later"
-            )
+    ask = partial(requests.get, CATALOGUE_URL, stream=True, timeout=timeout_s)
+    with _asking(timeout_s), _answer(ask, progress) as reply:
         length = reply.headers.get("Content-Length", "")
         progress.begin("downloading MPCORB", int(length) if length.isdecimal() else None, "bytes")
         try:

@@ -5,7 +5,7 @@ import click
 from kilink.cli.inputs import timeout_option
 from kilink.cli.options import output_option
 from kilink.cli.output import open_output
-from kilink.cli.progress import open_progress
+from kilink.cli.progress import NotesOnly, open_progress
 from kilink.text import counted, printable
 
 
@@ -30,7 +30,7 @@ def fetch(words: tuple[str, ...], ades: bool, catalogue: bool, timeout_s: float,
         return
     name = " ".join(words)
     with open_output(output) as stream:
-        lines = fetch_records(name, timeout_s, ades)
+        lines = fetch_records(name, timeout_s, ades, NotesOnly())
         stream.writelines(f"{line}\n" for line in lines)
     click.echo(f"kilink: fetched {counted(len(lines), 'line')} for {printable(name)}", err=True)
 

@@ -9,6 +9,7 @@ import click
 from kilink.cli.inputs import obscodes_option, timeout_option
 from kilink.cli.options import format_option, output_option
 from kilink.cli.output import open_output
+from kilink.cli.progress import NotesOnly
 from kilink.errors import KilinkError
 from kilink.text import counted, csv_text, figure, printable
 
@@ -52,7 +53,7 @@ def _update(timeout_s: float) -> None:
     from kilink.astrometry.formats.obscodes import bundled_stations, obscodes_line, updated_list_path
     from kilink.astrometry.mpc_service import fetch_stations
 
-    fetched, path = fetch_stations(timeout_s), updated_list_path()
+    fetched, path = fetch_stations(timeout_s, NotesOnly()), updated_list_path()
     path.parent.mkdir(parents=True, exist_ok=True)
     with open_output(path) as stream:
         stream.writelines(f"{obscodes_line(station)}\n" for station in fetched)

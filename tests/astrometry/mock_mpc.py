@@ -15,6 +15,7 @@ class MockMpc(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.status, self.body = 200, ""  # a body of None: never answer
         self.headers, self.queries, self.over = {}, [], threading.Event()
+        self.refusals = []  # the status and headers of the first replies
 
     def stop(self):
         self.over.set()
@@ -30,9 +31,10 @@ class _Handler(BaseHTTPRequestHandler):
         if self.server.body is None:
             self.server.over.wait()
             return
-        self.send_response(self.server.status)
+        status, headers = (self.server.refusals or [(self.server.status, self.server.headers)]).pop(0)
+        self.send_response(status)
         self.send_header("Content-Type", "text/html; charset=utf-8")
-        for header in self.server.headers.items():
+        for header in headers.items():
             self.send_header(*header)
         self.end_headers()
         body = self.server.body
@@ -50,6 +52,8 @@ def mpc(monkeypatch, tmp_path):
     monkeypatch.setattr(mpc_service, "OBSERVATIONS_URL", f"{address}/api/get-obs")
     monkeypatch.setattr(mpc_service, "CATALOGUE_URL", f"{address}/iau/MPCORB/MPCORB.DAT.gz")
     monkeypatch.setattr(MPCClass, "OBSERVATORY_CODES_URL", f"{address}/iau/lists/ObsCodes.html")
+    server.waits_s = []
+    monkeypatch.setattr(mpc_service, "sleep", server.waits_s.append)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     yield server

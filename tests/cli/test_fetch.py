@@ -1,5 +1,7 @@
 import gzip
 import json
+import time
+from email.utils import formatdate
 from unittest.mock import Mock
 
 import pytest
@@ -71,6 +73,32 @@ def test_bad_replies(mpc, status, body, message):
     mpc.status, mpc.body = status, body
     result = fetch("433", "--timeout", "0.2" if body is None else "30")
     assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "body"),
+    [
+        (["fetch", "433"], REPLY),
+        (["fetch", "--catalogue"], gzip.compress(b"orbits")),
+        (["stations", "--update"], "<pre>000   0.0000 0.62411 +0.77873 Greenwich</pre>"),
+    ],
+    ids=["observations", "catalogue", "stations"],
+)
+def test_a_busy_mpc_is_asked_again_when_it_says(mpc, arguments, body):
+    soon = formatdate(time.time() + 200, usegmt=True)
+    mpc.body = body
+    mpc.refusals = [(429, {"Retry-After": "7"}), (503, {"Retry-After": soon}), (429, {"Retry-After": "?"})]
+    result = CliRunner().invoke(cli, arguments)
+    assert result.exit_code == 0 and "waiting 7 s" in result.stderr
+    assert mpc.waits_s == [7, pytest.approx(170, abs=31), 8]
+
+
+@pytest.mark.parametrize(("seconds", "requests"), [("86400", 1), ("3", 5)])
+def test_waiting_has_an_end(mpc, seconds, requests):
+    mpc.status, mpc.headers = 429, {"Retry-After": seconds}
+    result = fetch("433")
+    assert result.exit_code == 2 and f"try again in {int(seconds):,} s" in result.stderr
+    assert (len(mpc.queries), len(mpc.waits_s)) == (requests, requests - 1)
 
 
 def test_no_connection(mpc):

@@ -3,6 +3,7 @@
 import html
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,15 @@ _NO_PLACE = re.compile(r"(\w{3,4})(?: {20,}(.*))?", re.ASCII)
 
 
 def read_obscodes(source: Source) -> dict[str, Station]:
-    """Raises KilinkError at the first line that is no station, heading, comment or HTML."""
     log = FileLog(ReadReport(), name_of(source), strict=True)
+    return stations_in(byte_blocks(source, log, lambda _: None), log.file)
+
+
+def stations_in(content: Iterator[bytes], name: str) -> dict[str, Station]:
+    """Raises KilinkError at the first line that is no station, heading, comment or HTML."""
+    log = FileLog(ReadReport(), name, strict=True)
     stations = {}
-    for first_line, text in line_blocks(utf8_blocks(byte_blocks(source, log, lambda _: None), log), log):
+    for first_line, text in line_blocks(utf8_blocks(content, log), log):
         for number, written in enumerate(text.decode().split("\n"), first_line):
             line = html.unescape(TAG.sub("", written)).strip()
             if not line or re.match(r"#|code\b", line, re.IGNORECASE):
