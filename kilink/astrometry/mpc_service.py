@@ -122,7 +122,10 @@ def fetch_stations(timeout_s: float, progress: Progress) -> list[Station]:
     with _asking(timeout_s):  # `get_observatory_codes` would parse an error page as if it were the answer
         page = _answer(lambda: client.get_observatory_codes_async(cache=False), progress).content
     listing = found[0] if (found := re.search(rb"(?is)<pre.*</pre>", page)) else page
-    return list(stations_in(iter([listing]), "the Minor Planet Center's list").values())
+    stations = list(stations_in(iter([listing]), "the Minor Planet Center's list").values())
+    if all(station.longitude_deg is None for station in stations):
+        raise KilinkError("the Minor Planet Center's reply is no list of stations; try again later")
+    return stations
 
 
 def fetch_catalogue(timeout_s: float, progress: Progress, compressed: bool) -> Iterator[bytes]:
