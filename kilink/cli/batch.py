@@ -11,7 +11,7 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
+from kilink.cli.sinks import Sink, screen_of
 from kilink.settings import Settings
 
 
@@ -58,7 +58,6 @@ def batch(
         _check_listing(files, pair_list, settings)
         if orbits:
             raise click.UsageError("--orbits needs a search; listed pairs (--pairs) are all judged.")
-    refuse_overwriting([*files, *orbits, pair_list], [output])
     listed = None if pair_list is None else read_pair_list(pair_list)
     reasons: Counter[int] = Counter()
     with open_output(output) as stream, open_progress() as progress:

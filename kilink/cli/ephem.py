@@ -7,7 +7,7 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, obscodes_option
 from kilink.cli.output import open_output
 from kilink.cli.progress import NotesOnly
-from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
+from kilink.cli.sinks import Sink, screen_of
 from kilink.settings import Settings
 
 _MOST_TIMES = 1_000_000
@@ -60,7 +60,6 @@ def ephem(
         raise click.UsageError(
             "--stop is before --start" if steps < 0.0 else f"--step gives over {_MOST_TIMES:,} times"
         )
-    refuse_overwriting([orbits, ephemeris], [output])
     times, progress = (start + k * step for k in range(int(steps + 1e-6) + 1)), NotesOnly()
     settings, reading = (
         Settings(ephemeris=ephemeris),

@@ -9,7 +9,7 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
+from kilink.cli.sinks import Sink, screen_of
 from kilink.settings import Settings
 from kilink.text import counted
 
@@ -46,7 +46,6 @@ def fit(
         raise click.UsageError("MPCORB lines need an --epoch that is a whole day.")
     if samples and (format_name == "mpcorb" or (format_name == "csv" and residuals)):
         raise click.UsageError("--samples has no room in MPCORB lines, or in CSV beside --residuals.")
-    refuse_overwriting([*files, ephemeris], [output])
     with open_output(output) as stream, open_progress() as progress:
         tracklets, report = read_inputs(files, replace(reading, keep_records=False), progress)
         sink = Sink(

@@ -11,7 +11,7 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import KeptNotes, Sink, SplitSink, refuse_overwriting, screen_of
+from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 from kilink.text import counted
 
 _FORMATS = (*options.FORMATS, "identifications", "html")
@@ -77,7 +77,6 @@ def identify(
     settings, reading = options.settings_from(choices), replace(reading, keep_records=False)
     targets, split = [(choices["format_name"], choices["output"] or "-"), *choices["also"]], choices["split"]
     _check([*files, *orbits, *known], bool(orbits) + bool(known), targets, choices)
-    refuse_overwriting([*files, *orbits, *known, settings.ephemeris], [path for _, path in targets])
     with ExitStack() as stack:
         progress, sinks = KeptNotes(stack.enter_context(open_progress())), list[tuple[str, Any]]()
         for name, path in targets:

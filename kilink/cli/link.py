@@ -11,7 +11,6 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.link_options import link_output_options
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import refuse_overwriting
 from kilink.settings import Settings
 
 
@@ -52,7 +51,6 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
     if settings.null_test and not set(outputs.formats) <= set(options.FORMATS):
         raise click.UsageError("--null-test gives false links, so it writes only table, jsonl and csv.")
-    refuse_overwriting([*files, *orbits, settings.ephemeris, choices["ades_header"]], outputs.paths)
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)

@@ -30,10 +30,7 @@ class LinkOutputs:
     def __init__(self, choices: dict[str, Any]) -> None:
         self._choices = choices
         self._targets = targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
-        self.formats, self.paths = (
-            [name for name, _ in targets],
-            [path for _, path in targets] + [choices["plot"]],
-        )
+        self.formats = [name for name, _ in targets]
         as_ades, header = not {"ades-psv", "ades-xml"}.isdisjoint(self.formats), choices.get("ades_header")
         if header and not as_ades:
             raise click.UsageError("--ades-header applies only to the formats ades-psv and ades-xml.")
@@ -45,7 +42,7 @@ class LinkOutputs:
         self.marks: Counter[str] = Counter()  # as `link_summary` takes them
         if choices["plot_link"] is not None and choices["plot"] is None:
             raise click.UsageError("--plot-link needs --plot FILE.")
-        if self.paths.count("-") > 1:
+        if [path for _, path in targets].count("-") > 1:
             raise click.UsageError("only one format can go to standard output.")
         if "identifications" in self.formats:
             if choices["submitter"] is None or choices["email"] is None:

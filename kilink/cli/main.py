@@ -8,12 +8,14 @@ import os
 import sys
 import traceback
 from contextlib import suppress
+from copy import copy
 from typing import Any, NoReturn
 
 import click
 
 from kilink.cli.ending import SIGPIPE, end_now, end_promptly_on_signals
 from kilink.cli.output import SPELLED_OUT
+from kilink.cli.overwriting import guarded
 from kilink.errors import KilinkError
 from kilink.text import printable
 
@@ -53,7 +55,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return getattr(importlib.import_module(f"kilink.cli.{cmd_name}"), cmd_name)
+        command = copy(getattr(importlib.import_module(f"kilink.cli.{cmd_name}"), cmd_name))
+        command.callback = guarded(command.callback)
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

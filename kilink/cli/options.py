@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
+from kilink.cli.overwriting import WrittenFile
 from kilink.integrals.choices import DEFAULT_EPSILON, DEFAULT_GCD_METHOD, GCD_METHODS, METHOD_OF_BARE_EPSILON
 from kilink.parameters.orbits import MOST_SAMPLES
 from kilink.settings import Settings
@@ -15,7 +16,7 @@ from kilink.settings import Settings
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 FORMATS = ("table", "jsonl", "csv")
-WRITTEN_FILE = click.Path(dir_okay=False, readable=False, allow_dash=True)
+WRITTEN_FILE = WrittenFile(dir_okay=False, readable=False, allow_dash=True)
 _MAX_JOBS = 4096
 _UNITS_A_DAY = {"d": 1.0, "h": 24.0, "m": 1440.0, "min": 1440.0, "s": 86_400.0}
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)

@@ -15,7 +15,7 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output
 from kilink.cli.plotting import plot_option, save_figure
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import Sink, refuse_overwriting, screen_of
+from kilink.cli.sinks import Sink, screen_of
 
 if TYPE_CHECKING:
     from kilink.pairing.pairs import PairBlock
@@ -67,7 +67,6 @@ def pair(
     settings, tally, all_systems = options.settings_from(choices), Tally(), systems == "all"
     if all_systems and format_name == "csv":
         raise click.UsageError("CSV has no columns for --systems all; use --format jsonl or table.")
-    refuse_overwriting([a, b], [output, plot])
     reasons: Counter[int] = Counter()
     leaders: list[PairBlock] = []
     with open_output(output) as stream, open_progress() as progress, ExitStack() as stack:

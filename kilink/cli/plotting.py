@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from kilink.cli.output import open_binary_output, require_writable_folder
+from kilink.cli.overwriting import WrittenFile
 from kilink.errors import KilinkError
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def _check(ctx: click.Context, _param: click.Parameter, path: str | None) -> str
 
 plot_option = click.option(
     "--plot",
-    type=click.Path(dir_okay=False, readable=False),
+    type=WrittenFile(dir_okay=False, readable=False),
     callback=_check,
     help="Also draw the result, as .png, .pdf or .svg.",
 )

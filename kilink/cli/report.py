@@ -11,7 +11,6 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.link_options import link_output_options
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import refuse_overwriting
 from kilink.text import counted
 
 
@@ -53,7 +52,6 @@ def report(
     outputs = LinkOutputs(choices)
     if (links, only, *files).count("-") > 1:
         raise click.UsageError("only one file can come from standard input.")
-    refuse_overwriting([links, only, *files, settings.ephemeris], outputs.paths)
     ids = None if only is None else read_ids(only)
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))

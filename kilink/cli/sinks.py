@@ -9,8 +9,8 @@ from typing import Generic, TextIO
 
 from kilink.cli.ending import SIGPIPE, end_now
 from kilink.cli.output import open_output
+from kilink.cli.overwriting import numbered
 from kilink.cli.progress import NotesOnly
-from kilink.errors import KilinkError
 from kilink.reports.layout import Item, Layout, Screen
 
 
@@ -19,17 +19,6 @@ def screen_of(stream: TextIO) -> Screen:
         return Screen()
     colour = not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     return Screen(shutil.get_terminal_size().columns, colour)
-
-
-def refuse_overwriting(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
-    """No result may replace an input, or another result."""
-    taken = {os.path.realpath(path): "an input" for path in inputs if path and path != "-"}
-    for path in outputs:
-        if path is None or path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
-            continue
-        if (real := os.path.realpath(path)) in taken:
-            raise KilinkError(f"will not write {path}: it is also {taken[real]} of this command")
-        taken[real] = "another output"
 
 
 class KeptNotes(NotesOnly):
@@ -111,5 +100,5 @@ class SplitSink(Generic[Item]):
     def finish(self, _summary: Iterable[str] = (), _notes: Iterable[str] = ()) -> None:
         for number, start in enumerate(range(0, self.written, self._items_a_file), 1):
             bodies = self.layout.separator.join(self._bodies[start : start + self._items_a_file])
-            with open_output(self._path.with_stem(f"{self._path.stem}-{number:03}")) as stream:
+            with open_output(numbered(self._path, number)) as stream:
                 stream.buffer.write(self.layout.head + bodies + self.layout.tail)
