@@ -1,6 +1,6 @@
 """Turns whole columns into Python values or text at once, which is what makes output fast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from kilink.astrometry.ordering import reordered
 from kilink.astrometry.table import Tracklets
 from kilink.reports.schema import TrackletRecord
 from kilink.reports.templates import HOLE, filled, members, numerals, scalars
+from kilink.text import csv_text
 
 _MJD_ZERO = np.datetime64("1858-11-17", "s")
 
@@ -50,6 +51,11 @@ def comma_separated(rows: np.ndarray | list[list[Any]]) -> list[str]:
     rows = np.ascontiguousarray(rows) if isinstance(rows, np.ndarray) else rows
     text = orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     return text[2:-2].replace("null", "").split("],[")
+
+
+def csv_list(items: Iterable[object]) -> str:
+    """One cell, with | between the items. An item's own | becomes an escape, as a control character does."""
+    return csv_text("|".join([str(item).replace("|", "\\x7c") for item in items]))
 
 
 def tracklet_fields(tracklets: Tracklets, rows: np.ndarray) -> Iterator[tuple[str, str, float, int]]:

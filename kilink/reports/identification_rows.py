@@ -7,7 +7,7 @@ import orjson
 
 from kilink.constants import ARCSEC_RAD
 from kilink.identifying.results import Identified
-from kilink.reports.columns import comma_separated, dates, decoded, tracklet_records
+from kilink.reports.columns import comma_separated, csv_list, dates, decoded, tracklet_records
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.mpc_rules import missed_identification_rules
 from kilink.reports.schema import IdentificationRecord, ObjectRecord
@@ -71,7 +71,7 @@ def _csv_row(record: IdentificationRecord) -> str:
             *comma_separated([[*numbers, record["chance"], second and second["chance"]]]),
             csv_text(second["designation"] if second else ""),
             str(record["mpc_rules"]["met"]).lower(),
-            " ".join(record["mpc_rules"]["missed"]),
+            csv_list(record["mpc_rules"]["missed"]),
         ]
     )
 

@@ -8,7 +8,7 @@ import orjson
 from kilink.determination.spreads import INTERVALS
 from kilink.orbits.classes import CLASSES
 from kilink.orbits.elements import Elements
-from kilink.reports.columns import comma_separated, dates
+from kilink.reports.columns import comma_separated, csv_list, dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.mpcorb import mpcorb_lines
@@ -100,15 +100,15 @@ def _link_row(record: Any) -> str:
     ends = [end for interval in orbit["interval95"].values() for end in interval]
     cells = [
         record["id"],
-        csv_text("|".join(member["name"] for member in members)),
-        csv_text("|".join(member["station"] for member in members)),
+        csv_list(member["name"] for member in members),
+        csv_list(member["station"] for member in members),
         "|".join(f"{member['mjd_utc']:.6f}" for member in members),
         *comma_separated([[*numbers, rules["met"]]]),
         "|".join(rules["missed"]),
         *comma_separated([[*perihelion, *(orbit["state"][6:] or [None] * 3)]]),
-        "|".join(record["same_object_as"]),
+        csv_list(record["same_object_as"]),
         *([csv_text(record["name"])] if "name" in record else []),
-        csv_text("|".join(str(own) for member in members for own in member.get("detections", ()))),
+        csv_list(own for member in members for own in member.get("detections", ())),
         *comma_separated(
             [[*ends, orbit["moid_au"], *record["classes"].values(), *record["impact"].values()]]
         ),

@@ -6,7 +6,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.orbits.elements import Elements
 from kilink.pairing.pairs import PairBlock
 from kilink.parameters.pairs import POORLY_KNOWN_SPREAD
-from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, tracklet_fields
+from kilink.reports.columns import comma_separated, csv_list, dates, decoded, detection_ids, tracklet_fields
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
@@ -64,7 +64,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
     def ids_of(rows: np.ndarray) -> list[str]:
         if tracklets.origins is None:
             return [""] * len(rows)
-        return [csv_text("|".join(map(str, ids))) for ids in detection_ids(tracklets, rows)]
+        return [csv_list(ids) for ids in detection_ids(tracklets, rows)]
 
     def body(block: PairBlock) -> bytes:
         pairs = block.pairs

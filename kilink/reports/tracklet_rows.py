@@ -9,7 +9,15 @@ import orjson
 from kilink.astrometry.report import ReadReport
 from kilink.astrometry.table import Tracklets
 from kilink.constants import ARCSEC_RAD
-from kilink.reports.columns import comma_separated, dates, decoded, detection_ids, listed, sky_degrees
+from kilink.reports.columns import (
+    comma_separated,
+    csv_list,
+    dates,
+    decoded,
+    detection_ids,
+    listed,
+    sky_degrees,
+)
 from kilink.reports.layout import lines_of
 from kilink.text import csv_text, figure, printable
 
@@ -101,7 +109,6 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
         names, stations = decoded(tracklets.names[block]), decoded(tracklets.stations[block])
         columns = _columns(tracklets, block)
         ids = [detection_ids(tracklets, block) for _ in more]
-        joined = [["|".join(map(str, own)) for own in column] for column in ids]
         if format_name == "jsonl":
             fields = ("name", "station", *columns, *more)
             values = (names, stations, *map(listed, columns.values()), *ids)
@@ -112,7 +119,7 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
                 map(csv_text, names),
                 map(csv_text, stations),
                 numbers,
-                *(map(csv_text, column) for column in joined),
+                *(map(csv_list, column) for column in ids),
                 strict=True,
             )
             yield lines_of([",".join(row) for row in cells])
@@ -122,7 +129,7 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
             ]
             shown = [
                 *_table_cells(columns),
-                *([f" {printable(cell)}" for cell in column] for column in joined),
+                *([" " + printable("|".join(map(str, own))) for own in column] for column in ids),
             ]
             yield lines_of([" ".join(row).rstrip() for row in zip(labels, *shown, strict=True)])
 

@@ -92,6 +92,7 @@ def test_formats_agree(survey, tmp_path):
     for match, row, line in zip(records(*command), csv_rows(*command), table, strict=True):
         assert row["tracklet"] == match["tracklet"]["name"] == line.split()[0]
         assert float(row["chance"]) == match["chance"] and row["designation"] in line
+        assert row["mpc_rules_missed"] == "|".join(match["mpc_rules"]["missed"])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["s-001.json", "s-002.json"]
 
 
