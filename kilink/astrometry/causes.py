@@ -36,7 +36,12 @@ SPREADSHEET_TIME = Cause(
     "obsTime lacks seconds or its date is ambiguous (keep the column as text, like 2024-01-18T06:35:50.5Z)"
 )
 BAD_DAY_NUMBER = Cause("time is not the MJD or JD that its heading promises, between 1600 and 2199")
-BAD_ADES_RA = Cause("ra is neither degrees from 0 to 360 nor a time like 23:49:22.24")
+BAD_TIME_SCALE = Cause("time scale is none of UTC, TAI, TT, TDB, GPS, TCG and TCB")
+BAD_EXPOSURE = Cause(
+    "the time is not at mid-exposure, and the exposure's length is missing, negative or over 6 h"
+)
+BAD_FRAME = Cause("frame or equinox is none like ICRS, FK5, J2000 or B1950")
+BAD_ADES_RA = Cause("ra is neither degrees from -180 to 360 nor a time like 23:49:22.24")
 BAD_ADES_DEC = Cause("dec is not degrees from -90 to 90, decimal or like -03:13:41.8")
 BAD_RMS = Cause("an rms or uncTime is negative or not a number, or rmsCorr is outside -1 to 1")
 UNSUPPORTED_OBSERVER = Cause(

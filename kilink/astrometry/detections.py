@@ -100,6 +100,9 @@ class Detections:
         self.source_rows: list[int] = []  # these two: the first of each path given
         self.first_labels: list[int] = []
         self._annotations: dict[str, list[tuple[int, np.ndarray]]] = {}
+        self.object_names: list[
+            tuple[int, np.ndarray]
+        ] = []  # from a column like ObjID, by label from a first
         self.second_lines: dict[int, bytes] = {}  # by row
         self._rows, self._records, self._extras = map(GrowingArray, (DETECTION, np.dtype("S80"), EXTRA))
         self._extras.append(np.zeros(1, EXTRA))
@@ -117,10 +120,14 @@ class Detections:
         self.source_rows.append(len(self))
         self.first_labels.append(self._label_count)
 
-    def annotate(self, name: str, values: np.ndarray) -> None:
-        """Keep what only tables say, of the rows that are added next."""
+    def annotate_objects(self, names: np.ndarray) -> None:
+        """One for each of the labels that are added next."""
+        self.object_names.append((self._label_count, names))
+
+    def annotate(self, name: str, values: np.ndarray, start: int | None = None) -> None:
+        """Keep what only tables say, of the rows from `start`; by default, those that are added next."""
         if (values != values.dtype.type()).any():
-            self._annotations.setdefault(name, []).append((len(self), values))
+            self._annotations.setdefault(name, []).append((len(self) if start is None else start, values))
 
     def annotation(self, name: str) -> np.ndarray | None:
         """For all rows; empty or 0 for those without. None if none has it."""
@@ -162,6 +169,10 @@ class Detections:
         if len(self._labels) > 1:
             self._labels = [Labels(*map(np.concatenate, zip(*self._labels, strict=True)))]
         return self._labels[0]
+
+    @labels.setter
+    def labels(self, labels: Labels) -> None:
+        self._labels = [labels]
 
     def file_of(self, rows: np.ndarray | int) -> np.ndarray:
         return np.searchsorted(self.first_rows, rows, side="right") - 1

@@ -9,11 +9,11 @@ from kilink.errors import KilinkError
 
 SIGMA_RANGE_ARCSEC = (1e-6, 3600.0)
 RATE_RANGE_DEG_DAY = (1e-3, 1000.0)
-TIME_SCALES = ("utc", "tai", "tdb")
+TIME_SCALES = ("utc", "tai", "tdb", "tt", "gps")
 # What a column can be said to hold, and the ADES field that it stands for.
 COLUMN_FIELDS = {
     "time": "obstime", "ra": "ra", "dec": "dec", "station": "stn", "name": "trksub", "id": "id",
-    "mag": "mag", "band": "band", "rmsRA": "rmsra", "rmsDec": "rmsdec",
+    "mag": "mag", "band": "band", "rmsRA": "rmsra", "rmsDec": "rmsdec", "exptime": "exptime",
 }  # fmt: skip
 _FIELD_SPELLINGS = {"mjd": "time", "jd": "time"} | {
     spelling.lower(): name for name, ades in COLUMN_FIELDS.items() for spelling in (name, ades)

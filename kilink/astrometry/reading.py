@@ -12,6 +12,7 @@ from kilink.astrometry.formats.files import read_file
 from kilink.astrometry.formats.obscodes import load_stations
 from kilink.astrometry.formats.sources import Source, byte_blocks, name_of, size_of
 from kilink.astrometry.limits import FEW_OBSERVATIONS
+from kilink.astrometry.object_names import settle_object_names, warn_of_row_names
 from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.ordering import sort_keys
 from kilink.astrometry.report import FileLog, ReadReport
@@ -53,6 +54,10 @@ def read_tracklets(
         raise _nothing_usable(report.files, report)
 
     progress.begin("grouping", None, "observations")
+    if "name" not in options.named_columns:
+        settle_object_names(detections, report)
+    if not options.ignore_names:
+        warn_of_row_names(detections, report)
     codes, site_of_label = _distinct_stations(detections.labels.stations)
     sites = sites_of(codes, stations, options)
     usable = usable_rows(detections, sites, site_of_label)

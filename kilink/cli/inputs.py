@@ -101,7 +101,7 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @click.option(
         "--time-scale",
         type=click.Choice(TIME_SCALES, case_sensitive=False),
-        help="Of a table's times.  [default: as its heading says, else utc]",
+        help="Of a table's times.  [default: as it says itself, else utc]",
     )
     @click.option("--ignore-names", is_flag=True, help="Form tracklets from the detections, named or not.")
     @click.option(

@@ -1,12 +1,13 @@
 """Tables in binary files, Parquet and FITS, and the members of a zip archive."""
 
+import json
 import os
 import shutil
 import tempfile
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from lzma import LZMAError
 from typing import IO, Any
@@ -16,19 +17,28 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kilink.astrometry.formats.ades.batch import Batch
-from kilink.astrometry.formats.headings import Headings, Layout
+from kilink.astrometry.formats.headings import Headings
+from kilink.astrometry.formats.meanings.declarations import (
+    MALFORMED_HEADER,
+    Declared,
+    astropy_header,
+    keywords_of,
+    of_fits,
+)
+from kilink.astrometry.formats.meanings.layouts import Layout
+from kilink.astrometry.formats.meanings.vocabulary import Meaning, unit_of
 from kilink.astrometry.report import FileLog
 from kilink.errors import KilinkError
 from kilink.text import quoted
 
-_ROWS_PER_BATCH = 1 << 16
+ROWS_PER_BATCH = 1 << 16
+_SINGLE_PRECISION_DAYS = 100.0  # up to here, it keeps a time to a second
 _PARTS_OF_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
 _DAMAGE = (pa.ArrowException, zipfile.BadZipFile, zlib.error, LZMAError, OSError, EOFError)
-_DAMAGE_TO_HEADERS = (ValueError, TypeError, KeyError, IndexError, RuntimeError, AssertionError)
 
 
 @contextmanager
-def _on_disk(content: Iterable[bytes], what: str, log: FileLog) -> Iterator[str]:
+def on_disk(content: Iterable[bytes], what: str, log: FileLog) -> Iterator[str]:
     """These formats are not read from front to back, and may have come through a pipe or compressed."""
     folder = tempfile.mkdtemp(prefix="kilink-")
     try:
@@ -37,7 +47,7 @@ def _on_disk(content: Iterable[bytes], what: str, log: FileLog) -> Iterator[str]
         yield path
     except KilinkError:
         raise
-    except (*_DAMAGE, *_DAMAGE_TO_HEADERS) as error:
+    except (*_DAMAGE, *MALFORMED_HEADER) as error:
         raise log.error(
             f"this {what} cannot be read: {quoted(str(error).replace(folder, ''), 200)}"
         ) from None
@@ -47,7 +57,7 @@ def _on_disk(content: Iterable[bytes], what: str, log: FileLog) -> Iterator[str]
 
 def zip_members(content: Iterable[bytes], log: FileLog) -> Iterator[tuple[str, IO[bytes]]]:
     """Names and open files, without the folders and hidden files that archivers add."""
-    with _on_disk(content, "zip archive", log) as path, zipfile.ZipFile(path) as archive:
+    with on_disk(content, "zip archive", log) as path, zipfile.ZipFile(path) as archive:
         if _PARTS_OF_A_WORKBOOK.intersection(archive.namelist()):
             raise log.error("this is a workbook or a document; save the sheet as CSV")
         for member in archive.infolist():
@@ -59,19 +69,29 @@ def zip_members(content: Iterable[bytes], log: FileLog) -> Iterator[tuple[str, I
 def read_parquet(content: Iterable[bytes], headings: Headings, log: FileLog) -> Iterator[Batch]:
     import pyarrow.parquet
 
-    with _on_disk(content, "Parquet file", log) as path, pyarrow.parquet.ParquetFile(path) as file:
+    with on_disk(content, "Parquet file", log) as path, pyarrow.parquet.ParquetFile(path) as file:
         fields, notes = _leaves(file.schema_arrow), file.schema_arrow.metadata or {}
-        units = {field.name: (field.metadata or {}).get(b"unit", b"").decode() for field in fields}
-        if yaml := notes.get(b"table_meta_yaml"):
-            units |= astropy_header(yaml.decode().splitlines(), log)[1]
-        units["time.days"] = notes.get(b"time.scale", b"").decode()
-        layout, done = headings.layout([field.name for field in fields], None, units), 0
+        yaml = notes.get(b"table_meta_yaml")
+        declared = astropy_header(yaml.decode().splitlines(), log)[1] if yaml else Declared()
+        declared.keywords |= _keywords(notes)
+        for field in fields:
+            own, unit = field.metadata or {}, unit_of((field.metadata or {}).get(b"unit", b"").decode())
+            declared.add(field.name, Meaning(unit=unit, keywords=tuple(_keywords(own).items())))
+        declared.add("time.days", Meaning(scale=notes.get(b"time.scale", b"").decode()))
+        layout, done = headings.layout([field.name for field in fields], None, declared), 0
         wanted = {name: fields[column.place].name for name, column in layout.columns.items()}
         nested = {name if name in file.schema_arrow.names else name.split(".")[0] for name in wanted.values()}
-        for rows in file.iter_batches(_ROWS_PER_BATCH, columns=sorted(nested), use_threads=False):
+        for rows in file.iter_batches(ROWS_PER_BATCH, columns=sorted(nested), use_threads=False):
             table = pa.Table.from_batches([rows]).flatten().flatten()
-            yield _batch({name: table[h].combine_chunks() for name, h in wanted.items()}, layout, done, log)
+            yield batch_of({name: table[h].combine_chunks() for name, h in wanted.items()}, layout, done, log)
             done += len(table)
+
+
+def _keywords(notes: Mapping[bytes, bytes]) -> dict[str, str]:
+    """pandas keeps a frame's `attrs` as JSON."""
+    items = {key.decode(errors="replace"): value.decode(errors="replace") for key, value in notes.items()}
+    attributes = json.loads(items.get("PANDAS_ATTRS", "{}"))
+    return keywords_of([*items.items(), ("meta", attributes)])
 
 
 def _leaves(schema: pa.Schema) -> list[pa.Field]:
@@ -79,38 +99,39 @@ def _leaves(schema: pa.Schema) -> list[pa.Field]:
 
 
 def read_fits(content: Iterable[bytes], headings: Headings, log: FileLog) -> Iterator[Batch]:
-    """Each table that has positions; failing that, the first, for its fault to be told."""
     from astropy.io import fits
 
-    with _on_disk(content, "FITS file", log) as path:
+    with on_disk(content, "FITS file", log) as path:
         with warnings.catch_warnings(action="ignore"):
             units = fits.open(path, lazy_load_hdus=False, character_as_bytes=True)
         with units:
             tables = [unit for unit in units if isinstance(unit, fits.BinTableHDU | fits.TableHDU)]
             if not tables:
                 raise log.error("this FITS file holds no table; kilink reads detections, not images")
-            placed = [
-                table for table in tables if {"ra", "dec"} <= headings.fields_among(table.columns.names)
-            ]
+            try:
+                described = [(table, of_fits(table, units[0].header, log)) for table in tables]
+            except fits.VerifyError as error:
+                raise ValueError(error) from None
             done = 0
-            for table in placed or tables[:1]:
-                names, scale = (
-                    table.columns.names,
-                    table.header.get("TIMESYS", units[0].header.get("TIMESYS")),
-                )
-                declared = {column.name: column.unit or "" for column in table.columns}
-                for column in table.columns:
-                    if headings.fields_among([column.name]) == {"obstime"}:
-                        declared[column.name] = column.coord_type or scale or ""
-                layout = headings.layout(names, None, declared)
-                for start in range(0, len(table.data), _ROWS_PER_BATCH):
-                    part = table.data[start : start + _ROWS_PER_BATCH]
+            for table, declared in with_positions(described, headings):
+                layout = headings.layout(table.columns.names, None, declared)
+                for start in range(0, len(table.data), ROWS_PER_BATCH):
+                    part = table.data[start : start + ROWS_PER_BATCH]
                     columns = {
                         name: _from_fits(part.field(column.place), table.columns[column.place].null)
                         for name, column in layout.columns.items()
                     }
-                    yield _batch(columns, layout, done + start, log)
+                    yield batch_of(columns, layout, done + start, log)
                 done += len(table.data)
+
+
+def with_positions(tables: list[tuple[Any, Declared]], headings: Headings) -> list[tuple[Any, Declared]]:
+    """Each table that has positions; failing that, the first, for its fault to be told."""
+
+    def fields(declared: Declared) -> set[str]:
+        return headings.fields_among(declared.columns) | {own.role for own in declared.columns.values()}
+
+    return [table for table in tables if {"ra", "dec"} <= fields(table[1])] or tables[:1]
 
 
 def _from_fits(values: Any, null: int | None) -> pa.Array:
@@ -121,25 +142,14 @@ def _from_fits(values: Any, null: int | None) -> pa.Array:
     return pa.array(values.astype(values.dtype.newbyteorder("=")), mask=missing)
 
 
-def astropy_header(yaml: Sequence[str], log: FileLog) -> tuple[str, dict[str, str]]:
-    """The delimiter, and the unit or time scale of each column, from the YAML of ECSV and Parquet."""
-    from astropy.table.meta import YamlParseError, get_header_from_yaml
-
-    try:
-        header = get_header_from_yaml(yaml)
-        units = {column["name"]: str(column.get("unit", "")) for column in header["datatype"]}
-        for name, column in header.get("meta", {}).get("__serialized_columns__", {}).items():
-            units[name] = str(column.get("scale", units.get(name, "")))
-        return "," if header.get("delimiter") == "," else " ", units
-    except (YamlParseError, AttributeError, *_DAMAGE_TO_HEADERS):
-        raise log.error("the header that describes the columns is malformed") from None
-
-
-def _batch(columns: Mapping[str, pa.Array], layout: Layout, done: int, log: FileLog) -> Batch:
+def batch_of(columns: Mapping[str, pa.Array], layout: Layout, done: int, log: FileLog) -> Batch:
     """A row's number stands for its line."""
-    if "obstime" in columns and columns["obstime"].type == pa.float32():
-        heading = quoted(layout.columns["obstime"].heading)
-        raise log.error(f"{heading} is in single precision, which rounds a date to minutes or hours")
+    for name in columns.keys() & layout.clocks:
+        if columns[name].type == pa.float32():
+            largest_days = (pc.max(pc.abs(columns[name])).as_py() or 0.0) * layout.clocks[name].unit_days
+            if largest_days > _SINGLE_PRECISION_DAYS:
+                heading = quoted(layout.columns[name].heading)
+                raise log.error(f"{heading} is in single precision, which rounds a date to minutes or hours")
     numbers = done + 1 + np.arange(len(next(iter(columns.values()))))
     return Batch(numbers, {name: _plain(column) for name, column in columns.items()}, layout, numbers)
 

@@ -3,6 +3,8 @@
 The readers of tables are imported when one is met, since Arrow is slow to load.
 """
 
+import codecs
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -20,6 +22,9 @@ from kilink.text import quoted
 
 _OBSERVATIONS_OF_NO_USE = causes.RADAR, causes.OFFSET, causes.DELETED
 _ZIP, _PARQUET, _FITS, _ECSV = b"PK\x03\x04", b"PAR1", b"SIMPLE  =", b"# %ECSV"
+_VOTABLE = re.compile(rb"(?:\xef\xbb\xbf)?\s*+(?=<)(?s:.{0,4096}?)<(?:\w+:)?VOTABLE[\s>]")
+# Keywords, then headings and types between bars, then a row with none.
+_IPAC = re.compile(rb"(?:\\.*\n| *\r?\n)*+(?:\|.*\|[ \r]*\n){2,4}+ [^|\n]*\d[^|\n]*+(?:\n|\Z)")
 
 
 def read_file(content: Iterator[bytes], log: FileLog, detections: Detections, options: ReadOptions) -> None:
@@ -41,20 +46,22 @@ def _read_member(
     detections.begin_file(log)
     head, headings = next(content, b""), Headings(options, log)
     content = chain([head], content)
-    if not head.startswith((_PARQUET, _FITS, _ECSV)):
+    is_ecsv = head.removeprefix(codecs.BOM_UTF8).startswith(_ECSV)
+    if not (is_ecsv or head.startswith((_PARQUET, _FITS)) or _VOTABLE.match(head) or _IPAC.match(head)):
         sections = Sections(unwrapped(text_blocks(utf8_blocks(content, log), log)), headings, log)
         return _read_text(sections, headings, log, detections, options.designations)
     from kilink.astrometry.formats.ades.rows import read_ades
+    from kilink.astrometry.formats.astropy_tables import read_ipac, read_votable
     from kilink.astrometry.formats.containers import read_fits, read_parquet
     from kilink.astrometry.formats.tables import read_ecsv
 
-    if head.startswith(_ECSV):
+    if is_ecsv:
         blocks = _Patience(log, detections).over(line_blocks(utf8_blocks(content, log), log))
         return read_ades(read_ecsv(blocks, headings, log), log, detections)
+    of_text = read_votable if _VOTABLE.match(head) else read_ipac
+    read = read_fits if head.startswith(_FITS) else read_parquet if head.startswith(_PARQUET) else of_text
     before = len(detections) + log.report.lines_skipped
-    read_ades(
-        (read_fits if head.startswith(_FITS) else read_parquet)(content, headings, log), log, detections
-    )
+    read_ades(read(content, headings, log), log, detections)
     log.report.lines += len(detections) + log.report.lines_skipped - before
 
 
@@ -72,7 +79,7 @@ def _read_text(
         from kilink.astrometry.formats.tables import TableReader
 
         if sections.format is Format.TABLE:
-            reader = TableReader(sections.delimiter, headings, log)
+            reader = TableReader(sections.delimiter, headings, log, sections.header_line)
             read_ades(reader.batches(patience.over(sections.lines())), log, detections)
         elif sections.format is Format.XML:
             read_ades(read_xml(patience.over(sections.xml()), headings.of_ades, log), log, detections)

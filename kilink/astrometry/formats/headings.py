@@ -1,85 +1,32 @@
 """Which column of a table holds which field, in which unit: by ADES, by the surveys' habits, or as told."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
 
+from kilink.astrometry.formats.meanings.declarations import Declared, keywords_in_comments
+from kilink.astrometry.formats.meanings.frames import Frame
+from kilink.astrometry.formats.meanings.layouts import SHOWN, Column, Layout, layout_of
+from kilink.astrometry.formats.meanings.vocabulary import (
+    FIELDS,
+    NAME_FIELDS,
+    NOT_OPTICAL,
+    OTHER_AXES,
+    REQUIRED,
+    TIERS,
+    Meaning,
+    meaning_of,
+)
 from kilink.astrometry.options import COLUMN_FIELDS, ReadOptions
 from kilink.astrometry.report import FileLog
 from kilink.text import quoted
 
-NAME_FIELDS = ("permid", "provid", "artsat", "trksub", "trkid")
-OBSERVER_FIELDS = ("sys", "ctr", "pos1", "pos2", "pos3")
-NOT_OPTICAL = ("delay", "doppler", "deltara", "dist")
-_REQUIRED = ("obstime", "ra", "dec", "stn")
-# The ADES fields that are read, in lower case.
-FIELDS = (
-    *(*_REQUIRED, *NAME_FIELDS, *OBSERVER_FIELDS, *NOT_OPTICAL, "obsid", "obssubid"),
-    *("mag", "band", "mode", "disc", "astcat", "deprecated", "prectime", "precra", "precdec"),
-    *("rmsra", "rmsdec", "rmscorr", "rmstime", "unctime"),
-)
-# Headings without their units. After a ">" come those that serve only for want of the earlier ones.
-# A field's centre (fieldRA), a true position and an alert's objectId, which names a place, are never taken.
-_USUAL = {
-    "obstime": "obstime mjd jd midpointmjd midpoint fieldmjd mjdobs obsmjd obsjd mjdmid midmjd "
-    "exposuremjdmid timedays dateobs datetime > fieldjd time utc timestamp epoch > date",
-    "ra": "ra astra raj2000 raicrs alphaj2000 rightascension > coordra",
-    "dec": "dec decl astdec dej2000 decj2000 deicrs decicrs deltaj2000 declination > coorddec",
-    "stn": "stn station obscode observatorycode stationcode mpccode > observatory",
-    "trksub": "trksub > objid trackletid tracklet",
-    "id": "id detid detectionid diasourceid candid > obssubid > obsid sourceid idstring > index",
-    "mag": "mag magnitude > trailedsourcemag observedtrailedsourcemag > magpsf psfmag observedpsfmag "
-    "> psfflux > psflux",
-    "band": "band > filter optfilter filtername > fid",
-    "rmsra": "rmsra > raerr rasigma sigmara > astrometricsigma",
-    "rmsdec": "rmsdec > decerr declerr decsigma sigmadec > astrometricsigma",
-}
-_TIERS = {name: [tier.split() for tier in text.split(">")] for name, text in _USUAL.items()}
-_TELLTALES = {stem: name for name in _REQUIRED for tier in _TIERS[name] for stem in tier}
+_TELLTALES = {stem: name for name in REQUIRED for tier in TIERS[name] for stem in tier}
+_TELLTALES |= {stem: name for stems in OTHER_AXES for stem, name in zip(stems, ("ra", "dec"), strict=True)}
 _TELLTALES |= {name: name for name in NAME_FIELDS}
-_SHOWN = {name: shown for shown, name in COLUMN_FIELDS.items()}
 _STATION_BY_ID = {"diasourceid": "X05", "candid": "I41"}
-_ERRORS_IN_DEGREES = {"diasourceid", "midpointmjd", "observatorycode"}  # marks of Rubin's and THOR's tables
-
-_DEGREES = {"deg": 1.0, "rad": 57.29577951308232, "arcsec": 1 / 3600, "mas": 1 / 3.6e6, "arcmin": 1 / 60}
-_DEGREES |= {"degree": 1.0, "degrees": 1.0, "radians": _DEGREES["rad"]}
-_DEGREES |= dict.fromkeys(("h", "hour", "hours", "hourangle", "hms"), 15.0) | {"dms": 1.0}
-_SCALES = ("utc", "tai", "tdb", "tt")
-_BRACKETED = re.compile(r"(.+)[(\[]([^(\[]*)[)\]]")
-_SUFFIXED = re.compile(rf"(.+?)(deg|degrees|rad|arcsec|mas|hours|hms|dms|{'|'.join(_SCALES)})")
-_NOT_IN_A_NAME = re.compile(r"[\s_\"'#.-]")
-_PREFIX = re.compile(r"^(candidate\.|diasource\.|coordinates\.|[a-z]:)")  # of a nested alert, or a broker's
-
-
-class Column(NamedTuple):
-    place: int
-    heading: str
-    stem: str
-    unit: str  # or, of a time, its scale
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the columns of a table mean. The default is ADES."""
-
-    columns: Mapping[str, Column] = field(default_factory=dict)  # by field
-    factors: Mapping[str, float] = field(default_factory=dict)  # to the units of ADES
-    time_scale: str = "utc"
-    station: str = ""  # of rows that give none
-    starts_exposure: bool = False  # the time is not that of mid-exposure
-
-    def stem(self, name: str) -> str:
-        return self.columns[name].stem if name in self.columns else name
-
-
-@lru_cache(maxsize=4096)
-def _parsed(heading: str) -> tuple[str, str]:
-    """The stem and the unit."""
-    text = _NOT_IN_A_NAME.sub("", _PREFIX.sub("", heading.strip(' "').lower()))
-    found = len(text) < 64 and (_BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text))
-    return (found[1], found[2]) if found and text not in FIELDS else (text, "")
+_AXES = {"lon": "ra", "longitude": "ra", "lat": "dec", "latitude": "dec"}
+_CENTRES = ("field", "pointing", "boresight")
+_LOOSE_NAMES = set().union(*TIERS["trksub"][2:])  # two of these are no reason to stop
+_OF_EACH_ROW = ("timesys", "radesys", "equinox")  # keywords that may have a column
 
 
 def _bare(heading: str) -> str:
@@ -87,12 +34,15 @@ def _bare(heading: str) -> str:
 
 
 class Headings:
-    """Reads rows of headings, with what the user has said of them."""
+    """Reads the rows of headings of one file, with what the user and the file's comments say of them."""
 
     def __init__(self, options: ReadOptions, log: FileLog) -> None:
         self._options, self._log = options, log
         self._told = {COLUMN_FIELDS[name]: heading for name, heading in options.named_columns.items()}
-        self._telltales = _TELLTALES | {_parsed(h)[0]: name for name, h in self._told.items() if h}
+        self._telltales = _TELLTALES | {meaning_of(h).stem: name for name, h in self._told.items() if h}
+        self._heard: dict[str, str] = {}  # keywords in comments, which await their table
+        self._keywords: dict[int | None, dict[str, str]] = {}  # by the line of the headings
+        self._remark: tuple[int | None, str] = (0, "")  # the last, and that line
 
     @property
     def of_ades(self) -> Layout:
@@ -101,55 +51,55 @@ class Headings:
 
     def fields_among(self, cells: Iterable[str]) -> set[str]:
         """Those that tell a row of headings."""
-        return {name for cell in cells if len(cell) < 200 and (name := self._telltales.get(_parsed(cell)[0]))}
+        stems = (meaning_of(cell).stem for cell in cells if len(cell) < 200)
+        return {name for stem in stems if (name := self._telltales.get(stem))}
 
-    def layout(
-        self, headings: Sequence[str], line: int | None, units: Mapping[str, str] | None = None
-    ) -> Layout:
-        """`units` are those that the file declares, by heading; for a time, its scale."""
-        columns = [Column(k, _bare(heading), *_parsed(heading)) for k, heading in enumerate(headings)]
-        columns = [c._replace(unit=(units or {}).get(c.heading, "").lower() or c.unit) for c in columns]
+    def hear(self, comment: str) -> bool:
+        """Whether it declares something, for the next `layout`."""
+        self._heard |= (keywords := keywords_in_comments([comment]))
+        return bool(keywords)
+
+    def layout(self, headings: Sequence[str], line: int | None, declared: Declared | None = None) -> Layout:
+        """May be asked again for one line, when the lines below it have declared more."""
+        declared = declared or Declared()
+        self._keywords[line], self._heard = self._keywords.get(line, {}) | self._heard, {}
+        columns = [
+            Column(
+                k, _bare(heading), declared.columns.get(_bare(heading), Meaning()).over(meaning_of(heading))
+            )
+            for k, heading in enumerate(headings)
+        ]
+        keywords = declared.keywords | self._keywords[line]
+        if keywords.get("RADESYS", "").lower() in ("ecliptic", "galactic"):  # else they are the observer's
+            columns = [c.saying(role=_AXES[c.stem]) if c.stem in _AXES else c for c in columns]
         taken, stems = self._chosen(columns, line), {column.stem for column in columns}
         station = self._options.default_station or next(
             (code for stem, code in _STATION_BY_ID.items() if stem in stems), ""
         )
         self._require(taken, columns, station, line)
-        unused = []
-        for name in ("rmsra", "rmsdec"):
-            if (column := taken.get(name)) and not column.unit and column.stem != name:
-                if stems & _ERRORS_IN_DEGREES:
-                    taken[name] = column._replace(unit="deg")
-                elif name not in self._told:
-                    unused.append(f"{taken.pop(name).heading} has no unit and is not used")
-        starts_exposure = "candid" in stems and "obstime" in taken and taken["obstime"].stem == "jd"
-        for column in columns:
-            if column.stem == "timenanos" or (starts_exposure and column.stem == "exptime"):
-                taken[column.stem] = column
-        stated = taken["obstime"].unit if "obstime" in taken else ""
-        scale = self._options.time_scale or (stated if stated in _SCALES else "utc")
-        if (
-            stated not in ("", "d", "day", "days", "mjd", "jd", "iso", *_SCALES)
-            and not self._options.time_scale
-        ):
-            raise self._log.error(f"times in {quoted(stated)} cannot be read; see --time-scale", line)
-        layout = Layout(taken, self._factors(taken, line), scale, station, starts_exposure)
-        self._tell(layout, unused)
+        try:
+            layout = layout_of(taken, columns, keywords, station, self._told, self._options.time_scale)
+        except ValueError as error:
+            raise self._log.error(str(error), line) from None
+        self._tell(layout.description(), line)
         return layout
 
     def _chosen(self, columns: list[Column], line: int | None) -> dict[str, Column]:
         taken = {name: self._told_column(name, columns, line) for name, h in self._told.items() if h}
         free = [column for column in columns if column not in taken.values()]
-        exact = {column.stem for column in columns if not column.unit or column.stem != "ra"}
-        is_ades = exact.issuperset(_REQUIRED) and not exact.isdisjoint(NAME_FIELDS)
+        exact = {column.stem for column in columns if column.stem != "ra" or column.is_bare}
+        is_ades = exact.issuperset(REQUIRED) and not exact.isdisjoint(NAME_FIELDS)
         skipped = {*self._told, "obsid", "obssubid"}
         if self._options.ignore_names or "trksub" in self._told:
             skipped.update(NAME_FIELDS)
-        for name in (name for name in (*FIELDS, "id") if name not in skipped):
-            usual = name in _TIERS and (name == "id" or not is_ades)
-            for tier in _TIERS[name] if usual else [[name]]:
-                found = [column for column in free if column.stem in tier]
+        for name in (name for name in (*FIELDS, "id", *_OF_EACH_ROW) if name not in skipped):
+            usual = name in TIERS and (not is_ades or name in ("id", "trksub", *_OF_EACH_ROW))
+            for found in _candidates(name, free, usual):
                 if is_ades and len(found) > 1:  # beside `ra`, an `ra_hms` is one of the other columns
-                    found = [] if name == "id" else [column for column in found if not column.unit] or found
+                    plain = [column for column in found if column.is_bare]
+                    found = [] if name == "id" else plain or found
+                if len(found) > 1 and found[0].stem in _LOOSE_NAMES:
+                    continue
                 if len(found) > 1:
                     raise self._log.error(_ambiguity(name, found), line)
                 if found:
@@ -163,15 +113,15 @@ class Headings:
         found = found or [column for column in columns if column.heading.lower() == wanted.lower()]
         if len(found) != 1:
             problem = f"{len(found) or 'no'} columns are headed {quoted(wanted)}"
-            raise self._log.error(f"--column {_SHOWN[name]}: {problem}; {_listed(columns)}", line)
-        return found[0]._replace(stem="time") if found[0].stem == "obstime" else found[0]
+            raise self._log.error(f"--column {SHOWN[name]}: {problem}; {_listed(columns)}", line)
+        return found[0].saying(stem="time") if found[0].stem == "obstime" else found[0]
 
     def _require(
         self, taken: dict[str, Column], columns: list[Column], station: str, line: int | None
     ) -> None:
         if not taken.keys().isdisjoint(NOT_OPTICAL) and ("ra" not in taken or "dec" not in taken):
             return
-        if missing := [_SHOWN[name] for name in _REQUIRED[:3] if name not in taken]:
+        if missing := [SHOWN[name] for name in REQUIRED[:3] if name not in taken]:
             centres = [c.heading for c in columns if c.stem in ("fieldra", "fielddec") and "ra" in missing]
             aside = f" ({quoted(' and '.join(centres))}: the field's centre is no detection)" * bool(centres)
             raise self._log.error(
@@ -186,29 +136,37 @@ class Headings:
                 line,
             )
 
-    def _factors(self, taken: dict[str, Column], line: int | None) -> dict[str, float]:
-        factors = {}
-        for name, per_degree in (("ra", 1.0), ("dec", 1.0), ("rmsra", 3600.0), ("rmsdec", 3600.0)):
-            if (column := taken.get(name)) and column.unit not in ("", "j2000", "icrs", "icrf"):
-                if column.unit not in _DEGREES:
-                    problem = f"the unit of {quoted(column.heading)}, {quoted(column.unit)}, is no angle"
-                    raise self._log.error(f"{problem} that kilink knows", line)
-                factors[name] = per_degree * _DEGREES[column.unit]
-        return factors
+    def _tell(self, description: str, line: int | None) -> None:
+        remarks = self._log.report.remarks
+        if line is not None and self._remark[0] == line and self._remark[1] in remarks:
+            remarks.remove(self._remark[1])
+        if description and not any(remark.endswith(description) for remark in remarks):
+            remarks.append(f"{self._log.file}: took {description}")
+            self._remark = line, remarks[-1]
 
-    def _tell(self, layout: Layout, unused: list[str]) -> None:
-        """Plain ADES needs no telling."""
-        shown = {name: layout.columns[name] for name in _SHOWN if name in layout.columns}
-        is_ades = all(column.stem == name for name, column in shown.items() if name != "id")
-        if is_ades and layout.time_scale == "utc" and "stn" in shown and not layout.factors:
-            return
-        units = {name: f" ({shown[name].unit})" for name in layout.factors}
-        moved = ", moved to mid-exposure" * layout.starts_exposure
-        units["obstime"] = f" ({layout.time_scale.upper()}{moved})"
-        parts = [f"{_SHOWN[name]}={quoted(c.heading)}{units.get(name, '')}" for name, c in shown.items()]
-        text = "; ".join([", ".join(parts), *[f"station {layout.station}"] * ("stn" not in shown), *unused])
-        if not any(remark.endswith(text) for remark in self._log.report.remarks):
-            self._log.report.remarks.append(f"{self._log.file}: took {text}")
+
+def _candidates(name: str, columns: list[Column], usual: bool) -> Iterable[list[Column]]:
+    """The columns that could hold a field, the likeliest first."""
+    if name == "obstime" and usual:  # a heading's brackets may say so too
+        yield [c for c in columns if c.meaning.moment == "middle" and c.stem in ("mjd", "jd", "time")]
+    for tier in TIERS[name] if usual else [{name}]:
+        found = [column for column in columns if column.stem in tier]
+        if name in ("ra", "dec"):
+            # With no frame, these are more often a phase angle and a distance.
+            found = [c for c in found if c.stem not in ("alpha", "delta") or c.meaning.frame != Frame()]
+            found = [column for column in found if column.is_j2000] or found
+        elif name == "obstime":
+            found = [column for column in found if column.meaning.moment != "end"] or found
+        yield found
+    if not usual:
+        return
+    declared = [c for c in columns if c.meaning.role == name and not c.stem.startswith(_CENTRES)]
+    yield [column for column in declared if column.meaning.moment == "middle"]
+    yield [column for column in declared if column.meaning.moment != "end"] or declared
+    if name in ("ra", "dec"):
+        stems = {column.stem for column in columns}
+        for axes in filter(stems.issuperset, OTHER_AXES):
+            yield [column for column in columns if column.stem == axes[name == "dec"]]
 
 
 def _listed(columns: list[Column]) -> str:
@@ -217,9 +175,9 @@ def _listed(columns: list[Column]) -> str:
 
 def _ambiguity(name: str, found: list[Column]) -> str:
     headings = [quoted(column.heading) for column in found]
-    if len(set(headings)) < len(headings) or name not in _SHOWN:
+    if len(set(headings)) < len(headings) or name not in SHOWN:
         return f"the column {headings[-1]} appears twice"
     return (
-        f"the columns {' and '.join(headings)} could each be the {_SHOWN[name]}; "
-        f"choose one, as with --column {_SHOWN[name]}={headings[0]}"
+        f"the columns {' and '.join(headings)} could each be the {SHOWN[name]}; "
+        f"choose one, as with --column {SHOWN[name]}={headings[0]}"
     )

@@ -7,7 +7,8 @@ from kilink.astrometry.detections import Detections
 from kilink.astrometry.formats.ades.batch import Batch
 from kilink.astrometry.formats.ades.rows import read_ades
 from kilink.astrometry.formats.ades.xml import read_xml
-from kilink.astrometry.formats.headings import FIELDS, Layout
+from kilink.astrometry.formats.meanings.layouts import Layout
+from kilink.astrometry.formats.meanings.vocabulary import FIELDS
 from kilink.astrometry.formats.obs80.lines import Obs80Reader
 from kilink.astrometry.report import FileLog
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry import limits
+from kilink.astrometry.formats.blanks import headings_of, squeezed
 from kilink.astrometry.formats.header_rows import TIME, delimiter_of
 from kilink.astrometry.formats.headings import Headings
 from kilink.astrometry.formats.mail import QUOTATION
@@ -39,7 +40,8 @@ _UNREADABLE = {
         "observations, which `kilink fetch` downloads"
     ),
     rb"(?i)\b(obsTime|m?jd) +ra +dec\b": (
-        "the columns are separated by blanks; use |, a comma, a semicolon or a tab"
+        "the headings are separated by blanks, but the rows do not have as many cells; "
+        "write NaN in empty cells, or use |, a comma, a semicolon or a tab"
     ),
     rb"\d{4}-\d\d-\d\dT[\d:.]{8,20}Z? *[|,;\t]|\b(24)?\d{5}\.\d{1,20}[|,;\t]-?\d{1,3}[.:]": (
         "this table has no row of ADES field names, such as trkSub|stn|obsTime|ra|dec, or of other "
@@ -74,9 +76,14 @@ class Sections:
         for pattern, message in _UNREADABLE.items():
             if self.format is Format.OBS80 and (found := re.search(pattern, head)):
                 above = head[: found.start()]
-                headed = any(map(self._header_delimiter, above.split(b"\n")))
+                starts = _line_starts(head[: found.start() + 1]).tolist()
+                headed = any(self._header_delimiter(head, start) for start in starts)
                 if not (_RECORD.search(above) or b"<ades" in above or headed):
                     raise self._log.error(message)
+
+    @property
+    def header_line(self) -> int:
+        return self._header[0]
 
     def _take(self) -> Block | None:
         block = self._unread.pop() if self._unread else next(self._blocks, None)
@@ -125,7 +132,7 @@ class Sections:
         """False if the next line is no row of field names, but a further row of the last table."""
         first_line, text = self._unread[-1]
         line, _, rest = text.partition(b"\n")
-        if delimiter := self._header_delimiter(line):
+        if delimiter := self._header_delimiter(text, 0):
             self._header, self.delimiter = (first_line, line + b"\n"), delimiter
             self._unread[-1] = first_line + 1, rest
         return delimiter is not None
@@ -147,21 +154,31 @@ class Sections:
                 if found := opening.match(text, start):
                     self._is_quoted = b">" in found[0]
                     return found.end(), following
-            if self._header_delimiter(line) or (not in_table and self._is_row(line)):
+            if self._header_delimiter(text, start) or (not in_table and self._is_row(line)):
                 return start, Format.TABLE
         return None
 
-    def _header_delimiter(self, line: bytes) -> str | None:
-        is_short = len(line) <= limits.LINE_BYTES
-        return delimiter_of(line.decode(errors="ignore"), self._headings) if is_short else None
+    def _header_delimiter(self, text: bytes, start: int) -> str | None:
+        """Of the line that starts there."""
+        end = text.find(b"\n", start) % (len(text) + 1)
+        if end - start > limits.LINE_BYTES:
+            return None
+        line = text[start:end].decode(errors="ignore")
+        return delimiter_of(line, self._headings, lambda: text[end:][:_SNIFFED_BYTES].decode(errors="ignore"))
 
     def _doubtful_table_lines(self, text: bytes) -> list[int]:
         """Where the lines start, unless all are plainly rows of the table."""
         count, delimiter = text.count(b"\n"), self.delimiter.encode()
-        is_plain = text.count(delimiter) == count * self._header[1].count(delimiter)
+        if delimiter == b" ":
+            width = len(headings_of(self._header[1].decode()))
+            is_plain = squeezed(text).count(delimiter) == count * (width - 1) and b"#" not in text
+        else:
+            is_plain = text.count(delimiter) == count * self._header[1].count(delimiter)
         return [] if is_plain and not (b" " in text and _RECORD.search(text)) else _line_starts(text).tolist()
 
     def _is_row(self, line: bytes) -> bool:
+        if self.delimiter == " " and _RECORD.search(line):
+            return False
         has_cells = bool(self.delimiter) and line.count(self.delimiter.encode()) >= 4
         return has_cells and bool(TIME.search(line.decode(errors="ignore")))
 

@@ -17,6 +17,12 @@ from kilink.parameters.detections import (
     WIDEST_FIELD_RAD,
 )
 
+_OBLIQUE = np.array([0.48, 0.6, 0.64])  # sorted along it, neighbours on the sky are mostly neighbours
+_NEAR_RAD, _INSTANT_DAYS = (
+    10.0 * ARCSEC_RAD,
+    0.005 / SECONDS_PER_DAY,
+)  # any shutter crosses that angle in that time
+
 SPOT = np.dtype(
     [
         ("direction", "f8", 3),
@@ -68,21 +74,48 @@ def spots_of(detections: Detections, chosen: np.ndarray, nights: np.ndarray, sit
 
 
 def _exposure_starts(spots: np.ndarray) -> np.ndarray:
-    mjd = spots["mjd_utc"]
-    starts = run_starts(spots["night"]) | (np.diff(mjd, prepend=mjd[0]) > EXPOSURE_DAYS)
-    return starts | run_starts((mjd - mjd[starts][np.cumsum(starts) - 1]) // (2.0 * EXPOSURE_DAYS))
+    mjd, gaps = spots["mjd_utc"], np.diff(spots["mjd_utc"], prepend=spots["mjd_utc"][0])
+    starts = run_starts(spots["night"]) | (gaps > EXPOSURE_DAYS)
+    run = np.cumsum(starts) - 1
+    is_burst = _are_bursts(spots, starts, run, gaps > _INSTANT_DAYS)[run]
+    stretches = (mjd - mjd[starts][run]) // (2.0 * EXPOSURE_DAYS)
+    return starts | np.where(is_burst, gaps > _INSTANT_DAYS, run_starts(stretches))
+
+
+def _are_bursts(spots: np.ndarray, starts: np.ndarray, run: np.ndarray, is_later: np.ndarray) -> np.ndarray:
+    """Which runs of close times are several exposures: those that show one place at different times.
+
+    In the others, the times differ by the shutter's travel across the field.
+    """
+    bursts, times = (
+        np.zeros(run[-1] + 1, bool),
+        1 + np.bincount(run[is_later & ~starts], minlength=run[-1] + 1),
+    )
+    suspects = np.flatnonzero(times[run] > 1)
+    order = suspects[np.lexsort((spots["direction"][suspects] @ _OBLIQUE, run[suspects]))]
+    later, earlier, own = spots.take(order[1:]), spots.take(order[:-1]), run[order[1:]]
+    together = (own == run[order[:-1]]) & (lengths(later["direction"] - earlier["direction"]) < _NEAR_RAD)
+    # Two times may be one, reported twice with its errors.
+    apart = np.where(
+        times[own] > 2,
+        np.abs(later["mjd_utc"] - earlier["mjd_utc"]) > _INSTANT_DAYS,
+        ~_at_once(later, earlier),
+    )
+    bursts[own[together & apart]] = True
+    return bursts
+
+
+def _at_once(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (a["mjd_utc"] - b["mjd_utc"]) ** 2 <= 12.0 * np.maximum(a["timing_day2"], b["timing_day2"])
 
 
 def are_repeated(spots: np.ndarray) -> np.ndarray:
     """True for each further report of one detection: no exposure resolves two sources within their error."""
     exposure = np.cumsum(_exposure_starts(spots))
-    order = np.lexsort((spots["direction"] @ np.array([0.48, 0.6, 0.64]), exposure))
+    order = np.lexsort((spots["direction"] @ _OBLIQUE, exposure))
     later, earlier, repeated = spots.take(order[1:]), spots.take(order[:-1]), np.zeros(len(spots), bool)
-    at_once = (later["mjd_utc"] - earlier["mjd_utc"]) ** 2 <= 12.0 * np.maximum(
-        later["timing_day2"], earlier["timing_day2"]
-    )
     together = lengths(later["direction"] - earlier["direction"]) ** 2 < later["variance_rad2"]
-    repeated[order[1:]] = at_once & together & (later["night"] == earlier["night"])
+    repeated[order[1:]] = _at_once(later, earlier) & together & (exposure[order[1:]] == exposure[order[:-1]])
     return repeated
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from kilink.astrometry import causes, limits
 from kilink.astrometry.detections import (
     AT_STATION,
+    EARTH_FIXED,
     GEOCENTRIC,
     NEEDS_SECOND_LINE,
     STEPS,
@@ -74,8 +75,9 @@ def _untangled(
         own = members[offsets[k] : offsets[k + 1]]
         rows = detections.rows[own]
         stated_arcsec = detections.extras["rms_east_arcsec"][rows["extra"]].max()
-        sigma_arcsec = max(sites["sigma_arcsec"][site_of_label[rows["label"][0]]], stated_arcsec)
-        if (tracks := tracks_in(rows, sigma_arcsec)) is not None:
+        site, extra = sites[site_of_label[rows["label"][0]]], detections.extras[rows["extra"][0]]
+        station_au = (extra if extra["frame"] == EARTH_FIXED else site)["position_au"]
+        if (tracks := tracks_in(rows, max(site["sigma_arcsec"], stated_arcsec), station_au)) is not None:
             sizes[k], kept = [len(track) for track in tracks], np.concatenate([np.empty(0, int), *tracks])
             own[:] = np.append(own[kept], np.delete(own, kept))
             is_stray[offsets[k] + len(kept) : offsets[k + 1]] = True

@@ -19,12 +19,15 @@ from kilink.parameters.astrometry import (
     CLEAR_BLAME_SHARE,
     FASTEST_APPROACH_AU_DAY,
     MOST_DROPPED,
+    NEAREST_FLIGHT_AU,
     OBSERVER_ACCELERATION_AU_DAY2,
     SIDEWAYS_SHARE,
     SIGNIFICANT_CHI2,
     SLOW_CROSSING_AU_DAY,
     STATED_ERRORS_DOF,
 )
+
+_UNMENDED = 9.0  # the other points' variance over the stated one, if dropping a point leaves the misfit
 
 
 class Cleaned(NamedTuple):
@@ -165,12 +168,13 @@ def reject_outliers(points: np.ndarray, speed_rad_day: float) -> Cleaned:
             return Cleaned(basis, _inflation(chi2, _dof(basis), _persistence(points)), none, none)
         suspect, share, position_doubt, rate_doubt = _blame(points, basis, fall, rest)
         may_drop = _dof(basis) >= 4.0 and len(points) - basis.used < min(len(points) // 3, MOST_DROPPED)
+        persistence = _persistence(points)
+        # A body that comes head-on is nearer than its rate suggests, and no point is to blame for its loop.
+        if rest > _UNMENDED and _chi2(points, 1.0 / NEAREST_FLIGHT_AU) < chi2 - fall:
+            return Cleaned(basis, _inflation(chi2, _dof(basis), persistence), none, none)
         # In a long series, several outliers share the blame, and none is mistaken for another.
         if not (may_drop and (share > CLEAR_BLAME_SHARE or _dof(basis) >= 8.0)):
             return Cleaned(
-                basis,
-                _inflation(chi2 - fall, _dof(basis) - 2.0, _persistence(points)),
-                position_doubt,
-                rate_doubt,
+                basis, _inflation(chi2 - fall, _dof(basis) - 2.0, persistence), position_doubt, rate_doubt
             )
         points[suspect].weight = 0.0

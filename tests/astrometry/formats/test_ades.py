@@ -64,7 +64,7 @@ def test_values_and_stated_errors():
     assert degrees(observation["direction"]) == pytest.approx((15.514401, -0.582439), abs=1e-10)
     errors = observation["sigma_east_rad"] / ARCSEC_RAD, observation["sigma_north_rad"] / ARCSEC_RAD
     assert (*errors, observation["correlation"]) == pytest.approx((0.2, 0.3, -0.5), rel=1e-3)
-    assert observation["magnitude"] == pytest.approx(21.78)
+    assert observation["magnitude"] == pytest.approx(21.74)
 
 
 def test_stated_precision_widens_the_errors():

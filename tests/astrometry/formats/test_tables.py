@@ -5,47 +5,31 @@ import io
 import zipfile
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.parquet
 import pytest
 from astropy.coordinates import Angle
-from astropy.table import Table
-from astropy.time import Time
-from astropy.utils import iers
 
 import kilink
 from kilink.astrometry import causes
+from kilink.astrometry.options import ReadOptions
 from kilink.constants import ARCSEC_RAD
 from kilink.errors import KilinkError
-from kilink.reports.columns import detection_ids
-from tests.astrometry.samples import ADES_FIELDS, ADES_ROWS, assert_same, read, skipped, table
-
-ADES = dict(zip(ADES_FIELDS, map(list, zip(*ADES_ROWS, strict=True)), strict=True))
-with iers.conf.set_temp("auto_download", False):
-    UTC = Time([text[:-1] for text in ADES["obsTime"]], precision=6)
-    TAI, TDB = UTC.tai, UTC.tdb
-RA, DEC = np.array(ADES["ra"], float), np.array(ADES["dec"], float)
-PLACE = {"ra": RA, "dec": DEC, "stn": ADES["stn"]}
-PLAIN = {"mjd": UTC.mjd, **PLACE}
-SIGMA_DEG = np.full(3, 0.2 / 3600)
-STATION = {"default_station": "033"}
-
-
-def csv(columns, delimiter=","):
-    return table(
-        list(columns), [list(map(str, row)) for row in zip(*columns.values(), strict=True)], delimiter
-    )
-
-
-def parquet(columns):
-    pyarrow.parquet.write_table(pa.table(columns), file := io.BytesIO())
-    return file.getvalue()
-
-
-def by_astropy(columns, format_name, **options):
-    file = io.StringIO() if format_name == "ascii.ecsv" else io.BytesIO()
-    Table(columns, **options).write(file, format=format_name)
-    return file.getvalue()
+from kilink.reports.columns import detection_ids, observations_of
+from tests.astrometry.samples import assert_same, read, skipped, table
+from tests.astrometry.saved_tables import (
+    ADES,
+    DEC,
+    PLACE,
+    PLAIN,
+    RA,
+    SIGMA_DEG,
+    STATION,
+    TAI,
+    TDB,
+    UTC,
+    by_astropy,
+    csv,
+    parquet,
+)
 
 
 def zipped(members):
@@ -165,11 +149,30 @@ def test_a_quoted_cell_may_run_across_blocks(monkeypatch):
     assert_same(read(text, strict=True)[0], read(csv(PLAIN))[0])
 
 
+def test_every_saved_case_gives_the_tracklets_of_the_clean_file(shared_data):
+    clean, _ = kilink.read(shared_data / "cases" / "clean.obs")
+    for path in sorted((shared_data / "cases").iterdir()):
+        saved, _ = kilink.read(path, ReadOptions(strict=True))
+        assert sorted(saved.names) == sorted(clean.names), path.name
+        own, expected = (observations_of(table, table.names.argsort())[0] for table in (saved, clean))
+        most_arcsec, most_s = (0.5, 1.0) if path.suffix == ".txt" else (0.01, 0.01)  # those are rounded
+        if path.name == "precise-centroids.psv":  # measured anew, with the noise of its stations
+            most_arcsec = 2.0
+        assert np.abs(own["direction"] - expected["direction"]).max() < most_arcsec * ARCSEC_RAD, path.name
+        assert np.abs(own["mjd_tdb"] - expected["mjd_tdb"]).max() < most_s / 86_400, path.name
+        assert not np.nanmax(np.abs(own["magnitude"] - expected["magnitude"]), initial=0.0) > 0.01, path.name
+
+
 @pytest.mark.parametrize(
-    "name", ["ades.parquet", "archive.zip", "mjd.csv", "sexagesimal.csv", "table.ecsv", "table.fits"]
+    ("name", "tracklets"),
+    [
+        ("blank-separated.dat", 1),
+        ("looping-night.csv", 1),
+        ("fink-one-object.csv", None),
+        ("objid-blank-provid.csv", None),
+    ],
 )
-def test_saved_tables_give_the_tracklets_of_the_clean_file(shared_data, name):
-    clean, saved = (kilink.read(shared_data / "cases" / file)[0] for file in ("clean.obs", name))
-    assert saved.names.tolist() == clean.names.tolist()
-    assert np.abs(saved.observations["direction"] - clean.observations["direction"]).max() < 0.01 * ARCSEC_RAD
-    assert np.abs(saved.observations["mjd_tdb"] - clean.observations["mjd_tdb"]).max() < 1e-7
+def test_reported_tables_hold_one_object(shared_data, name, tracklets):
+    found, report = kilink.read(path := shared_data / "reported" / name, ReadOptions(default_station="X05"))
+    assert len(set(found.names[~found.spare])) == 1 and tracklets in (None, report.tracklets)
+    assert (report.observations, report.outliers) == (len(path.read_text().splitlines()) - 1, 0)

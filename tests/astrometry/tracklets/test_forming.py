@@ -74,6 +74,27 @@ def test_any_cadence_anywhere(minutes, centre):
     assert bodies(lines) <= tracks(read(lines)[0])
 
 
+@pytest.mark.parametrize(("seconds", "count"), [(1.0, 40), (1.9, 12), (0.2, 60), (1.0, 4)])
+def test_exposures_in_quick_succession_lose_nothing(seconds, count):
+    burst = np.arange(count) * seconds * MINUTE / 60
+    lines = field(np.append(burst, 10 * MINUTE + burst), [0.05, 0.3, 0.9, 5.0], false=5, width_deg=0.5)
+    tracklets, report = read(lines)
+    assert bodies(lines) <= tracks(tracklets) and not report.skipped
+
+
+def test_a_shutters_travel_does_not_divide_an_exposure():
+    header, *rows = field(np.arange(4) * 15 * MINUTE, np.linspace(0.01, 0.9, 20), false=50)
+    cells = [row.split(",") for row in rows]
+    moved = [
+        f"{own},{float(mjd) + (float(dec) - 10) / 86_400:.8f},{ra},{dec},F51"
+        for own, mjd, ra, dec, _ in cells
+    ]
+    tracklets, _ = read([header, *moved])
+    assert (
+        bodies([header, *rows]) <= tracks(tracklets) and tracklets.origins.formed["stop_exposure"].max() == 4
+    )
+
+
 def test_a_deep_stack_gives_each_body_once_and_little_else():
     lines = field(
         np.arange(200) * 1.5 * MINUTE, np.linspace(0.02, 0.4, 15), false=30, width_deg=0.5, detected=0.8

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from astropy.coordinates import EarthLocation
+from astropy.time import Time
 
 import kilink
 from kilink.astrometry import causes
+from kilink.astrometry.formats.meanings.frames import offline_astropy
 from kilink.errors import KilinkError
-from tests.astrometry.samples import TRACKLET, read, record, skipped
+from tests.astrometry.samples import TRACKLET, degrees, read, record, skipped
 
 
 def track(minutes, ra_deg, dec_deg, rate_deg_day=0.2, station="F51"):
@@ -49,6 +52,21 @@ def test_the_last_hours_of_an_impactor_stay_one_tracklet():
     angles_deg = np.degrees(np.arctan2(4000, 15 * 60 * (170 - minutes)))  # km, at 15 km/s
     lines = [track([minute], angle, 0, 0)[0] for minute, angle in zip(minutes, angles_deg, strict=True)]
     assert np.diff(read(lines, strict=True)[0].offsets).tolist() == [len(minutes)]
+
+
+@pytest.mark.parametrize(("range_au", "count"), [(0.04, 10), (0.01, 10), (0.02, 4), (0.1, 3)])
+def test_a_parallax_loop_stays_one_tracklet(range_au, count):
+    days = np.linspace(-0.18, 0.18, count)
+    with offline_astropy():
+        site = EarthLocation.from_geodetic(-156.2559, 20.7073, 3067)  # F51
+        observer = site.get_gcrs_posvel(Time(60574.45 + days, format="mjd"))[0].xyz.to_value("au").T
+    body = np.array([range_au, 0.0, 0.0]) + days[:, None] * [-0.005, 1.5e-4, 5e-5]  # coming at 9 km/s
+    rows = [
+        f"a,F51,{60574.45 + day},{ra},{dec}"
+        for day, ra, dec in zip(days, *degrees((body - observer).T), strict=True)
+    ]
+    tracklets, report = read(["trkSub,stn,mjd,ra,dec", *rows], strict=True)
+    assert np.diff(tracklets.offsets).tolist() == [count] and report.outliers == 0
 
 
 def test_a_coarse_camera_may_scatter():

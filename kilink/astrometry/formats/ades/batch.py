@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kilink.astrometry.formats.ades.cells import MALFORMED, SPELLINGS_OF_NOTHING, number, stated
-from kilink.astrometry.formats.headings import Layout
+from kilink.astrometry.formats.ades.cells import MALFORMED, SPELLINGS_OF_NOTHING, is_set, number, stated
+from kilink.astrometry.formats.meanings.layouts import Layout
 from kilink.astrometry.report import Cause, FileLog
 
 
@@ -31,6 +31,15 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def masked(self) -> "Batch":
+        """With the cells emptied that a column F.mask, as astropy writes it, marks as missing."""
+        columns = dict(self.columns)
+        for mask in (name for name in self.columns if name.endswith(".mask")):
+            field = mask.removesuffix(".mask")
+            nothing = pa.scalar("" if self.is_text(field) else None, columns[field].type)
+            columns[field] = pc.if_else(self.mapped(mask, is_set, bool), nothing, columns[field])
+        return replace(self, columns=columns)
 
     def is_text(self, field: str) -> bool:
         return field not in self.columns or self.columns[field].type == pa.string()

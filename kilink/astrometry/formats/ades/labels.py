@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kilink.astrometry import causes, limits
@@ -13,7 +15,7 @@ from kilink.astrometry.designations import designation, name_columns
 from kilink.astrometry.detections import EARTH_FIXED, GEOCENTRIC, Labels, narrowed
 from kilink.astrometry.formats.ades.batch import Batch, Faults, as_bytes, spells_nothing
 from kilink.astrometry.formats.ades.cells import number, stated
-from kilink.astrometry.formats.headings import NAME_FIELDS
+from kilink.astrometry.formats.meanings.vocabulary import NAME_FIELDS
 from kilink.astrometry.observers.stations import geodetic_to_au, parallax_to_au
 from kilink.astrometry.ordering import sort_keys
 from kilink.astrometry.report import Cause
@@ -21,6 +23,7 @@ from kilink.constants import AU_KM, EARTH_RADIUS_KM
 
 LABEL_FIELDS = (*NAME_FIELDS, "stn")
 _PLAIN_NAME = rf"^(\w[\w-]{{0,{limits.NAME_BYTES - 1}}})?$"
+_NO_OBJECT = ("-1", "-99", "-999", "-9999")
 _GEOCENTRE = 399
 _AU_PER_UNIT = {"ICRF_AU": 1.0, "ICRF_KM": 1.0 / AU_KM}
 _FARTHEST_AU = 1000.0
@@ -60,6 +63,25 @@ def labels_of(batch: Batch, faults: Faults) -> tuple[Labels, np.ndarray]:
     for row in np.flatnonzero(np.isin(which, list(refused))).tolist():
         faults.add([row], refused[which[row]], *NAME_FIELDS)
     return Labels(*(narrowed(column) if column.dtype.kind == "S" else column for column in labels)), which
+
+
+def without_placeholders(batch: Batch) -> Batch:
+    """Under a heading of its own, a survey writes a number for a row with no object, and 433.0 for 433."""
+    if (stem := batch.layout.stem("trksub")) == "trksub":
+        return batch
+    if pc.any(pc.ends_with(texts := batch.text("trksub"), ".0")).as_py():
+        texts = pc.replace_substring_regex(texts, r"^(-?\d+)\.0$", r"\1")
+    is_none = pc.is_in(texts, pa.array([*_NO_OBJECT, *["0"] * (stem == "ssobjectid")]))
+    texts = pc.if_else(is_none, "", texts) if is_none.true_count else texts
+    return replace(batch, columns={**batch.columns, "trksub": texts})
+
+
+def object_names(batch: Batch, labels: Labels, rows: np.ndarray) -> np.ndarray:
+    """What the column of names holds in a row of each label, whether or not a designation outranks it."""
+    if not labels.designated.any():
+        return labels.submitted.copy()
+    texts = batch.text("trksub").take(rows)
+    return np.where(spells_nothing(texts), b"", as_bytes(texts, limits.NAME_BYTES))
 
 
 def record_ends(labels: Labels) -> np.ndarray:

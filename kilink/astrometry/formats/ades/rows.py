@@ -18,11 +18,18 @@ from kilink.astrometry.detections import (
 from kilink.astrometry.formats.ades.batch import Batch, Faults, as_bytes
 from kilink.astrometry.formats.ades.catalogues import catalogue_letter, note_of_mode
 from kilink.astrometry.formats.ades.cells import MALFORMED, decimals_of, is_set, stated
-from kilink.astrometry.formats.ades.coordinates import angles_deg, fill_times
-from kilink.astrometry.formats.ades.labels import labels_of, observer_of, record_ends
-from kilink.astrometry.formats.headings import OBSERVER_FIELDS
+from kilink.astrometry.formats.ades.coordinates import angles_deg, fill_positions
+from kilink.astrometry.formats.ades.labels import (
+    labels_of,
+    object_names,
+    observer_of,
+    record_ends,
+    without_placeholders,
+)
+from kilink.astrometry.formats.ades.times import fill_times
+from kilink.astrometry.formats.meanings.vocabulary import OBSERVER_FIELDS
 from kilink.astrometry.formats.obs80.writing import first_lines, second_line
-from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE, band_letter
+from kilink.astrometry.photometry import FAINTEST_MAGNITUDE, V_MINUS_BAND_BY_BYTE, band_letter
 from kilink.astrometry.report import Cause, FileLog
 
 _RMS_FIELDS = {
@@ -41,15 +48,15 @@ _OTHER_KINDS = {
     **dict.fromkeys(("delay", "doppler"), causes.RADAR),
     **dict.fromkeys(("deltara", "dist"), causes.OFFSET),
 }
+_SURE_NAMES = ("trksub", "ssnamenr", "ssobjectid", "designation", "desig")  # never a row's or a field's
 _ZTF_BANDS = {"1": "g", "2": "r", "3": "i"}
-_NANOJANSKY_MAG = 31.4
 
 
 def read_ades(batches: Iterable[Batch], log: FileLog, detections: Detections) -> None:
     """Add the optical observations to `detections`."""
     first_row, step_days, step_deg = len(detections), 1.0, 1.0
     for batch in filter(len, batches):
-        days, degrees = _add(batch, log, detections)
+        days, degrees = _add(without_placeholders(batch.masked()), log, detections)
         step_days, step_deg = min(step_days, days), min(step_deg, degrees)
     # A spreadsheet drops trailing zeros, so only the file as a whole shows how it was rounded.
     rows = detections.rows[first_row:]
@@ -65,15 +72,16 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[float, flo
         faults.add(batch.rows_stating(field), cause)
     rows["line"], time_steps = batch.lines, fill_times(batch, faults, rows)
     (ra_deg, ra_steps), (dec_deg, dec_steps) = angles_deg(batch, "ra"), angles_deg(batch, "dec")
-    faults.require((ra_deg >= 0.0) & (ra_deg <= 360.0), causes.BAD_ADES_RA, "ra")
-    faults.require(np.abs(dec_deg) <= 90.0, causes.BAD_ADES_DEC, "dec")
+    try:
+        fill_positions(batch, faults, rows, ra_deg, dec_deg)
+    except ValueError as error:
+        raise log.error(str(error)) from None
     _fill_steps(batch, rows, {"ra_step": ra_steps / 15.0, "dec_step": dec_steps})
     magnitudes, band_of = _magnitudes(batch, faults), partial(_band, batch.layout.stem("band"))
     bands, notes = (
         _letters(batch, "band", lambda cell: band_letter(band_of(cell))),
         _letters(batch, "mode", note_of_mode),
     )
-    rows["ra_rad"], rows["dec_rad"] = np.radians(ra_deg), np.radians(dec_deg)
     rows["magnitude"] = magnitudes + V_MINUS_BAND_BY_BYTE[bands]
     rows["flags"] |= np.isin(notes, list(b"PeTMN ")) * np.uint8(NOT_DIGITAL)
     (labels, rows["label"]), extras, ids = (
@@ -92,6 +100,10 @@ def _add(batch: Batch, log: FileLog, detections: Detections) -> tuple[float, flo
     stating = np.flatnonzero(np.any([extras[name] != 0 for name in EXTRA.names[1:]], axis=0))  # type: ignore[index]
     rows["extra"][stating] = detections.add_extras(extras.take(stating))
     records = np.empty((0, 80), np.uint8)
+    if batch.layout.stem("trksub") not in _SURE_NAMES:
+        row_of_label = np.empty(len(labels.names), int)
+        row_of_label[rows["label"]] = sound
+        detections.annotate_objects(object_names(batch, labels, row_of_label))
     detections.annotate("id", ids[sound])
     detections.annotate("number", batch.row_numbers[sound].astype(np.uint32))
     if detections.keep_records:
@@ -118,10 +130,12 @@ def _letters(batch: Batch, field: str, letter_of: Callable[[str], str]) -> np.nd
 
 def _magnitudes(batch: Batch, faults: Faults) -> np.ndarray:
     magnitudes = batch.numbers("mag")
-    faults.require(magnitudes != MALFORMED, causes.BAD_MAGNITUDE, "mag")
-    if batch.layout.stem("mag").endswith("flux"):
-        magnitudes = _NANOJANSKY_MAG - 2.5 * np.log10(np.where(magnitudes > 0.0, magnitudes, np.nan))
-    return np.where((magnitudes != 0.0) & (np.abs(magnitudes) < 40.0), magnitudes, np.nan)
+    odd = np.flatnonzero(magnitudes == MALFORMED)
+    is_infinite = [cell.lower().lstrip("+-") in ("inf", "infinity") for cell in batch.cells("mag", odd)]
+    faults.add(odd[~np.array(is_infinite, bool)], causes.BAD_MAGNITUDE, "mag")  # a flux of 0 gives infinity
+    if (of_one := batch.layout.unit_flux_mag) is not None:
+        magnitudes = of_one - 2.5 * np.log10(np.where(magnitudes > 0.0, magnitudes, np.nan))
+    return np.where((magnitudes > 0.0) & (magnitudes < FAINTEST_MAGNITUDE), magnitudes, np.nan)
 
 
 def _ids(batch: Batch, faults: Faults) -> np.ndarray:

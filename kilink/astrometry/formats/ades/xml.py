@@ -7,7 +7,8 @@ from xml.parsers import expat
 
 from kilink.astrometry import causes, limits
 from kilink.astrometry.formats.ades.batch import Batch
-from kilink.astrometry.formats.headings import FIELDS, Layout
+from kilink.astrometry.formats.meanings.layouts import Layout
+from kilink.astrometry.formats.meanings.vocabulary import FIELDS
 from kilink.astrometry.formats.sources import Block
 from kilink.astrometry.report import FileLog
 

@@ -12,7 +12,7 @@ from kilink.astrometry.detections import (
     Detection,
 )
 from kilink.astrometry.limits import FIRST_YEAR, LAST_YEAR
-from kilink.astrometry.photometry import V_MINUS_BAND_BY_BYTE
+from kilink.astrometry.photometry import FAINTEST_MAGNITUDE, V_MINUS_BAND_BY_BYTE
 from kilink.compiling.kernels import inlined, kernel
 
 WIDTH = 80
@@ -130,13 +130,13 @@ def _date(record: np.ndarray) -> tuple[float, int]:
 
 @inlined
 def _magnitude(record: np.ndarray) -> tuple[float, bool]:
-    """The V magnitude (NaN: blank, or a placeholder such as 0 or 99), and whether the field is valid."""
+    """The V magnitude (NaN: blank, or a placeholder like -9.99 or 99), and whether the field is valid."""
     start = 65 + _after_blanks(record[65:70], 0)
     negative = record[start] == _MINUS
     count, value, _, _, _ = _numbers(record[start + negative : 70])
-    if count != 1 or not 0.0 < value < 40.0:
+    if count != 1 or negative or not 0.0 < value < FAINTEST_MAGNITUDE:
         return math.nan, 0 <= count <= 1
-    return (-value if negative else value) + V_MINUS_BAND_BY_BYTE[record[70]], True
+    return value + V_MINUS_BAND_BY_BYTE[record[70]], True
 
 
 @inlined
