@@ -11,15 +11,14 @@ from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.progress import open_progress
-from kilink.cli.sinks import KeptNotes, Sink, SplitSink, refuse_overwriting, screen_of
-from kilink.text import counted
+from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 
 _FORMATS = (*options.FORMATS, "identifications", "html")
 
 
 @click.command(short_help="Match tracklets to known objects.")
 @click.argument("files", nargs=-1, required=True, type=INPUT_FILE, metavar="FILE...")
-@options.orbits_option("The known objects: MPCORB, the MPC's NEAs, comets or extended JSON, or JSON Lines.")
+@options.orbits_option("The known objects: JSON Lines, or the MPC's, JPL's or other programs' orbits.")
 @click.option(
     "--known",
     type=INPUT_FILE,
@@ -77,7 +76,6 @@ def identify(
     settings, reading = options.settings_from(choices), replace(reading, keep_records=False)
     targets, split = [(choices["format_name"], choices["output"] or "-"), *choices["also"]], choices["split"]
     _check([*files, *orbits, *known], bool(orbits) + bool(known), targets, choices)
-    refuse_overwriting([*files, *orbits, *known, settings.ephemeris], [path for _, path in targets])
     with ExitStack() as stack:
         progress, sinks = KeptNotes(stack.enter_context(open_progress())), list[tuple[str, Any]]()
         for name, path in targets:
@@ -115,10 +113,7 @@ def identify(
             ):
                 sink.add(item)
             sink.finish(summary, progress.notes)
-            if sink.left_out:
-                summary.append(
-                    f"{name}: {counted(sink.left_out, 'object')} left out: {sink.layout.leaves_out}"
-                )
+            summary += sink.layout.omissions.lines(name)
             if submits and not split and sink.written > ADVISED_LINKS_A_FILE:
                 summary.append(f"{name}: the MPC advises smaller files; add --split {ADVISED_LINKS_A_FILE}")
     click.echo("\n".join(summary), err=True)

@@ -19,7 +19,6 @@ from kilink.reports.layout import Layout, Screen
 from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.reports.link_rows import link_layout
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
-from kilink.text import counted
 
 Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 
@@ -30,10 +29,7 @@ class LinkOutputs:
     def __init__(self, choices: dict[str, Any]) -> None:
         self._choices = choices
         self._targets = targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
-        self.formats, self.paths = (
-            [name for name, _ in targets],
-            [path for _, path in targets] + [choices["plot"]],
-        )
+        self.formats = [name for name, _ in targets]
         as_ades, header = not {"ades-psv", "ades-xml"}.isdisjoint(self.formats), choices.get("ades_header")
         if header and not as_ades:
             raise click.UsageError("--ades-header applies only to the formats ades-psv and ades-xml.")
@@ -45,7 +41,7 @@ class LinkOutputs:
         self.marks: Counter[str] = Counter()  # as `link_summary` takes them
         if choices["plot_link"] is not None and choices["plot"] is None:
             raise click.UsageError("--plot-link needs --plot FILE.")
-        if self.paths.count("-") > 1:
+        if [path for _, path in targets].count("-") > 1:
             raise click.UsageError("only one format can go to standard output.")
         if "identifications" in self.formats:
             if choices["submitter"] is None or choices["email"] is None:
@@ -122,10 +118,9 @@ class LinkOutputs:
         return sinks
 
     def _remarks(self, sinks: Sinks) -> list[str]:
-        lines = []
+        lines: list[str] = []
         for name, sink in sinks:
-            if sink.left_out:
-                lines.append(f"{name}: {counted(sink.left_out, 'link')} left out: {sink.layout.leaves_out}")
+            lines += sink.layout.omissions.lines(name)
             if (
                 name == "identifications"
                 and not self._choices["split"]
