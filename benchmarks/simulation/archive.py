@@ -1,14 +1,15 @@
 """The tracklets of an ITF-like archive: mostly orphans, and a minority of objects seen again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from benchmarks.simulation import observing, sky
+from benchmarks.simulation.clones import Parents
 from benchmarks.simulation.nbody import propagate
 from benchmarks.simulation.observer import earth_positions
 from benchmarks.simulation.observing import Noise
-from benchmarks.simulation.populations import draw_classes, draw_orbits, orbits_towards
+from benchmarks.simulation.populations import NO_PARENTS, draw_classes, draw_orbits, orbits_towards
 from benchmarks.simulation.records import Simulation, numbered_names
 from benchmarks.simulation.schedule import PROGRAMMES, draw_schedule, new_moons
 from benchmarks.simulation.twobody import states_of
@@ -75,7 +76,7 @@ def _revisits(rng: np.random.Generator, first: np.ndarray, visits: np.ndarray) -
 
 
 def _lunation(
-    rng: np.random.Generator, schedule: np.ndarray, number: int, total: float
+    rng: np.random.Generator, schedule: np.ndarray, number: int, total: float, parents: Mapping[str, Parents]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Tracklets and states of the objects first seen in one lunation. Their motion is two-body."""
     visits = schedule[schedule["lunation"] == number]
@@ -88,7 +89,7 @@ def _lunation(
 
     classes, directions = draw_classes(rng, count, MIX), _directions(rng, first)
     observers = observing.observers_of(tracklets[:count])
-    elements = orbits_towards(rng, classes, observers, directions)
+    elements = orbits_towards(rng, classes, observers, directions, parents)
     states = states_of(elements[bodies], tracklets["mjd_tdb"] - tracklets["mjd_tdb"][bodies])
     tracklets["class"] = classes[bodies]
     tracklets["object"] = np.char.add(classes[bodies], (number * 100_000 + bodies).astype(str))
@@ -102,12 +103,16 @@ def _lunation(
 
 
 def _returning(
-    rng: np.random.Generator, schedule: np.ndarray, moons: np.ndarray, count: int
+    rng: np.random.Generator,
+    schedule: np.ndarray,
+    moons: np.ndarray,
+    count: int,
+    parents: Mapping[str, Parents],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Perturbed objects, seen near opposition in two to four lunations, on one to four nights of each."""
     epoch = moons[len(moons) // 2]
     classes = draw_classes(rng, count, MIX)
-    elements = draw_orbits(rng, classes, epoch)
+    elements = draw_orbits(rng, classes, epoch, parents)
     wide = schedule[_WIDE[schedule["programme"]]]
     weights = np.tile(np.bincount(wide["lunation"], wide["share"], len(moons)), (count, 1))
     for number, (moon, earth) in enumerate(zip(moons, earth_positions(moons), strict=True)):
@@ -132,7 +137,13 @@ def _returning(
     return tracklets, states
 
 
-def simulate_archive(years: float = 20.0, density: float = 1.0, seed: int = 0) -> Iterator[Simulation]:
+def simulate_archive(
+    years: float = 20.0,
+    density: float = 1.0,
+    seed: int = 0,
+    parents: Mapping[str, Parents] = NO_PARENTS,
+    noise: Noise = NOISE,
+) -> Iterator[Simulation]:
     """A lunation at a time, then the returning objects, whose names have a hyphen."""
     rng = np.random.default_rng(seed)
     schedule, moons, total = draw_schedule(rng, years), new_moons(years), TRACKLETS_PER_YEAR * years * density
@@ -141,10 +152,10 @@ def simulate_archive(years: float = 20.0, density: float = 1.0, seed: int = 0) -
         planets = number == len(moons)
         if planets:
             count = max(1, round(total * RETURNING_SHARE / RETURNING_TRACKLETS))
-            tracklets, states = _returning(rng, schedule, moons, count)
+            tracklets, states = _returning(rng, schedule, moons, count, parents)
         else:
-            tracklets, states = _lunation(rng, schedule, number, total * (1 - RETURNING_SHARE))
+            tracklets, states = _lunation(rng, schedule, number, total * (1 - RETURNING_SHARE), parents)
         order = np.argsort(tracklets["mjd_utc"], kind="stable")
         tracklets["name"][order] = numbered_names(named, len(order))
         named += len(order)
-        yield observing.observe(rng, tracklets[order], states[order], NOISE, planets)
+        yield observing.observe(rng, tracklets[order], states[order], noise, planets)

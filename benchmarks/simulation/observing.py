@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import erfa
 import numpy as np
 
-from benchmarks.simulation import observer
+from benchmarks.simulation import observer, systematics
 from benchmarks.simulation.records import OBSERVATION, TRACKLET, Simulation
 from benchmarks.simulation.sky import angle_deg, displaced, length, ra_dec_deg, unit
 from benchmarks.simulation.twobody import elements_of, positions_soon, states_of
@@ -27,6 +27,9 @@ class Noise:
     common_arcsec: float = 0.0  # shared by the exposures of a tracklet
     outliers: float = 0.0  # share of tracklets with one exposure 1" to 5" astray
     sigma_magnitude: float = 0.15
+    light_curve_magnitude: float = 0.0  # the median range, from minimum to maximum
+    station_bias: float = 0.0  # of each coordinate, as a share of the station's random error
+    wrong_clocks: float = 0.0  # share of the stations' nights
 
 
 USUAL_NOISE = Noise()
@@ -71,7 +74,12 @@ def _lines_of_sight(
 
 
 def _blur(
-    rng: np.random.Generator, directions: np.ndarray, tracklets: np.ndarray, owner: np.ndarray, noise: Noise
+    rng: np.random.Generator,
+    directions: np.ndarray,
+    tracklets: np.ndarray,
+    owner: np.ndarray,
+    noise: Noise,
+    biases: np.ndarray,
 ) -> np.ndarray:
     count = len(tracklets)
     codes, index = np.unique(tracklets["station"], return_inverse=True)
@@ -81,6 +89,7 @@ def _blur(
     # Complex numbers: north + i east.
     error = sigma[owner] * (rng.normal(size=(len(owner), 2)) @ [1, 1j])
     error += noise.common_arcsec * (rng.normal(size=(count, 2)) @ [1, 1j])[owner]
+    error += (noise.station_bias * sigma * (biases[:, :2] @ [1, 1j]))[owner]
     spoiled = np.flatnonzero(rng.random(count) < noise.outliers)
     exposure = np.searchsorted(owner, spoiled) + rng.integers(tracklets["exposures"][spoiled])
     error[exposure] += rng.uniform(1, 5, len(spoiled)) * np.exp(2j * np.pi * rng.random(len(spoiled)))
@@ -107,13 +116,23 @@ def observe(
     observations["mjd_tdb"] = tracklets["mjd_tdb"][owner] + after_days
     sites = observer.sites(tracklets["station"])[owner]
     observations["observer_au"] = observer.observer_positions(observations["mjd_utc"], sites)
-    sight = _lines_of_sight(states[owner], after_days, observations["observer_au"], sun[owner])
-    seen = _blur(rng, unit(sight), tracklets, owner, noise)
+    true_observers = observations["observer_au"]
+    if noise.wrong_clocks:
+        tracklets["clock_error_s"] = systematics.clock_errors_s(rng, tracklets, noise.wrong_clocks)
+        late_days = tracklets["clock_error_s"][owner] / erfa.DAYSEC
+        after_days = after_days - late_days
+        true_observers = observer.observer_positions(observations["mjd_utc"] - late_days, sites)
+    biases = systematics.station_biases(rng, tracklets) if noise.station_bias else np.zeros((len(counts), 3))
+    sight = _lines_of_sight(states[owner], after_days, true_observers, sun[owner])
+    seen = _blur(rng, unit(sight), tracklets, owner, noise, biases)
     observations["ra_deg"], observations["dec_deg"] = ra_dec_deg(seen)
 
     observers = observers_of(tracklets)
     magnitudes = tracklets["absolute_magnitude"] + dimming(states[:, :3], observers)
+    magnitudes += noise.station_bias * systematics.ZERO_POINT_MAGNITUDE * biases[:, 2]
     observations["magnitude"] = rng.normal(magnitudes[owner], noise.sigma_magnitude)
+    if median := noise.light_curve_magnitude:
+        observations["magnitude"] += systematics.light_curves(rng, tracklets, observations, median)
     _record_truth(tracklets, states, _lines_of_sight(states, np.zeros(len(states)), observers, sun))
     return Simulation(tracklets, observations)
 

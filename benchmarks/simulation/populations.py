@@ -1,16 +1,21 @@
-"""Rough likenesses of the classes of orbit: broad enough to test on, not models of the populations."""
+"""Rough likenesses of the classes of orbit: broad enough to test on, not models of the populations.
+
+A class that has `parents` is cloned from them instead.
+"""
 
 from collections.abc import Mapping
 
 import erfa
 import numpy as np
 
+from benchmarks.simulation.clones import Parents
 from benchmarks.simulation.sky import ECLIPTIC_AXES, dot, unit
 from benchmarks.simulation.twobody import eccentric_anomaly, true_anomaly
 
 CLASSES = ("mba", "neo", "trojan", "tno", "retrograde")
 USUAL_MIX = {"mba": 0.88, "neo": 0.04, "trojan": 0.04, "tno": 0.04}
 NEAREST_AU = 0.05
+NO_PARENTS: Mapping[str, Parents] = {}
 
 
 def draw_classes(rng: np.random.Generator, count: int, mix: Mapping[str, float]) -> np.ndarray:
@@ -37,12 +42,16 @@ def _shapes(rng: np.random.Generator, count: int, kind: str) -> tuple[np.ndarray
     raise ValueError(f"unknown class {kind!r}; choose from {CLASSES}")
 
 
-def draw_orbits(rng: np.random.Generator, classes: np.ndarray, mjd_tdb: float) -> np.ndarray:
+def draw_orbits(
+    rng: np.random.Generator, classes: np.ndarray, mjd_tdb: float, parents: Mapping[str, Parents] = NO_PARENTS
+) -> np.ndarray:
     """Elements of bodies anywhere in the solar system."""
     elements = rng.uniform(0, 360, (len(classes), 6))
     for kind in np.unique(classes):
         rows = np.flatnonzero(classes == kind)
         elements[rows, :3] = np.column_stack(_shapes(rng, len(rows), kind))
+    for kind, own in parents.items():
+        elements[classes == kind] = own.anywhere(rng.spawn(1)[0], int(np.sum(classes == kind)))
     trojans = np.flatnonzero(classes == "trojan")
     x, y, _ = ECLIPTIC_AXES @ erfa.plan94(erfa.DJM0, mjd_tdb, 5)["p"]
     longitude = np.degrees(np.arctan2(y, x)) + rng.normal(rng.choice([-60, 60], len(trojans)), 10)
@@ -51,7 +60,11 @@ def draw_orbits(rng: np.random.Generator, classes: np.ndarray, mjd_tdb: float) -
 
 
 def orbits_towards(
-    rng: np.random.Generator, classes: np.ndarray, observers: np.ndarray, directions: np.ndarray
+    rng: np.random.Generator,
+    classes: np.ndarray,
+    observers: np.ndarray,
+    directions: np.ndarray,
+    parents: Mapping[str, Parents] = NO_PARENTS,
 ) -> np.ndarray:
     """Elements of bodies on the given lines of sight. A Trojan gets the shape, but not Jupiter's company."""
     elements, positions = np.empty((len(classes), 6)), np.empty((len(classes), 3))
@@ -67,6 +80,10 @@ def orbits_towards(
         positions[rows] = observers[rows] + range_au[:, None] * directions[rows]
         rows = rows[(square < 0) | (range_au < NEAREST_AU)]
     _turn_through(rng, elements, positions, true_anomaly(anomaly, elements[:, 1]))
+    for kind, own in parents.items():
+        rows = np.flatnonzero(classes == kind)
+        clones = own.towards(rng.spawn(1)[0], observers[rows], directions[rows], NEAREST_AU)
+        elements[rows] = np.where(np.isnan(clones), elements[rows], clones)
     return elements
 
 

@@ -23,6 +23,7 @@ TRACKLET = np.dtype(
         ("epoch_mjd_tdb", "f8"),  # mjd_tdb less the light time: the epoch of the next two
         ("elements", "f8", 6),  # osculating a, e, i, node, perihelion, mean anomaly; au and degrees
         ("state", "f8", 6),  # heliocentric ICRF; au and au/day
+        ("clock_error_s", "f8"),  # the times above, which are those reported, less the true ones
     ]
 )
 
@@ -39,6 +40,7 @@ OBSERVATION = np.dtype(
 )
 
 TRUTH_HEADER = "tracklet,object,class,station,mjd_utc\n"
+CLOCKS_TRUTH_HEADER = TRUTH_HEADER.replace("\n", ",clock_error_s\n")
 _BLANK_LINE = b"              C0000 00 00.00000000 00 00.000+00 00 00.00         00.0 V         \n"
 
 
@@ -128,10 +130,11 @@ class Simulation:
             for t, time, o in zip(tracklets, times, seen, strict=True)
         )
 
-    def truth_rows(self) -> str:
-        rows = self.tracklets[["name", "object", "class", "station", "mjd_utc"]].tolist()
+    def truth_rows(self, clocks: bool = False) -> str:
+        rows = self.tracklets[["name", "object", "class", "station", "mjd_utc", "clock_error_s"]].tolist()
         return "".join(
-            f"{name},{body},{kind},{station},{mjd:.5f}\n" for name, body, kind, station, mjd in rows
+            f"{name},{body},{kind},{station},{mjd:.5f}" + (f",{error_s:.1f}\n" if clocks else "\n")
+            for name, body, kind, station, mjd, error_s in rows
         )
 
     def objects(self) -> dict[str, list[str]]:

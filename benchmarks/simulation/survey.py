@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from benchmarks.simulation import observing
+from benchmarks.simulation.clones import Parents
 from benchmarks.simulation.nbody import propagate
 from benchmarks.simulation.observer import earth_positions, local_midnight
 from benchmarks.simulation.observing import USUAL_NOISE, Noise
-from benchmarks.simulation.populations import USUAL_MIX, draw_classes, orbits_towards
+from benchmarks.simulation.populations import NO_PARENTS, USUAL_MIX, draw_classes, orbits_towards
 from benchmarks.simulation.records import Simulation, numbered_names
 from benchmarks.simulation.sky import angle_deg, direction_of, scattered, unit
 from benchmarks.simulation.twobody import states_of
@@ -38,13 +39,15 @@ def simulate_survey(
     spurious: float = 0.0,
     planets: bool = False,
     seed: int = 0,
+    parents: Mapping[str, Parents] = NO_PARENTS,
 ) -> Simulation:
     """Tracklets in order of time.
 
     On the middle night the objects lie within `radius_deg` of `centre_deg` (RA and Dec; None: opposition).
     On each of `nights` (MJD; one listed twice gives two tracklets), wherever it has gone, an object farther
     than `min_elongation_deg` from the Sun is seen with probability `detection`. Stations take the nights in
-    turn. `spurious` is the number of tracklets of no object for each real one.
+    turn. `spurious` is the number of tracklets of no object for each real one. `parents` are orbits to
+    clone, from `read_parents`.
     """
     rng = np.random.default_rng(seed)
     night_stations = np.resize(stations, len(nights))
@@ -55,7 +58,7 @@ def simulate_survey(
     directions = scattered(rng, np.tile(centre, (objects, 1)), radius_deg)
     elements, usual = np.empty((objects, 6)), ~np.isin(classes, VISITORS)
     observers = np.tile(earths[middle], (usual.sum(), 1))
-    elements[usual] = orbits_towards(rng, classes[usual], observers, directions[usual])
+    elements[usual] = orbits_towards(rng, classes[usual], observers, directions[usual], parents)
     for kind in np.unique(classes[~usual]):
         elements[classes == kind] = visitor_orbits(rng, kind, directions[classes == kind], midnights[middle])
     dimming = observing.dimming(states_of(elements)[:, :3], earths[middle])
