@@ -26,7 +26,10 @@ def chromium_path() -> str | None:
 
 
 def launch(playwright: Playwright) -> Browser:
-    return playwright.chromium.launch(executable_path=chromium_path(), args=["--disable-gpu"])
+    """With scroll bars, which take room as they do on a desktop."""
+    return playwright.chromium.launch(
+        executable_path=chromium_path(), args=["--disable-gpu"], ignore_default_args=["--hide-scrollbars"]
+    )
 
 
 def _cpu_s(browser: Browser) -> float:

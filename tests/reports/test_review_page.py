@@ -13,90 +13,9 @@ from kilink.reports.review.rules import RULES_IN_WORDS
 from kilink.text import printable
 from tests.cli.invoking import EXAMPLES, ITF, observation_lines, records, run
 from tests.reports.made_up import link_of, track
+from tests.reports.reviewing import SUBMITTER, ids, listed, page_of, press, report, saved_by, showing
 
-SUBMITTER = ("--submitter", 'A. "N" Name', "--email", "name@example.org", "--comment", "a </script> b")
 ODD_NAMES = ["</script><b id=made>", "<!--<script>", "&amp; 'q' ${1}", "é星\u202e"]
-
-
-@pytest.fixture(scope="module")
-def tab():
-    api = pytest.importorskip("playwright.sync_api", reason="the review page's tests need Playwright")
-    from benchmarks.review_page import chromium_path, launch
-
-    if chromium_path() is None:
-        pytest.skip("the review page's tests need chromium on the PATH")
-    with api.sync_playwright() as playwright:
-        page = launch(playwright).new_page(offline=True, permissions=["clipboard-read", "clipboard-write"])
-        page.on("dialog", lambda dialog: dialog.accept())
-        yield page
-
-
-@pytest.fixture
-def visit(tab):
-    """Opens pages, unmarked at first. A script's error, or any other request, fails the test."""
-    troubles, visited = [], []
-    listeners = {
-        "pageerror": lambda error: troubles.append(error),
-        "console": lambda message: troubles.append(message.text),
-        "request": lambda request: request.url in visited or troubles.append(request.url),
-    }
-
-    def opened(path, width=1440):
-        visited.append(path.as_uri())
-        tab.set_viewport_size({"width": width, "height": 900})
-        tab.goto(path.as_uri())
-        tab.wait_for_selector("#count:has-text('shown')")
-        return tab
-
-    for event, listener in listeners.items():
-        tab.on(event, listener)
-    yield opened
-    for event, listener in listeners.items():
-        tab.remove_listener(event, listener)
-    tab.evaluate("() => localStorage.clear()")
-    assert not troubles
-
-
-@pytest.fixture(scope="module")
-def links():
-    """The example's, with a rival and a missed rule so that the filters have something to find."""
-    links = records("link", ITF)
-    links[1]["close_rival"] = True
-    links[2]["mpc_rules"] = {"met": False, "missed": ["near_duplicates"]}
-    return links
-
-
-def report(folder, links, *options, source=ITF):
-    (saved := folder / "links.jsonl").write_text("".join(f"{json.dumps(link)}\n" for link in links))
-    return run("report", saved, "--input", source, *options).stdout
-
-
-def page_of(folder, links, *options, source=ITF):
-    report(folder, links, "--format", "html", "-o", folder / "links.html", *options, source=source)
-    return folder / "links.html"
-
-
-def listed(page):
-    return page.locator("#table tr[data-index] td:nth-child(2)").all_text_contents()
-
-
-def ids(links):
-    return [link["id"] for link in links]
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def showing(page, name):
-    page.wait_for_selector(f"#name:text-is('{name}')")
-
-
-def saved_by(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    return download.value.path().read_text()
 
 
 def test_the_search_writes_a_page_with_its_summary_and_warnings(visit, links, tmp_path):
@@ -192,7 +111,7 @@ def test_the_saved_file_is_the_commands(visit, links, tmp_path):
     (only := tmp_path / "kept.txt").write_text(saved_by(page, "#save-ids"))
     options = ("--only", only, "--format", "identifications", *SUBMITTER)
     assert saved_by(page, "#save") == report(tmp_path, links, *options)
-    assert "1 link left out: short of the MPC's rules" in page.inner_text("#status")
+    assert f"1 link left out:\n• L000003: {RULES_IN_WORDS['near_duplicates']}" in page.inner_text("#status")
     page.click("#edit-submitter")
     page.check("[name=all]")
     everything = saved_by(page, "#submitter [value=save]")
@@ -226,7 +145,7 @@ def test_names_stay_text(visit, tmp_path):
     assert page.locator("#tracklets td:first-child").all_text_contents()[1:] == shown
     assert page.locator("#summary li").all_text_contents() == shown
     assert ", ".join(shown) in page.text_content("#table") and page.locator("#made").count() == 0
-    assert "cannot go in an identification file" in page.inner_text("#remarks")
+    assert re.search("Left out of the MPC's file.* no trkSub", page.inner_text("#remarks"))
 
 
 def test_a_long_table_holds_only_what_is_in_view_and_fits_a_phone(visit, links, tmp_path):
@@ -239,7 +158,7 @@ def test_a_long_table_holds_only_what_is_in_view_and_fits_a_phone(visit, links, 
     page.locator("#scroller").evaluate("(scroller) => (scroller.scrollTop = scroller.scrollHeight / 2)")
     page.click("#table td:text-is('L000128')")
     showing(page, "L000128")
-    assert page.evaluate("() => document.documentElement.scrollWidth") == 375
+    assert page.locator("html").evaluate("(root) => root.scrollWidth === root.clientWidth")
 
 
 def test_identifications_are_reviewed_object_by_object(visit, links, tmp_path):

@@ -18,7 +18,11 @@ function extent(values, least) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
-function roundTicks([from, to], most, instead = {}) {
+const inside = (value, [from, to]) => (value - from) * (value - to) <= 0;
+const tickText = (value) => String(Number(value.toFixed(6)));
+
+// At most so many round values. `instead` replaces some steps by others.
+function roundValues([from, to], most, instead = {}) {
   const [low, high] = [Math.min(from, to), Math.max(from, to)];
   const decade = 10 ** Math.floor(Math.log10((high - low) / most));
   const decimal = decade * [1, 2, 5, 10].find((size) => (high - low) / (size * decade) <= most * 1.001);
@@ -27,36 +31,51 @@ function roundTicks([from, to], most, instead = {}) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 }
 
-const tickText = (value) => String(Number(value.toFixed(6)));
+const roundTicks = (range, pixels) => roundValues(range, Math.max(3, pixels / 40)).map((tick) => [tick, tickText(tick)]);
 
-// An axis has a `range` and a `label`, and may have `ticks`, their `text`, and `steps` to replace decimal ones.
-// `square` widens x to y's scale.
-function chart(id, x, y, square = false) {
-  const canvas = byId(id);
+// Centred texts along a line, moved in from its ends. One that would touch the last is left out.
+function writeAlong(pen, texts, y, width) {
+  let free = -Infinity;
+  for (const [x, text] of texts.sort(([a], [b]) => a - b)) {
+    const half = pen.measureText(text).width / 2;
+    const centre = Math.max(half, Math.min(x, width - half - 1));
+    if (centre - half < free) continue;
+    pen.fillText(text, centre, y);
+    free = centre + half + 6;
+  }
+}
+
+// An axis has a `range` and a `label`. Its `ticks` may give values and their texts, for a range and its pixels;
+// the label of x may do so too. `square` widens one range to the other's scale.
+function chart(canvas, x, y, square = false) {
   const { clientWidth: width, clientHeight: height } = canvas;
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const pen = canvas.getContext("2d");
   pen.scale(devicePixelRatio, devicePixelRatio);
   Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "right", textBaseline: "middle" });
 
-  const yTicks = y.ticks ?? roundTicks(y.range, Math.max(3, height / 36));
-  const widest = Math.max(18, ...yTicks.map((tick) => pen.measureText(tickText(tick)).width));
-  const [left, right, top, bottom] = [widest + 20, width - 8, 6, height - 31];
-  const xRange = square ? y.range.map((end) => (end * (right - left)) / (bottom - top)) : x.range;
-  const toX = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
-  const toY = (value) => bottom - ((value - y.range[0]) / (y.range[1] - y.range[0])) * (bottom - top);
+  const [right, top, bottom] = [width - 8, 6, height - 31];
+  const size = ([from, to]) => to - from;
+  const about = ([from, to], span) => [(from + to - span) / 2, (from + to + span) / 2];
+  const yRange = square ? about(y.range, Math.max(size(y.range), (size(x.range) * (bottom - top)) / (right - 40))) : y.range;
+  const yTicks = (y.ticks ?? roundTicks)(yRange, height);
+  const left = 20 + Math.max(18, ...yTicks.map(([, text]) => pen.measureText(text).width));
+  const xRange = square ? about(x.range, (size(yRange) * (right - left)) / (bottom - top)) : x.range;
+  const toX = (value) => left + ((value - xRange[0]) / size(xRange)) * (right - left);
+  const toY = (value) => bottom - ((value - yRange[0]) / size(yRange)) * (bottom - top);
+  const holds = ([u, v]) => v != null && inside(u, xRange) && inside(v, yRange);
 
   Object.assign(pen, { fillStyle: COLOURS.faint, strokeStyle: COLOURS.line });
-  for (const tick of yTicks) {
-    pen.fillText(tickText(tick), left - 5, toY(tick));
+  for (const [tick, text] of yTicks) {
+    pen.fillText(text, left - 5, toY(tick));
     pen.fillRect(left - 3, toY(tick) - 0.5, 3, 1);
   }
   pen.textAlign = "center";
-  for (const tick of x.ticks ?? roundTicks(xRange, Math.max(3, (right - left) / 42), x.steps)) {
-    pen.fillText((x.text ?? tickText)(tick), toX(tick), bottom + 10);
-    pen.fillRect(toX(tick) - 0.5, bottom, 1, 3);
-  }
-  pen.fillText(x.label, (left + right) / 2, height - 7);
+  const placed = (ticks) => ticks(xRange, right - left).map(([tick, text]) => [toX(tick), text]);
+  const xTicks = placed(x.ticks ?? roundTicks);
+  for (const [at] of xTicks) pen.fillRect(at - 0.5, bottom, 1, 3);
+  writeAlong(pen, xTicks, bottom + 10, width);
+  writeAlong(pen, x.label.call ? placed(x.label) : [[(left + right) / 2, x.label]], height - 7, width);
   pen.save();
   pen.rotate(-Math.PI / 2);
   pen.fillText(y.label, -(top + bottom) / 2, 6);
@@ -66,10 +85,23 @@ function chart(id, x, y, square = false) {
   pen.clip();
 
   return {
+    ranges: [xRange, yRange],
+    holds,
     pixel: ([u, v]) => [toX(u), toY(v)],
+    place: ([across, down]) => [
+      xRange[0] + ((across - left) / (right - left)) * size(xRange),
+      yRange[0] + ((bottom - down) / (bottom - top)) * size(yRange),
+    ],
+    band([from, to], colour) {
+      pen.fillStyle = colour;
+      pen.fillRect(toX(from), top, toX(to) - toX(from), bottom - top);
+    },
+    // Below the point, or above it at the frame's foot.
     text(words, [u, v]) {
+      if (!holds([u, v])) return;
+      const half = pen.measureText(words).width / 2 + 2;
       pen.fillStyle = COLOURS.faint;
-      pen.fillText(words, toX(u), toY(v) + 7);
+      pen.fillText(words, Math.max(left + half, Math.min(toX(u), right - half)), toY(v) + (toY(v) > bottom - 18 ? -11 : 11));
     },
     // A point that holds NaN breaks the line.
     line(points, colour, lineWidth = 1) {
@@ -82,9 +114,10 @@ function chart(id, x, y, square = false) {
       Object.assign(pen, { fillStyle: colour, strokeStyle: colour, lineWidth: 1.3 });
       const taken = new Set(); // in a crowd most dots would fall on another
       for (const [u, v] of points) {
+        if (!holds([u, v])) continue;
         const [x, y] = [toX(u), toY(v)];
         const cell = Math.round(x) * 4096 + Math.round(y);
-        if (v != null && !taken.has(cell)) SHAPES[shape](pen, x, y, size);
+        if (!taken.has(cell)) SHAPES[shape](pen, x, y, size);
         taken.add(cell);
       }
     },

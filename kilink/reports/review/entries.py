@@ -13,16 +13,26 @@ from kilink.reports.review.page import Entry, mark_key
 from kilink.text import printable
 
 ELEMENT_KEYS = (*Elements._fields, "q_au", "perihelion_mjd_tdb")
-_CLASS_NAMES = ("NEO", "Mars-crosser", "main belt", "Trojan", "Centaur", "TNO", "unbound", "other")
+CLASS_NAMES = ("NEO", "Mars-crosser", "main belt", "Trojan", "Centaur", "TNO", "unbound", "other")
 
 
 def orbit_class(q_au: float, e: float) -> str:
-    return _CLASS_NAMES[classes_of(np.array([q_au]), np.array([e]))[0]]
+    return CLASS_NAMES[classes_of(np.array([q_au]), np.array([e]))[0]]
 
 
 def brief(value: float | None, figures: int = 6) -> float | None:
     """Digits that are never shown would double the page's size."""
     return None if value is None else float(f"{value:.{figures}g}")
+
+
+def _recoil(orbit: Mapping[str, Any]) -> list[tuple[str, float, float | None]]:
+    """The name, value and σ of each of A1 to A3 that the orbit has."""
+    terms = []
+    for k, value in enumerate(orbit["state"][6:], 6):
+        variance = orbit["state_covariance"] and orbit["state_covariance"][k][k]
+        if value or variance:
+            terms.append((f"A{k - 5}", value, brief(variance**0.5, 3) if variance else None))
+    return terms
 
 
 def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], owner: str = "") -> Entry:
@@ -35,7 +45,7 @@ def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], o
     ra_deg, dec_deg = sky_degrees(observations["direction"])
     row = {
         "key": mark_key([owner, *members, round(float(ra_deg[0]), 3), round(float(dec_deg[0]), 3)]),
-        "names": ", ".join(member[0] for member in members),
+        "names": [member[0] for member in members],
         "stations": " ".join(dict.fromkeys(member[1] for member in members)),
         "first_mjd": members[0][2],
         "ra_deg": brief(ra_deg[0]),
@@ -51,7 +61,7 @@ def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], o
     }
     shown = {key: orbit[key] and round(orbit[key], 10) for key in ("epoch_mjd_tdb", *ELEMENT_KEYS)}
     shown["sigma"] = orbit["sigma"] and {key: brief(sigma, 2) for key, sigma in orbit["sigma"].items()}
-    shown["recoil_au_day2"] = orbit["state"][6:]
+    shown["recoil_au_day2"] = _recoil(orbit)
     return Entry(row, {"tracklets": members, "observations": seen, "orbit": shown}, seen["mjd_utc"])
 
 

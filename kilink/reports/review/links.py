@@ -1,26 +1,52 @@
 """The review page of links."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
+from kilink.orbits.classes import CLASSES
 from kilink.reports.layout import Layout
 from kilink.reports.link_records import FoundLink
 from kilink.reports.remarks import is_poorly_known, orbit_remarks
-from kilink.reports.review.entries import add_residuals, brief, entry_of
-from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page
-from kilink.reports.review.rules import in_words
+from kilink.reports.review.entries import CLASS_NAMES, add_residuals, brief, entry_of
+from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page, submitted
 from kilink.reports.schema import LinkRecord
 from kilink.reports.submission import identifications, renamed_records
 from kilink.text import printable
 
+_SURE_CLASS = 0.95  # a class that is less likely gets a question mark
+_RIVALS = {
+    "without": "this link without {}",
+    "separate": "{} as another body",
+    "swap": "{} swapped with a neighbour's",
+    "other_link": "a competing link of {}",
+}
 
-def _remarks(record: LinkRecord) -> Iterator[str]:
-    yield from (f"The MPC would refuse it. {in_words(code)}" for code in record["mpc_rules"]["missed"])
-    yield from (f"{remark[0].upper()}{remark[1:]}." for remark in orbit_remarks(record))
-    if record["close_rival"]:
-        yield "Close rival: another grouping of some of these tracklets was nearly as likely."
+
+def _remarks(record: LinkRecord, rival: Mapping[str, Any] | None) -> Iterator[tuple[str, str]]:
+    """Each has a kind, by which the page adds the links that it bears on."""
+    yield from (("", f"{remark[0].upper()}{remark[1:]}.") for remark in orbit_remarks(record))
+    if rival:
+        account = _RIVALS.get(rival["kind"], "another grouping of {}")
+        names = ", ".join(map(printable, rival["tracklets"]))
+        odds = "" if rival["chance"] is None else f" (probability {rival['chance']:.2g})"
+        yield "rival", f"Close rival{odds}: {account.format(names)}."
+    elif record["close_rival"]:
+        yield "", "Close rival: another grouping of some of these tracklets was nearly as likely."
     if record["same_object_as"]:
-        yield f"Probably the same object as {', '.join(record['same_object_as'])}."
+        yield "twins", f"Probably the same object as {', '.join(record['same_object_as'])}."
+
+
+def _spread(record: LinkRecord) -> dict[str, Any]:
+    shares: Mapping[str, Any] = record["classes"]
+    intervals: Mapping[str, Any] = record["orbit"]["interval95"]
+    named = [
+        (name, brief(shares[key])) for key, name in zip(CLASSES, CLASS_NAMES, strict=True) if shares[key]
+    ]
+    return {
+        "classes": sorted(named, key=lambda pair: -(pair[1] or 0.0)),
+        "interval95": {key: [brief(end, 10) for end in ends] for key, ends in intervals.items()},
+        "moid_au": brief(record["orbit"]["moid_au"], 3),
+    }
 
 
 def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
@@ -29,10 +55,12 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
 
     def entry(found: FoundLink) -> Entry:
         record = found.record
+        rival = cast(Mapping[str, Any], record).get("rival")
         # The remarks give its intervals, and a σ of a would mean nothing.
         orbit = {**record["orbit"], "sigma": None} if is_poorly_known(record["orbit"]) else record["orbit"]
         made = entry_of(found.tracklets, found.link.tracklets, orbit)
         add_residuals(made, found.link.residuals)
+        (identification, barred), spread = submitted(submission, found), _spread(record)
         made.row.update(
             id=record["id"],
             nights=record["nights"],
@@ -40,15 +68,22 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
             rms_arcsec=brief(record["rms_arcsec"]),
             absolute_magnitude=brief(record["absolute_magnitude"]),
             chance=record["chance"],
-            rival=record["close_rival"],
+            neo=brief(record["classes"]["neo"]),
+            vague=dict(spread["classes"]).get(made.row["class"], 0.0) < _SURE_CLASS,
+            impact=brief(record["impact"]["probability"], 2),
+            rival=record["close_rival"] or bool(rival),
             missed=record["mpc_rules"]["missed"],
+            barred=barred,
         )
         made.detail.update(
             name=printable(record.get("name", "")),
             chi2=record["chi2"],
             dof=record["dof"],
-            remarks=list(_remarks(record)),
-            identification=submission.body(found).decode(),
+            **spread,
+            remarks=list(_remarks(record, rival)),
+            rival=[printable(name) for name in rival["tracklets"]] if rival else [],
+            twins=record["same_object_as"],
+            identification=identification,
             records=records.body(found).decode(),
         )
         return made

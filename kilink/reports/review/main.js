@@ -2,18 +2,23 @@
 
 let shown = [];
 let chosen;
+let isAtEnd = false; // the last row was just marked, so one key too many must not change a mark
 
 function showMarks() {
-  const [kept, dropped] = [marked("keep").length, marked("drop").length];
+  const [kept, dropped, inVain] = [marked("keep").length, marked("drop").length, keptInVain().length];
   byId("tally").textContent =
     `${counted(ROWS.length)}: ${whole(kept)} kept, ${whole(dropped)} dropped, ` +
     `${whole(ROWS.length - kept - dropped)} to review`;
+  [kept, dropped].forEach((count, k) => (byId("progress").children[k].style.width = `${(100 * count) / ROWS.length}%`));
+  Object.assign(byId("left-out"), { hidden: !inVain, textContent: `${whole(inVain)} kept but not for the MPC` });
   for (const mark of ["keep", "drop"]) byId(mark).ariaPressed = String(chosen?.mark === mark);
+  for (const way of ["undo", "redo"]) byId(way).disabled = !steps[way].length;
   table.draw(shown, chosen);
 }
 
-async function choose(row) {
+async function display(row) {
   chosen = row;
+  rememberHere("view", { filters: filters.values(), order: table.order, chosen: row?.index });
   showMarks();
   overview.point(row);
   byId("detail").hidden = !row;
@@ -24,27 +29,50 @@ async function choose(row) {
   if (row === chosen) showDetail(row, detail);
 }
 
-function refresh(wanted = chosen) {
-  shown = table.filtered();
-  byId("count").textContent = `${whole(shown.length)} of ${whole(ROWS.length)} shown`;
-  overview.draw(shown);
-  return choose(shown.includes(wanted) ? wanted : shown[0]);
+function choose(row) {
+  isAtEnd = false;
+  return display(row);
 }
 
-const neighbour = (steps) => shown[Math.max(0, Math.min(shown.length - 1, shown.indexOf(chosen) + steps))];
+function refresh(wanted = chosen) {
+  const { passed, count, trouble } = filters.apply(table.sorted());
+  shown = passed;
+  byId("count").textContent = trouble ? `None shown. ${trouble}` : `${whole(shown.length)} of ${whole(ROWS.length)} shown`;
+  byId("count").className = trouble ? "wrong" : "";
+  byId("clear-filters").hidden = !count;
+  overview.draw(shown, choose);
+  const row = shown.includes(wanted) ? wanted : shown[0];
+  return row === chosen ? display(row) : choose(row);
+}
+
+const neighbour = (rows) => shown[Math.max(0, Math.min(shown.length - 1, shown.indexOf(chosen) + rows))];
 
 function markChosen(mark) {
   if (!chosen) return;
-  const next = mark ? neighbour(1) : chosen;
-  setMarks([chosen], mark);
+  if (mark && isAtEnd) return say(`That was the last ${RUN.noun}. To change a mark, choose its row or undo.`);
+  const [next, isLast] = [mark ? neighbour(1) : chosen, chosen === shown.at(-1)];
+  setMarks([chosen], mark, chosen);
   if (byId("filters").elements.mark.value) refresh(next);
   else choose(next);
+  isAtEnd = Boolean(mark && isLast && chosen?.mark);
 }
 
-function markAll(rows, mark, verb) {
+function markAll(pick, mark, verb) {
+  refresh(); // so that it acts on what the filters say now, whatever set them
+  const rows = shown.filter(pick);
   if (!rows.length || !confirm(`${verb} ${counted(rows.length)}?`)) return;
-  setMarks(rows, mark);
+  setMarks(rows, mark, chosen);
   refresh();
+}
+
+function stepBack(way) {
+  const step = retrace(way);
+  if (!step) return say(`There is nothing to ${way}.`);
+  const [{ id, mark }, count] = [step.rows[0], step.rows.length];
+  const state = { keep: "is kept", drop: "is dropped" }[mark] ?? "has no mark";
+  say(`${way === "undo" ? "Undone" : "Redone"}: ${count > 1 ? `the marks of ${counted(count)}` : `${id} ${state}`}.`);
+  isAtEnd = false;
+  refresh(step.chosen);
 }
 
 const BUTTONS = {
@@ -53,37 +81,54 @@ const BUTTONS = {
   keep: () => markChosen("keep"),
   drop: () => markChosen("drop"),
   unmark: () => markChosen(""),
-  "keep-rest": () => markAll(marked("", shown), "keep", "Keep"),
-  "drop-rest": () => markAll(marked("", shown), "drop", "Drop"),
-  "unmark-shown": () => markAll(shown.filter((row) => row.mark), "", "Clear the marks of"),
-  save: saveIdentifications,
+  undo: () => stepBack("undo"),
+  redo: () => stepBack("redo"),
+  "keep-rest": () => markAll((row) => !row.mark, "keep", "Keep"),
+  "drop-rest": () => markAll((row) => !row.mark, "drop", "Drop"),
+  "unmark-shown": () => markAll((row) => row.mark, "", "Clear the marks of"),
+  "clear-filters": () => (filters.fill(), refresh()),
+  "left-out": () => say("Left out of the MPC's file:", ...reasonsCounted(keptInVain())),
+  save: () => saveIdentifications(shown),
   "save-ids": saveIds,
   "edit-submitter": () => byId("dialog").showModal(),
+  "show-help": () => byId("help").showModal(),
   copy: copyRecords,
-  status: () => (byId("status").hidden = true),
+  status: dismiss,
 };
-const KEYS = {
+// Only these repeat while their key is held.
+const MOVES = {
   arrowup: BUTTONS.previous,
   arrowdown: BUTTONS.next,
   pageup: () => choose(neighbour(-10)),
   pagedown: () => choose(neighbour(10)),
   home: () => choose(shown[0]),
   end: () => choose(shown.at(-1)),
+};
+const KEYS = {
+  ...MOVES,
   k: BUTTONS.keep,
   d: BUTTONS.drop,
   u: BUTTONS.unmark,
+  z: BUTTONS.undo,
+  y: BUTTONS.redo,
   "/": () => byId("filters").elements.search.select(),
-  escape: BUTTONS.status,
+  "?": BUTTONS["show-help"],
+  escape: dismiss,
 };
 
-function onKey(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey || byId("dialog").open) return;
+function keysFor({ target, ctrlKey, metaKey, shiftKey }) {
   const leave = () => byId("scroller").focus();
-  const keys = event.target.matches("input, select") ? { enter: leave, escape: leave } : KEYS;
-  const action = keys[event.key?.toLowerCase()];
-  if (!action) return;
-  event.preventDefault();
-  action();
+  if (target.matches("input, select")) return { enter: leave, escape: leave };
+  return ctrlKey || metaKey ? { z: shiftKey ? KEYS.y : KEYS.z, y: KEYS.y } : KEYS;
+}
+
+function onKey(event) {
+  if (event.altKey || document.querySelector("dialog[open]")) return;
+  const key = event.key?.toLowerCase();
+  const action = keysFor(event)[key];
+  // A held Enter would press a button again and again.
+  if (action || (event.repeat && key === "enter")) event.preventDefault();
+  if (!event.repeat || key in MOVES) action?.();
 }
 
 function listen() {
@@ -100,20 +145,23 @@ function listen() {
     if (index) choose(ROWS[index]);
     if (!field) return;
     table.sortBy(field);
-    shown = table.filtered();
-    choose(shown[0]);
+    refresh(null);
   });
-  byId("overview").addEventListener("click", (click) => {
-    const row = overview.nearest(click, shown);
-    if (row) choose(row);
+  byId("remarks").addEventListener("click", ({ target }) => {
+    const row = target.matches("button") && ROWS[target.value];
+    if (row) shown.includes(row) ? choose(row) : say(`The filters hide ${row.id}.`);
   });
-  submitter.addEventListener("submit", (event) => {
-    for (const field of ["name", "email"]) remember(field, submitter.elements[field].value);
-    if (event.submitter.value === "save") saveIdentifications();
-  });
+  byId("tracklets").addEventListener("pointerover", ({ target }) => light(target.closest("tr")?.rowIndex - 1));
+  byId("tracklets").addEventListener("pointerleave", () => light());
+  submitter.addEventListener("input", rememberSubmitter);
+  submitter.elements.all.addEventListener("change", () => refresh());
+  submitter.addEventListener("submit", (event) => event.submitter.value === "save" && BUTTONS.save());
+  // After Back, the marks may have changed, and the browser may have filled in the filters.
+  addEventListener("pageshow", ({ persisted }) => (persisted && recallMarks(), refresh()));
   // Marks made in another tab, which may come by the thousand.
   let waiting;
-  addEventListener("storage", () => {
+  addEventListener("storage", ({ key }) => {
+    if (isOfOnePage(key)) return;
     clearTimeout(waiting);
     waiting = setTimeout(() => (recallMarks(), refresh()), 100);
   });
@@ -128,12 +176,17 @@ function start() {
     ...RUN.summary.map((line) => element("li", line)),
     ...RUN.notes.map((note) => element("li", note, "note")),
   );
-  if (RUN.notes.length) byId("overview").firstElementChild.append(element("small", ` with ${counted(RUN.notes.length, "note")}`));
+  if (RUN.notes.length) byId("census").append(`with ${counted(RUN.notes.length, "note")} `);
   const classes = new Map();
   for (const row of ROWS) classes.set(row.class, (classes.get(row.class) ?? 0) + 1);
-  for (const [name, count] of [...classes].sort()) {
-    byId("filters").elements.class.add(new Option(`${name} (${whole(count)})`, name));
+  for (const [name, count] of [...classes].sort(([, a], [, b]) => b - a)) {
+    byId("filters").elements.class.add(new Option(name));
+    byId("census").append(swatch(CLASS_COLOURS[name]), `${whole(count)}\u00a0${name} `);
   }
+  const view = recallHere("view");
+  filters.fill(view.filters);
+  if (view.order) table.sortBy(view.order.field, view.order.sign);
+  chosen = ROWS[view.chosen];
   recallMarks();
   recallSubmitter();
   listen();

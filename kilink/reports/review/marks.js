@@ -1,34 +1,33 @@
-// What the browser remembers: a mark for each result, and the submitter.
+// A mark for each result, and the way back from each change of them.
 
-function recall(key) {
-  try {
-    return localStorage.getItem(`kilink:${key}`) ?? "";
-  } catch {
-    return "";
-  }
-}
+const marked = (mark, rows = ROWS) => rows.filter((row) => row.mark === mark);
 
-function remember(key, text) {
-  try {
-    if (text) localStorage.setItem(`kilink:${key}`, text);
-    else localStorage.removeItem(`kilink:${key}`);
-    return true;
-  } catch {
-    say("The browser's storage is full or turned off, so a reload will lose new marks. Save your work first.");
-    return false;
-  }
-}
+// A step holds rows, the marks that they are to get, and the row that was chosen.
+const steps = { undo: [], redo: [] };
 
 function recallMarks() {
   for (const row of ROWS) row.mark = recall(row.key);
 }
 
-function setMarks(rows, mark) {
-  let storing = true;
-  for (const row of rows) {
-    row.mark = mark;
-    storing &&= remember(row.key, mark);
+// Returns the step that reverses it.
+function take({ rows, marks, chosen }) {
+  const back = { rows, marks: rows.map((row) => row.mark), chosen };
+  rows.forEach((row, k) => (row.mark = marks[k]));
+  if (!rows.every((row) => remember(row.key, row.mark))) {
+    say("The browser's storage is full or turned off, so a reload will lose new marks. Save your work first.");
   }
+  return back;
 }
 
-const marked = (mark, rows = ROWS) => rows.filter((row) => row.mark === mark);
+function setMarks(rows, mark, chosen) {
+  if (rows.every((row) => row.mark === mark)) return;
+  steps.undo.push(take({ rows, marks: rows.map(() => mark), chosen }));
+  steps.redo = [];
+}
+
+// `way` is "undo" or "redo". Returns the step taken, if there was one.
+function retrace(way) {
+  const step = steps[way].pop();
+  if (step) steps[way === "undo" ? "redo" : "undo"].push(take(step));
+  return step;
+}

@@ -16,7 +16,7 @@ from kilink.reports.columns import listed, observations_of
 from kilink.reports.identification_rows import identification_records
 from kilink.reports.layout import Layout, lines_of
 from kilink.reports.review.entries import ELEMENT_KEYS, add_residuals, brief, entry_of
-from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page
+from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page, submitted
 from kilink.reports.review.rules import in_words
 from kilink.reports.schema import IdentificationRecord
 from kilink.reports.submission import extended_objects, extensions
@@ -43,7 +43,7 @@ def object_entries(found: Identified, ephemeris: str | None) -> Iterator[Entry]:
         sorted(records), extended_objects(found, False), extended_objects(found, True), strict=True
     ):
         entry = _entry(found, whole.rows, found.catalogue.select([number]), records[number], forces)
-        entry.detail["identification"] = _SUBMISSION.body(whole).decode()
+        entry.detail["identification"], entry.row["barred"] = submitted(_SUBMISSION, whole)
         if entry.row["missed"]:
             entry.detail["acceptable_part"] = _SUBMISSION.body(acceptable).decode()
         yield entry
@@ -57,6 +57,7 @@ def _elements(orbit: Orbits) -> dict[str, Any]:
         **dict(zip(ELEMENT_KEYS, values.tolist(), strict=True)),
         "sigma": sigma if entry["fit"] >= 0 and not entry["components"] else None,
         "state": entry["state"][: 9 if entry["law"] else 6].tolist(),
+        "state_covariance": listed(orbit.state_covariances[0]) if entry["fit"] >= 0 else None,
     }
 
 
@@ -90,7 +91,7 @@ def _entry(
     fits_columns = np.strings.str_len(tracklets.stations[rows]).max() <= 3
     entry.detail.update(
         matches=[(record["separation_arcsec"], record["chi2"], record["chance"]) for record in records],
-        remarks=[remark for record in records for remark in _remarks(record)],
+        remarks=[("", remark) for record in records for remark in _remarks(record)],
         records=lines_of(tracklets.records_of(rows)).decode() if fits_columns else "",
     )
     return entry

@@ -69,8 +69,9 @@ function compactly(ras) {
 function skyAxes(points, least) {
   const text = (ra) => tickText(around(180)(Number(ra.toFixed(6))));
   const steps = { 50: 60, 100: 90, 200: 180 }; // these divide a turn
+  const ticks = (range, pixels) => roundValues(range, Math.max(3, pixels / 42), steps).map((ra) => [ra, text(ra)]);
   return [
-    { range: extent(points.map(([ra]) => ra), least).reverse(), label: "right ascension (°)", text, steps },
+    { range: extent(points.map(([ra]) => ra), least).reverse(), label: "right ascension (°)", ticks },
     { range: extent(points.map(([, dec]) => dec), least), label: "declination (°)" },
   ];
 }

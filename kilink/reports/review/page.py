@@ -13,15 +13,20 @@ import numpy as np
 import orjson
 
 from kilink.constants import GM_SUN_AU3_DAY2, LIGHT_SPEED_AU_DAY, OBLIQUITY_J2000_RAD
+from kilink.parameters.links import APPARITION_DAYS
 from kilink.reports.layout import Item, Layout
 from kilink.reports.planets import earth_au, planet_paths_au
+from kilink.reports.review.rules import in_words
 from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter
 from kilink.text import printable
 
 # The browser unpacks a block only to show one of its results, so a large page opens quickly.
 _DETAILS_A_BLOCK = 100
 _MARGIN_DAYS = 12  # curves run up to 10 days beyond the observations
-_SCRIPTS = ("text", "marks", "chart", "orbit", "overview", "table", "detail", "saving", "main")
+_SCRIPTS = (
+    *("text", "messages", "storage", "marks", "saving"),
+    *("chart", "zooming", "timeline", "orbit", "overview", "filters", "table", "figures", "detail", "main"),
+)
 # The page asks for the real one, and writes it in this one's place.
 BLANK_SUBMITTER = Submitter("name", "name@example.org")
 
@@ -52,9 +57,15 @@ def review_page(
     """`submission` is the identification file of BLANK_SUBMITTER, and `settings` go to the scripts."""
     before, after = re.split(r'\{"name".*?\}', submission.head.decode())
     frame = {"before": before, "after": after, "separator": submission.separator.decode()}
-    frame |= {"tail": submission.tail.decode(), "leaves_out": submission.leaves_out}
+    frame |= {"tail": submission.tail.decode()}
     page = _Page(entry_of, {**settings, "submission": frame})
     return Layout(page.row, head=page.head(), separator=b",\n", closing=page.closing)
+
+
+def submitted(submission: Layout[Item], item: Item) -> tuple[str, list[str]]:
+    """What the identification file holds of a result, and why if that is nothing."""
+    text = submission.body(item).decode()
+    return text, [] if text else [f"The file takes nothing {submission.leaves_out}."]
 
 
 def _json(value: Any) -> bytes:
@@ -71,8 +82,10 @@ class _Page(Generic[Item]):
         self._entry_of, self._settings = entry_of, settings
         self._script = b'"use strict";\n' + b"\n".join(_part(f"{name}.js") for name in _SCRIPTS)
         self._fields: list[str] = []
+        self._missed: set[str] = set()
         self._details: list[bytes] = []
         self._blocks: list[bytes] = []
+        self._digest = hashlib.blake2b(digest_size=9)  # the browser keeps the page's filters under it
         self._first_mjd, self._last_mjd = math.inf, -math.inf
 
     def head(self) -> bytes:
@@ -83,6 +96,8 @@ class _Page(Generic[Item]):
     def row(self, item: Item) -> bytes:
         row, detail, mjd_utc = self._entry_of(item)
         self._fields = list(row)
+        self._digest.update(row["key"].encode())
+        self._missed.update(row["missed"])
         self._first_mjd, self._last_mjd = (
             min(self._first_mjd, mjd_utc.min()),
             max(self._last_mjd, mjd_utc.max()),
@@ -96,7 +111,10 @@ class _Page(Generic[Item]):
         self._pack()
         run = {
             **self._settings,
+            "key": self._digest.hexdigest(),
             "fields": self._fields,
+            "rules": {code: in_words(code) for code in sorted(self._missed)},
+            "apparition_days": APPARITION_DAYS,
             "summary": [printable(line) for line in summary],
             "notes": ["\n".join(map(printable, note.split("\n"))) for note in notes],
             "details_a_block": _DETAILS_A_BLOCK,

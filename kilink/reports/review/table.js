@@ -1,26 +1,38 @@
 // The table. Only the rows in view exist as elements, so its length does not matter.
 
-const doubt = (words) => element("span", words, "badge doubt");
 const figures = (decimals) => (value) => fixed(value, decimals);
+
+function rulesCell(row) {
+  const title = reasonsOf(row, false).join("\n");
+  return title ? Object.assign(doubt(row.missed.length ? "miss" : "out"), { title }) : "met";
+}
+
+function classCell(row) {
+  if (row.impact) return impactBadge();
+  return STANDS_OUT.includes(row.class) ? classBadge(row) : classOf(row);
+}
+
+const ID_WIDTH = Math.min(240, 12 + 8 * ROWS.reduce((most, row) => Math.max(most, row.id.length), 7));
 
 // Field, heading, width in pixels, priority when space is short (0 is always shown), and cell.
 const COLUMNS = [
   ["mark", "✓", 24, 0, (mark) => ({ keep: "✓", drop: "✗" })[mark] ?? ""],
-  ["id", RUN.noun, RUN.noun === "link" ? 68 : 116, 0, String],
-  ["class", "class", 94, 0, (_, row) => (STANDS_OUT.includes(row.class) ? classBadge(row) : row.class)],
-  ["first_mjd", "first", 84, 8, (mjd) => isoTime(mjd).slice(0, 10)],
-  ["nights", "nights", 52, 1, String],
+  ["id", RUN.noun, ID_WIDTH, 0, String],
+  ["class", "class", 98, 0, (_, row) => classCell(row)],
+  ["neo", "NEO", 52, 8, percent],
+  ["first_mjd", "first", 84, 9, (mjd) => isoTime(mjd).slice(0, 10)],
+  ["nights", "nights", 56, 1, String],
   ["arc_days", "arc d", 50, 2, figures(1)],
   ["rms_arcsec", "rms″", 46, 4, figures(2)],
   ["separation_arcsec", "miss″", 58, 2, figures(2)],
   ["a_au", "a au", 52, 5, figures(2)],
-  ["e", "e", 42, 5, figures(2)],
-  ["i_deg", "i°", 50, 6, figures(1)],
+  ["e", "e", 40, 5, figures(2)],
+  ["i_deg", "i°", 46, 6, figures(1)],
   ["absolute_magnitude", "H", 40, 7, figures(1)],
-  ["chance", "chance", 58, 0, probability],
+  ["chance", "chance", 62, 0, probability],
   ["rival", "rival", 44, 3, (rival) => (rival ? doubt("yes") : "no")],
-  ["missed", "rules", 52, 0, (missed) => (missed.length ? doubt("miss") : "met")],
-  ["names", "tracklets", 110, 9, String],
+  ["missed", "rules", 52, 0, (_, row) => rulesCell(row)],
+  ["names", "tracklets", 110, 10, (names) => names.join(", ")],
 ]
   .map(([field, heading, width, priority, cell]) => ({ field, heading, width, priority, cell }))
   .filter(({ field }) => field === "mark" || has(field))
@@ -34,9 +46,9 @@ const table = (() => {
   const order = { field: "index", sign: 1 };
   let [sorted, columns, rowHeight] = [ROWS, [], 0];
 
-  function sortBy(field) {
-    Object.assign(order, { field, sign: order.field === field ? -order.sign : 1 });
-    const keys = ROWS.map((row) => (field === "missed" ? row.missed.length : row[field]));
+  function sortBy(field, sign = order.field === field ? -order.sign : 1) {
+    Object.assign(order, { field, sign });
+    const keys = ROWS.map((row) => (field === "missed" ? reasonsOf(row, false).length : row[field]));
     sorted = [...ROWS].sort((first, second) => {
       const [a, b] = [keys[first.index], keys[second.index]];
       return (a == null) - (b == null) || order.sign * ((a > b) - (a < b));
@@ -50,28 +62,11 @@ const table = (() => {
     }
   }
 
-  function filtered() {
-    const wanted = Object.fromEntries(new FormData(byId("filters")));
-    const words = wanted.search.toLowerCase().split(/\s+/).filter(Boolean);
-    const textOf = (row) => (row.text ??= `${row.id} ${row.names} ${row.stations}`.toLowerCase());
-    const tests = Object.entries({
-      search: (row) => words.every((word) => textOf(row).includes(word)),
-      class: (row, name) => row.class === name,
-      chance: (row, most) => !(row.chance > Number(most)),
-      rules: (row, state) => (row.missed.length ? "missed" : "met") === state,
-      rival: (row, state) => (row.rival ? "yes" : "no") === state,
-      nights: (row, least) => row.nights >= Number(least),
-      arc: (row, least) => row.arc_days >= Number(least),
-      mark: (row, mark) => (row.mark || "none") === mark,
-    }).filter(([name]) => wanted[name]);
-    return sorted.filter((row) => tests.every(([name, test]) => test(row, wanted[name])));
-  }
-
   function fitColumns() {
     rowHeight = parseFloat(getComputedStyle(scroller).getPropertyValue("--row"));
     const width = () => columns.reduce((sum, column) => sum + column.width, 0);
     columns = COLUMNS;
-    for (let limit = 8; limit >= 0 && width() > scroller.clientWidth; limit--) {
+    for (let limit = 9; limit >= 0 && width() > scroller.clientWidth; limit--) {
       columns = COLUMNS.filter(({ priority }) => priority <= limit);
     }
     const cells = columns.map((column) => {
@@ -118,5 +113,5 @@ const table = (() => {
     scroller.scrollTop = Math.min(top, Math.max(scroller.scrollTop, top + 2 * rowHeight - scroller.clientHeight));
   }
 
-  return { sortBy, filtered, fitColumns, draw, reveal };
+  return { order, sortBy, sorted: () => sorted, fitColumns, draw, reveal };
 })();

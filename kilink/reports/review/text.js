@@ -37,11 +37,6 @@ function fillTable(id, rows) {
   byId(id).replaceChildren(...rows.map((cells) => element("tr", cells.map((cell) => element("td", cell)))));
 }
 
-function say(...lines) {
-  byId("status").textContent = lines.filter(Boolean).join("\n");
-  byId("status").hidden = false;
-}
-
 const whole = (count) => count.toLocaleString("en");
 const counted = (count, noun = RUN.noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const isoTime = (mjd) => new Date((mjd - 40587) * 86400e3).toISOString().replace("T", " ");
@@ -56,13 +51,42 @@ function probability(value) {
   return value >= 0.001 ? value.toFixed(3) : value < 1e-99 ? "0" : value.toExponential(0);
 }
 
+// Only certainty is 0 or 100.
+function percent(share) {
+  if (share == null) return "–";
+  return `${share > 0 && share < 0.005 ? "<1" : share < 1 && share >= 0.995 ? ">99" : (100 * share).toFixed(0)}%`;
+}
+
+const decimalsFor = (error) => Math.min(10, Math.max(0, 1 - Math.floor(Math.log10(error))));
+
 // A value and its error, both to the error's second figure.
 function withError(value, sigma) {
   if (value == null) return ["–", ""];
   if (!sigma) return [value.toFixed(5), ""];
-  const decimals = Math.min(10, Math.max(0, 1 - Math.floor(Math.log10(sigma))));
+  const decimals = decimalsFor(sigma);
   return [value.toFixed(decimals), `± ${sigma.toFixed(decimals)}`];
 }
 
+// The same for a tiny value, with one power of ten for both.
+function withPower(value, sigma) {
+  const power = Math.floor(Math.log10(Math.max(Math.abs(value), sigma ?? 0)));
+  if (!sigma) return [value.toExponential(2), ""];
+  return withError(value / 10 ** power, sigma / 10 ** power).map((text) => `${text}e${power}`);
+}
+
+function interval([low, high] = []) {
+  if (low == null || high == null) return "";
+  return [low, high].map((end) => end.toFixed(decimalsFor((high - low) / 2))).join(" to ");
+}
+
+function swatch(colour) {
+  const dot = element("b", "●\u00a0");
+  dot.style.color = colour;
+  return dot;
+}
+
 const STANDS_OUT = ["NEO", "unbound"];
-const classBadge = (row) => element("span", row.class, `badge ${STANDS_OUT.includes(row.class) ? row.class : ""}`);
+const doubt = (words) => element("span", words, "badge doubt");
+const impactBadge = () => element("span", "impact?", "badge impact");
+const classOf = (row) => row.class + (row.vague ? "?" : "");
+const classBadge = (row) => element("span", classOf(row), `badge ${STANDS_OUT.includes(row.class) ? row.class : ""}`);
