@@ -84,6 +84,7 @@ function chart(canvas, x, y, square = false) {
   pen.stroke();
   pen.clip();
 
+  const written = [];
   return {
     ranges: [xRange, yRange],
     holds,
@@ -96,12 +97,15 @@ function chart(canvas, x, y, square = false) {
       pen.fillStyle = colour;
       pen.fillRect(toX(from), top, toX(to) - toX(from), bottom - top);
     },
-    // Below the point, or above it at the frame's foot.
+    // Below the point, or above it at the frame's foot. Not if it would cover other words.
     text(words, [u, v]) {
-      if (!holds([u, v])) return;
       const half = pen.measureText(words).width / 2 + 2;
+      const at = [Math.max(left + half, Math.min(toX(u), right - half)), toY(v) + (toY(v) > bottom - 18 ? -11 : 11)];
+      const covers = ([across, down]) => Math.abs(across - at[0]) < 2 * half && Math.abs(down - at[1]) < 11;
+      if (!holds([u, v]) || written.some(covers)) return;
+      written.push(at);
       pen.fillStyle = COLOURS.faint;
-      pen.fillText(words, Math.max(left + half, Math.min(toX(u), right - half)), toY(v) + (toY(v) > bottom - 18 ? -11 : 11));
+      pen.fillText(words, ...at);
     },
     // A point that holds NaN breaks the line.
     line(points, colour, lineWidth = 1) {

@@ -25,7 +25,7 @@ function fateOf(row, detail) {
   if (!reasons.length) return reasonsOf(row, false).map((reason) => element("li", `Saved in spite of a rule. ${reason}`));
   // The remarks name the tracklets of an object that is saved in part.
   if (detail.acceptable_part) return [];
-  return reasons.map((reason) => element("li", [element("b", "Left out of the MPC's file. "), reason], "bad"));
+  return [element("li", [element("b", "Left out of the MPC's file. "), reasons.join(" ")], "bad")];
 }
 
 function remarksOn(row, detail) {
@@ -53,9 +53,9 @@ function showClasses(classes = []) {
 }
 
 function showElements(row, { orbit, interval95, moid_au }) {
-  const within = (key) => interval(interval95?.[key]);
+  const within = (key, mostDecimals) => interval(interval95?.[key], mostDecimals);
   const magnitude = row.absolute_magnitude;
-  const brief = [["q", "q_au", " au"], ["e", "e", ""], ["i", "i_deg", "°"]].map(([name, key, unit]) => `${name} ${within(key)}${unit}`);
+  const brief = [["q", "q_au", " au"], ["e", "e", ""], ["i", "i_deg", "°"]].map(([name, key, unit]) => `${name} ${within(key, 3)}${unit}`);
   byId("intervals").textContent = within("e") && `95% intervals: ${brief.join(" · ")}`;
   byId("epoch").textContent = `at MJD ${tickText(orbit.epoch_mjd_tdb)} TDB`;
   fillTable("elements", [

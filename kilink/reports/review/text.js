@@ -74,9 +74,11 @@ function withPower(value, sigma) {
   return withError(value / 10 ** power, sigma / 10 ** power).map((text) => `${text}e${power}`);
 }
 
-function interval([low, high] = []) {
+// One number, if the ends agree to the decimals allowed.
+function interval([low, high] = [], mostDecimals = 10) {
   if (low == null || high == null) return "";
-  return [low, high].map((end) => end.toFixed(decimalsFor((high - low) / 2))).join(" to ");
+  const decimals = Math.min(mostDecimals, decimalsFor((high - low) / 2));
+  return [...new Set([low, high].map((end) => end.toFixed(decimals)))].join(" to ");
 }
 
 function swatch(colour) {
