@@ -129,8 +129,11 @@ def test_each_reason_that_keeps_a_link_out_is_named(visit, tmp_path):
     assert len(lines) == 3
 
 
-def test_messages_fade(visit, links, tmp_path):
-    page = visit(page_of(tmp_path, links[:1]))
-    page.click("#save")
-    assert page.is_visible("#status")
-    page.wait_for_selector("#status", state="hidden", timeout=15_000)
+def test_messages_fade(tab, links, tmp_path):
+    with tab.context.browser.new_page() as page:  # whose clock no other test shares
+        page.clock.install()
+        page.goto(page_of(tmp_path, links[:1]).as_uri())
+        page.click("#save")
+        assert page.is_visible("#status")
+        page.clock.fast_forward(5000)
+        page.wait_for_selector("#status", state="hidden")

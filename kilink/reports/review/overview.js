@@ -41,7 +41,7 @@ const overview = (() => {
     const styles = { NEO: [size + 1], unbound: [4, "triangle"] };
     for (const [name, colour] of Object.entries(CLASS_COLOURS)) {
       const points = shown.filter((row) => row.class === name).map((row) => plot.points[row.index]);
-      dots(points, colour, ...(styles[name] ?? [shown.length > 2000 ? size : 2, shape]));
+      dots(points, colour, ...(styles[name] ?? (points.length > 2000 ? [size, shape] : [shown.length > 2000 ? 1.2 : 2])));
     }
     placeRing(plot);
   }

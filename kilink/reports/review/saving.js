@@ -31,7 +31,10 @@ function reasonsCounted(rows) {
   return [...groups].map(([reason, own]) => `• ${own.length > 3 ? counted(own.length) : own.map(([, id]) => id).join(", ")}: ${reason}`);
 }
 
-const keptInVain = () => marked("keep").filter((row) => reasonsOf(row).length);
+function keptInVain() {
+  const despiteRules = submitter.elements.all.checked;
+  return marked("keep").filter((row) => reasonsOf(row, despiteRules).length);
+}
 
 function download(name, type, text) {
   const href = URL.createObjectURL(new Blob([text], { type }));
