@@ -20,9 +20,11 @@ class Omissions:
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()
         self._details: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+        self.latest = ("", "")  # its noun and cause
 
     def add(self, noun: str, cause: str, details: Iterable[str] = ()) -> None:
         """One more of `noun`. Each of the `details`, such as the rules missed, is counted too."""
+        self.latest = noun, cause
         self._counts[noun, cause] += 1
         self._details[noun, cause].update(details)
 
