@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kilink.orbits.elements import Elements
 from kilink.reports.review.rules import RULES_IN_WORDS
 from tests.reports.made_up import link_of, track
 from tests.reports.reviewing import SUBMITTER, ids, listed, page_from, page_of, press, saved_by, showing
@@ -111,8 +112,10 @@ def test_each_reason_that_keeps_a_link_out_is_named(visit, tmp_path):
         link_of(track(tmp_path, [0, 2, 30])),
         link_of(replace(good, names=names, submitted_names=names)),
         link_of(track(tmp_path, [0, 2, 5, 7], name=lambda _: "     K10A01B")),
+        link_of(good, elements=Elements(-2.0, 1.5, 5.0, 80.0, 70.0, 10.0)),
     ]
     reasons = ["", RULES_IN_WORDS["3_nights_over_15_days"], "no trkSub", "designated already"]
+    reasons.append(RULES_IN_WORDS["unbound_orbit"])
     for k, one in enumerate(found, 1):
         one.record["id"] = f"L00000{k}"
     page = visit(page_from(tmp_path, *found))
@@ -122,11 +125,11 @@ def test_each_reason_that_keeps_a_link_out_is_named(visit, tmp_path):
         assert [other for other in reasons[1:] if other in said] == [reason] * bool(reason)
         assert ("Left out" in said) == bool(reason) == ("It meets" not in said)
         press(page, "k")
-    assert page.inner_text("#left-out").startswith("3 kept")
+    assert page.inner_text("#left-out").startswith("4 kept")
     assert len(json.loads(saved_by(page, "#save"))["links"]) == 1
     lines = [line for line in page.inner_text("#status").splitlines() if line.startswith("•")]
     assert all(f"L00000{k}" in line and reasons[k - 1] in line for k, line in enumerate(lines, 2))
-    assert len(lines) == 3
+    assert len(lines) == 4
 
 
 def test_messages_fade(tab, links, tmp_path):

@@ -1,5 +1,7 @@
 // What is shown and chosen, and what each key and button does to that.
 
+const IN_PART = RUN.noun === "link" ? "" : ", wholly or in part";
+
 let shown = [];
 let chosen;
 let isAtEnd = false; // the last row was just marked, so one key too many must not change a mark
@@ -10,7 +12,7 @@ function showMarks() {
     `${counted(ROWS.length)}: ${whole(kept)} kept, ${whole(dropped)} dropped, ` +
     `${whole(ROWS.length - kept - dropped)} to review`;
   [kept, dropped].forEach((count, k) => (byId("progress").children[k].style.width = `${(100 * count) / ROWS.length}%`));
-  Object.assign(byId("left-out"), { hidden: !inVain, textContent: `${whole(inVain)} kept but not for the MPC` });
+  Object.assign(byId("left-out"), { hidden: !inVain, textContent: `${whole(inVain)} kept but left out${IN_PART}` });
   for (const mark of ["keep", "drop"]) byId(mark).ariaPressed = String(chosen?.mark === mark);
   for (const way of ["undo", "redo"]) byId(way).disabled = !steps[way].length;
   table.draw(shown, chosen);
@@ -87,7 +89,7 @@ const BUTTONS = {
   "drop-rest": () => markAll((row) => !row.mark, "drop", "Drop"),
   "unmark-shown": () => markAll((row) => row.mark, "", "Clear the marks of"),
   "clear-filters": () => (filters.fill(), refresh()),
-  "left-out": () => say("Left out of the MPC's file:", ...reasonsCounted(keptInVain())),
+  "left-out": () => say(`Left out of the MPC's file${IN_PART}:`, ...reasonsCounted(keptInVain())),
   save: () => saveIdentifications(shown),
   "save-ids": saveIds,
   "edit-submitter": () => byId("dialog").showModal(),

@@ -65,7 +65,7 @@ def review_page(
 def submitted(submission: Layout[Item], item: Item) -> tuple[str, list[str]]:
     """What the identification file holds of a result, and why if that is nothing."""
     text = submission.body(item).decode()
-    return text, [] if text else [f"The file takes nothing {submission.leaves_out}."]
+    return text, [] if text else ["The file has no place for any {} {}.".format(*submission.omissions.latest)]
 
 
 def _json(value: Any) -> bytes:
