@@ -43,7 +43,6 @@ class Layout(Generic[Item]):
     separator: bytes = b""
     tail: bytes = b""
     head_needs_body: bool = False  # a table with no rows needs no heading
-    leaves_out: str = ""  # which items get an empty body, for the review page
     # What follows the tail, given the run's closing summary and its notes.
     closing: Callable[[list[str], list[str]], Iterable[bytes]] = lambda _summary, _notes: ()
     omissions: Omissions = field(default_factory=Omissions)  # `body` fills it

@@ -66,23 +66,20 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
             return _entry(found.number, {**members, "orbit": _cometary_elements(found.record["orbit"])})
         return b""
 
-    return _document(submitter, body, omissions, f"{_SHORT}, " * only_acceptable)
+    return _document(submitter, body, omissions)
 
 
 def _entry(number: int, link: dict[str, Any]) -> bytes:
     return b'\n  "link_%d": %s' % (number, orjson.dumps(link))
 
 
-def _document(
-    submitter: Submitter, body: Callable[[Item], bytes], omissions: Omissions, leaves_out: str
-) -> Layout[Item]:
+def _document(submitter: Submitter, body: Callable[[Item], bytes], omissions: Omissions) -> Layout[Item]:
     header = orjson.dumps({field: text for field, text in asdict(submitter).items() if text})
     return Layout(
         body,
         head=b'{"header": %s,\n "links": {' % header,
         separator=b",",
         tail=b"\n }}\n",
-        leaves_out=f"{leaves_out}{_DESIGNATED}, or {_UNNAMED}",
         omissions=omissions,
     )
 
@@ -143,8 +140,7 @@ def extensions(submitter: Submitter, only_acceptable: bool) -> Layout[ExtendedOb
         lists = {key: [*link.pop(key, ()), *more] for key, more in lists.items()}
         return _entry(found.number, {key: some for key, some in lists.items() if some} | link | members)
 
-    short = "with no match within the MPC's rules (see --all), " * only_acceptable
-    return _document(submitter, body, omissions, f"{short}with no designation, with only tracklets that are ")
+    return _document(submitter, body, omissions)
 
 
 def renamed_records() -> Layout[FoundLink]:
