@@ -1,7 +1,7 @@
 """The review page of links."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from typing import Any
 
 from kilink.orbits.classes import CLASSES
 from kilink.reports.layout import Layout
@@ -9,7 +9,7 @@ from kilink.reports.link_records import FoundLink
 from kilink.reports.remarks import is_poorly_known, orbit_remarks
 from kilink.reports.review.entries import CLASS_NAMES, add_residuals, brief, entry_of
 from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page, submitted
-from kilink.reports.schema import LinkRecord
+from kilink.reports.schema import LinkRecord, RivalRecord
 from kilink.reports.submission import identifications, renamed_records
 from kilink.text import printable
 
@@ -22,7 +22,7 @@ _RIVALS = {
 }
 
 
-def _remarks(record: LinkRecord, rival: Mapping[str, Any] | None) -> Iterator[tuple[str, str]]:
+def _remarks(record: LinkRecord, rival: RivalRecord | None) -> Iterator[tuple[str, str]]:
     """Each has a kind, by which the page adds the links that it bears on."""
     yield from (("", f"{remark[0].upper()}{remark[1:]}.") for remark in orbit_remarks(record))
     if rival:
@@ -55,7 +55,7 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
 
     def entry(found: FoundLink) -> Entry:
         record = found.record
-        rival = cast(Mapping[str, Any], record).get("rival")
+        rival = record.get("rival")
         # The remarks give its intervals, and a σ of a would mean nothing.
         orbit = {**record["orbit"], "sigma": None} if is_poorly_known(record["orbit"]) else record["orbit"]
         made = entry_of(found.tracklets, found.link.tracklets, orbit)
