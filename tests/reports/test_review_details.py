@@ -125,7 +125,7 @@ def test_a_close_rival_is_named(visit, tmp_path):
     rivals = {
         "without": (["trk3"], "this link without trk3"),
         "separate": (["trk2", "trk3"], "trk2, trk3 as another body"),
-        "swap": (["trk1"], "trk1 swapped with a neighbour's"),
+        "swap": (["trk1", "far1"], "trk1 swapped with a neighbour's far1"),
         "other_link": (["trk0", "far1"], "a competing link of trk0, far1"),
     }
     found = [link_of(track(tmp_path, [0, 2, 5, 7])) for _ in rivals]

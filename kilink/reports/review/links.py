@@ -15,21 +15,29 @@ from kilink.text import printable
 
 _SURE_CLASS = 0.95  # a class that is less likely gets a question mark
 _RIVALS = {
-    "without": "this link without {}",
-    "separate": "{} as another body",
-    "swap": "{} swapped with a neighbour's",
-    "other_link": "a competing link of {}",
+    "without": "this link without {all}",
+    "separate": "{all} as another body",
+    "swap": "{own} swapped with a neighbour's {others}",
+    "other_link": "a competing link of {all}",
 }
+
+
+def _account(record: LinkRecord, rival: RivalRecord) -> str:
+    members, names = {tracklet["name"] for tracklet in record["tracklets"]}, rival["tracklets"]
+    groups = {
+        "all": names,
+        "own": [name for name in names if name in members],
+        "others": [name for name in names if name not in members],
+    }
+    listed = {key: ", ".join(map(printable, group)) for key, group in groups.items()}
+    return _RIVALS[rival["kind"]].format(**listed).rstrip()
 
 
 def _remarks(record: LinkRecord, rival: RivalRecord | None) -> Iterator[tuple[str, str]]:
     """Each has a kind, by which the page adds the links that it bears on."""
     yield from (("", f"{remark[0].upper()}{remark[1:]}.") for remark in orbit_remarks(record))
     if rival:
-        account = _RIVALS.get(rival["kind"], "another grouping of {}")
-        names = ", ".join(map(printable, rival["tracklets"]))
-        odds = "" if rival["chance"] is None else f" (probability {rival['chance']:.2g})"
-        yield "rival", f"Close rival{odds}: {account.format(names)}."
+        yield "rival", f"Close rival (probability {rival['chance']:.2g}): {_account(record, rival)}."
     elif record["close_rival"]:
         yield "", "Close rival: another grouping of some of these tracklets was nearly as likely."
     if record["same_object_as"]:
