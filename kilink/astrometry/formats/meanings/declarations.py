@@ -27,7 +27,15 @@ _UCDS = {
     "time.start": ("obstime", ""), "time.end": ("obstime", ""),
 }  # fmt: skip
 _JD_OF_ORIGIN = {"MJD-origin": "2400000.5", "JD-origin": "0"}
-MALFORMED_HEADER = (ValueError, TypeError, KeyError, IndexError, RuntimeError, AssertionError)
+MALFORMED_HEADER = (
+    ValueError,
+    TypeError,
+    KeyError,
+    IndexError,
+    RuntimeError,
+    AssertionError,
+    UnboundLocalError,
+)
 
 
 @dataclass

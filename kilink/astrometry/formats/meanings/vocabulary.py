@@ -40,8 +40,8 @@ def _tiers_at(moment: str) -> str:
 # A field's centre (fieldRA), a true position and an alert's objectId, which names a place, are never taken.
 _USUAL = {
     "obstime": f"{_tiers_at('middle')} midpoint > obstime mjd jd fieldmjd mjdobs obsmjd obsjd jdobs timedays "
-    f"juliandate julianday modifiedjuliandate > dateobs datetime timemjd timejd epochmjd epochjd > {_tiers_at('start')} "
-    f"> fieldjd time utc ut timestamp epoch unixtime tobs > date > {_tiers_at('end')}",
+    "juliandate julianday modifiedjuliandate > dateobs datetime timemjd timejd epochmjd epochjd "
+    f"> {_tiers_at('start')} > fieldjd time utc ut timestamp epoch unixtime tobs > date > {_tiers_at('end')}",
     "endtime": _tiers_at("end"),
     "exptime": "exptime exposuretime xposure texp visitexposuretime",
     "date": "dateobs date obsdate",
