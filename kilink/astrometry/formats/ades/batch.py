@@ -50,7 +50,9 @@ class Batch:
         return self.columns[field].cast(pa.string()).fill_null("")
 
     def cells(self, field: str, rows: np.ndarray) -> list[str]:
-        return self.text(field).take(rows).to_pylist() if field in self.columns else [""] * len(rows)
+        if field not in self.columns:
+            return [""] * len(rows)
+        return self.columns[field].take(rows).cast(pa.string()).fill_null("").to_pylist()
 
     def distinct(self, field: str) -> tuple[pa.Array, np.ndarray]:
         """The texts that occur, and which of them each row has."""
