@@ -26,6 +26,7 @@ OFF_TRACK_ARCSEC, OFF_TRACK_SIGMAS = 10.0, 10.0  # the larger counts: far beyond
 OLD_OFF_TRACK_FACTOR = 3.0  # for plates and visual measures
 OFF_TRACK_S = 3.0  # a clock's jump between exposures
 HEAD_ON_CROSSING_AU_DAY = 3e-4  # 0.5 km/s: even an impactor crosses this fast, which bounds its bend
+OFF_FLIGHT_ARCSEC, OFF_FLIGHT_SIGMAS = 2.0, 4.0  # the larger counts. The Moon's pull bends a flight by 1″
 NEAREST_FLIGHT_AU = 2.5e-3  # the Moon's distance. Within it a body does not fly straight for hours
 WILD_KINK = 6.0  # times the above: an arcminute is no error of measurement
 FASTEST_PAIR_RAD_DAY = math.radians(2.0)  # two points alone make a track only at a common rate

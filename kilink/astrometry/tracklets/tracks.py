@@ -22,7 +22,9 @@ class _Points:
         step_deg = max(15.0 * STEPS[detections["ra_step"]].max(), STEPS[detections["dec_step"]].max())
         era = parameters.OLD_OFF_TRACK_FACTOR if (detections["flags"] & NOT_DIGITAL).any() else 1.0
         slack_arcsec = max(era * parameters.OFF_TRACK_ARCSEC, parameters.OFF_TRACK_SIGMAS * sigma_arcsec)
-        self.slack_rad = slack_arcsec * ARCSEC_RAD + np.radians(step_deg)
+        self._slack_rad = slack_arcsec * ARCSEC_RAD + np.radians(step_deg)
+        noise_arcsec = max(era * parameters.OFF_FLIGHT_ARCSEC, parameters.OFF_FLIGHT_SIGMAS * sigma_arcsec)
+        self.noise_rad = noise_arcsec * ARCSEC_RAD + np.radians(step_deg)
         self._slack_days = parameters.OFF_TRACK_S / SECONDS_PER_DAY + STEPS[detections["time_step"]].max()
 
     def _leg(self, a: Rows, b: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -50,7 +52,7 @@ class _Points:
         bend_rad = 0.5 * acceleration * days1 * days2
         turns_back = (chord1 * chord2).sum(axis=-1) < 0.0  # a fast body never does; two objects in turn do
         bend_rad = np.where(turns_back & (speed > parameters.FASTEST_PAIR_RAD_DAY), 0.0, bend_rad)
-        return off_rad / (self.slack_rad + speed * self._slack_days + bend_rad)
+        return off_rad / (self._slack_rad + speed * self._slack_days + bend_rad)
 
 
 def tracks_in(detections: np.ndarray, sigma_arcsec: float, station_au: np.ndarray) -> list[np.ndarray] | None:
@@ -60,8 +62,7 @@ def tracks_in(detections: np.ndarray, sigma_arcsec: float, station_au: np.ndarra
     """
     points, rows = _Points(detections, sigma_arcsec), np.arange(len(detections))
     worst = points.kink(rows[:-2], rows[1:-1], rows[2:]).max(initial=0.0)
-    # Half the slack, since a flight would pass midway between two tracks.
-    if worst <= 1.0 or is_one_flight(points.mjd, points.directions, station_au, 0.5 * points.slack_rad):
+    if worst <= 1.0 or is_one_flight(points.mjd, points.directions, station_au, points.noise_rad):
         return None
     tracks: list[np.ndarray] = []
     while len(tracks) < parameters.MOST_TRACKS and len(track := _longest_track(points, rows)):

@@ -69,6 +69,11 @@ def test_a_parallax_loop_stays_one_tracklet(range_au, count):
     assert np.diff(tracklets.offsets).tolist() == [count] and report.outliers == 0
 
 
+def test_a_stranger_is_not_explained_away_as_parallax():
+    lines = [*track([0, 10, 20], 10, 5), *track([150], 10.03, 5.04), *track([200], 9.9, 5)]
+    assert np.diff(read(lines)[0].offsets).tolist() == [3]
+
+
 def test_a_coarse_camera_may_scatter():
     lines = [track([10 * k], 10, 0.03 * (k % 2), station="500")[0] for k in range(6)]
     assert len(read(lines)[0]) == 2 and len(read(lines, sigma=50.0)[0]) == 1
