@@ -131,7 +131,7 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     orbit.support += 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
     attributables, rows = evidence.fitter.attributables, arc.rows[: arc.size]
     orbit.log_prior = log_prior(evidence.shares, attributables, evidence.background, rows)
-    orbit.support, orbit.overcharge = orbit.support + orbit.log_prior, _overcharge(evidence.fitter, arc)
+    orbit.support += orbit.log_prior + _overcharge(evidence.fitter, arc)
     for position in range(arc.size):
         misfit = work.misfits[position]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
@@ -264,26 +264,24 @@ def _log_one_plus_exp(x: float) -> float:
 
 
 @kernel
-def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int, apparition: bool) -> float:
+def _own_body(evidence: Evidence, arc: Arc, start: int, stop: int) -> float:
     """The ln odds of some of the tracklets as coincidence or a body of their own, against coincidence."""
     part = evidence.fitter.scratch[0].spare
     if not _fit_part(evidence, arc, start, stop, part):
         return 0.0
     set_anchor(evidence, part)
-    return _log_one_plus_exp(part.orbit.support + part.orbit.anchor + apparition * part.orbit.overcharge)
+    return _log_one_plus_exp(part.orbit.support + part.orbit.anchor)
 
 
 @kernel
-def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool, apparition: bool) -> float:
+def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool) -> float:
     """The ln odds that an end belongs, rather than being coincidence or a body of its own."""
     part, before, after = evidence.fitter.scratch[0].spare, (0, boundary), (boundary, arc.size)
     rest, end = (before, after) if last else (after, before)
     if not _fit_part(evidence, arc, rest[0], rest[1], part):
         return math.inf
-    gain = (
-        arc.orbit.support - part.orbit.support + apparition * (arc.orbit.overcharge - part.orbit.overcharge)
-    )
-    return gain - _own_body(evidence, arc, end[0], end[1], apparition)
+    gain = arc.orbit.support - part.orbit.support
+    return gain - _own_body(evidence, arc, end[0], end[1])
 
 
 @kernel
@@ -296,7 +294,7 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
         needed = BRIDGE_LOG_ODDS if apparition else gain_needed(evidence, arc)
         for last in (False, True):
             boundary = _end_boundary(evidence.fitter, arc, last, apparition)
-            gain = _end_gain(evidence, arc, boundary, last, apparition)
+            gain = _end_gain(evidence, arc, boundary, last)
             weakest = min(weakest, gain)
             if gain - needed < margin:
                 margin, weakest_boundary, weakest_last = gain - needed, boundary, last

@@ -7,7 +7,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel, shared_kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.fitting.admissible import has_rate
-from kilink.fitting.arcs import Arc, Fitter, Orbit, span_days, time_of
+from kilink.fitting.arcs import Arc, Fitter, Orbit, count_apparitions, span_days, time_of
 from kilink.fitting.least_squares import accumulate, clear, eliminate, solve
 from kilink.fitting.pair_model import roundness_misfits
 from kilink.orbits.appearance import Appearance, appearance, appearance_change, dimming
@@ -17,6 +17,8 @@ from kilink.orbits.integrator import OrbitPath, advance, launch, put_state
 from kilink.orbits.rate_weights import Whitener, log_area, rate_model_variance, whitener
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
 from kilink.parameters.links import (
+    ABSORBED_APPARITIONS,
+    APPARITION_DAYS,
     COMA_RAD,
     NEARLY_ESCAPING,
     OUTGASSING_AU_DAY2,
@@ -134,19 +136,28 @@ def outward_order(fitter: Fitter, arc: Arc, count: int) -> tuple[int, bool]:
 
 @kernel
 def _linearise(fitter: Fitter, arc: Arc) -> None:
-    """Fill the normal equations and the misfits at the orbit's present state."""
+    """Fill the normal equations and the misfits at the orbit's present state.
+
+    An orbit can absorb the drift of a few apparitions. Then only the drift within each is an error.
+    """
     work, orbit = fitter.scratch[0], arc.orbit
     rows = work.equations
     clear(work.normal)
     orbit.chi2, orbit.worst_chi2, orbit.nearest_au = 0.0, 0.0, math.inf
+    absorbs = not orbit.active and count_apparitions(fitter, arc) <= ABSORBED_APPARITIONS
+    latest_mjd = absorbed_days = 0.0
     for count in range(arc.size):
         position, new_leg = outward_order(fitter, arc, count)
         attributable, misfit = fitter.attributables[arc.rows[position]], work.misfits[position]
         if new_leg:
             launch(work.path, orbit.epoch_mjd_tdb, orbit.state, work.identity)
+            latest_mjd, absorbed_days = orbit.epoch_mjd_tdb, 0.0
+        if absorbs and abs(attributable.mjd_tdb - latest_mjd) > APPARITION_DAYS:
+            absorbed_days = attributable.mjd_tdb - orbit.epoch_mjd_tdb
+        latest_mjd = attributable.mjd_tdb
         advance(work.path, attributable.mjd_tdb, fitter.perturbers, orbit.perturbed != 0)
         rho = norm(vector_at(work.path.state) - vector_at(attributable.observer_au))
-        misfit.slack_rad = math.sqrt(unmodelled_variance(orbit, attributable.mjd_tdb, rho))
+        misfit.slack_rad = math.sqrt(unmodelled_variance(orbit, latest_mjd - absorbed_days, rho))
         look, misfit.log_noise = compare(work.path, attributable, misfit.slack_rad, 0.0, rows)
         for k in range(4):
             accumulate(work.normal, rows[k])

@@ -26,7 +26,6 @@ ORBIT = np.dtype(
         ("worst_chi2", "f8"),  # of one tracklet
         ("support", "f8"),  # ln odds against coincidence, but for a term that `anchor` holds
         ("anchor", "f8"),
-        ("overcharge", "f8"),  # what `support` lost by counting an apparition's model error for each tracklet
         ("weakest", "f8"),  # ln odds that its least certain end belongs
         ("rival", "f8"),  # ln odds that it is not one body, once it has been judged
         ("log_prior", "f8"),  # the part of `support` that the model of detection and the background give

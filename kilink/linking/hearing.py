@@ -107,7 +107,7 @@ class _Scales:
             self._anchors.setdefault(row, anchor)
         orbit = self._arcs["orbit"].copy()[0]
         orbit["anchor"], orbit["anchor_density"] = anchor
-        log_odds = float(orbit["support"] + orbit["overcharge"] + anchor[0])
+        log_odds = float(orbit["support"] + anchor[0])
         is_link = len(rows) > 2 and nights_among(np.array([self.mjd[row] for row in rows])) > 2
         return _Body(rows, self.stakes_of(rows), orbit, log_odds, is_link)
 

@@ -10,6 +10,7 @@ PLANETS_NEEDED_RAD = 1.0 * ARCSEC_RAD  # a smaller shift over half an arc is abs
 TYPICAL_PLANET_PULL_AU_DAY2 = 3e-8  # Jupiter's, in the main belt
 PLANETS_SATURATE_RAD = 1.5e-3  # their effect on a two-body prediction stops growing here
 UNMODELLED_RAD_DAY = 0.06 * ARCSEC_RAD / DAYS_PER_YEAR  # from 1 au: recoil, lesser asteroids
+ABSORBED_APPARITIONS = 3  # six elements can meet the places of so many, whatever forces are left out
 NEARLY_ESCAPING = 0.98  # (v / escape speed)² from which the prior holds an orbit bound
 UNBOUND_SPEED_AU_DAY = 50.0 * SECONDS_PER_DAY / AU_KM  # 1σ on each axis: half the fastest that is sought
 # A comet: its centre of light, its usual A1 at 1 au, and how long it stays that active.

@@ -44,7 +44,7 @@ def test_an_inner_apparition_must_earn_its_place(sky):
     tracklets, truth, rows = sky
     run = run_of(tracklets)
     link, rest = (fitted_arcs(run.evidence(), truth, [own]) for own in (rows, np.delete(rows, 3)))
-    gain = link.log_odds[0] + link.orbits["overcharge"][0] - rest.log_odds[0] - rest.orbits["overcharge"][0]
+    gain = link.log_odds[0] - rest.log_odds[0]
 
     assert link_chances(judged(run, link, NONE, "judged")[0].orbits) < 1e-5
     doubtful, rivals = judged(crowded(run, rows[3], gain - np.log(19.0)), link, NONE, "judged")

@@ -91,7 +91,7 @@ def _is_promising(evidence: Evidence, recovery: Recovery, seed: Arc, arc: Arc) -
     recovery.cross_match.scratch[0].only_open_nights = seed.size > 2  # a pair has too many to list
     grow(evidence, recovery.cross_match, arc, recovery.gap_days)
     recovery.cross_match.scratch[0].only_open_nights = False
-    return arc.orbit.support + arc.orbit.overcharge > seed.orbit.support + BRIDGE_LOG_ODDS
+    return arc.orbit.support > seed.orbit.support + BRIDGE_LOG_ODDS
 
 
 @kernel
