@@ -128,7 +128,8 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
     work, orbit = evidence.fitter.scratch[0], arc.orbit
     orbit.support = _brightness_log_odds(evidence, arc)
     _set_view(evidence.fitter, arc)
-    orbit.support += 3.0 * math.log(TWO_PI) - work.log_sharpness + math.log(mean_population(orbit))
+    orbit.log_population = math.log(mean_population(orbit, False))
+    orbit.support += 3.0 * math.log(TWO_PI) - work.log_sharpness + orbit.log_population
     attributables, rows = evidence.fitter.attributables, arc.rows[: arc.size]
     orbit.log_prior = log_prior(evidence.shares, attributables, evidence.background, rows)
     orbit.support += orbit.log_prior + _overcharge(evidence.fitter, arc)
@@ -136,6 +137,13 @@ def _weigh(evidence: Evidence, arc: Arc) -> None:
         misfit = work.misfits[position]
         orbit.support += heavy_tailed(misfit.place_chi2, 2.0) + heavy_tailed(misfit.motion_chi2, 2.0)
         orbit.support -= misfit.log_noise
+
+
+@kernel
+def weigh_finely(orbit: Orbit) -> None:
+    """A search within an apparition makes do with a rough sum over the population. A verdict cannot."""
+    rough, orbit.log_population = orbit.log_population, math.log(mean_population(orbit, True))
+    orbit.support += orbit.log_population - rough
 
 
 @kernel
@@ -249,13 +257,16 @@ def _end_boundary(fitter: Fitter, arc: Arc, last: bool, apparition: bool) -> int
 
 @kernel
 def _fit_part(evidence: Evidence, arc: Arc, start: int, stop: int, part: Arc) -> bool:
-    """Fit the tracklets at these positions. False too if they are of one night."""
+    """Fit the tracklets at these positions. False too if there is only one."""
     copy_arc(arc, part, start, stop)
-    if count_nights(evidence.fitter, part) < 2:
-        return False
-    if count_apparitions(evidence.fitter, part) < count_apparitions(evidence.fitter, arc):
+    apparitions = count_apparitions(evidence.fitter, arc)
+    if count_apparitions(evidence.fitter, part) < apparitions:
         move_epoch_to_middle(evidence.fitter, part)
-    return fit_and_weigh(evidence, part)
+    if part.size < 2 or not fit_and_weigh(evidence, part):
+        return False
+    if apparitions > 1:
+        weigh_finely(part.orbit)
+    return True
 
 
 @inlined
@@ -278,7 +289,7 @@ def _end_gain(evidence: Evidence, arc: Arc, boundary: int, last: bool) -> float:
     """The ln odds that an end belongs, rather than being coincidence or a body of its own."""
     part, before, after = evidence.fitter.scratch[0].spare, (0, boundary), (boundary, arc.size)
     rest, end = (before, after) if last else (after, before)
-    if not _fit_part(evidence, arc, rest[0], rest[1], part):
+    if not _fit_part(evidence, arc, rest[0], rest[1], part) or count_nights(evidence.fitter, part) < 2:
         return math.inf
     gain = arc.orbit.support - part.orbit.support
     return gain - _own_body(evidence, arc, end[0], end[1])

@@ -26,7 +26,7 @@ _RANGE_STEP, _DISTANCE_STEP = 0.7, 0.12  # in ln ρ and ln r
 _CROSSING_STEP = 0.18  # in circular speeds
 _MOST_ROWS, _MOST_COLUMNS, _INTERSTELLAR_ROWS = 300, 8, 8
 _BELT_E, _BELT_AU, _LATTICE = 0.42, 1.5, 8  # there a cell has this many points
-_SAMPLES = 24  # of an orbit's errors
+_SAMPLES, _FINE_SAMPLES = 24, 768  # of an orbit's errors
 # Beyond the main belt the populations are narrower and the errors wider, and few bodies are seen there.
 _OUTER_AU, _OUTER_FACTOR = 4.0, 8
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)  # spreads a lattice most evenly
@@ -42,6 +42,7 @@ _STATE_ERRORS, _OUTER_STATE_ERRORS = (
     _normal_samples(_SAMPLES, 6),
     _normal_samples(_OUTER_FACTOR * _SAMPLES, 6),
 )
+_FINE_STATE_ERRORS = _normal_samples(_FINE_SAMPLES, 6)
 _RATE_ERRORS = _normal_samples(256, 2)
 
 
@@ -203,13 +204,17 @@ def _is_sharp(orbit: Orbit) -> bool:
 
 
 @shared_kernel
-def mean_population(orbit: Orbit) -> float:
-    """The population's density in phase space, averaged over a weighed orbit's errors."""
+def mean_population(orbit: Orbit, is_fine: bool) -> float:
+    """The population's density in phase space, averaged over a weighed orbit's errors.
+
+    The rough mean can miss the main belt altogether, where two nights leave the range open.
+    """
     if _is_sharp(orbit):
         return phase_space_density(
             vector_at(orbit.state), vector_at(orbit.state, 3), orbit.absolute_magnitude
         )
     total, errors = 0.0, _OUTER_STATE_ERRORS if norm(vector_at(orbit.state)) > _OUTER_AU else _STATE_ERRORS
+    errors = _FINE_STATE_ERRORS if is_fine else errors
     for sample in range(len(errors)):
         dr = dv = Vector(0.0, 0.0, 0.0)
         for k in range(6):

@@ -29,6 +29,7 @@ ORBIT = np.dtype(
         ("weakest", "f8"),  # ln odds that its least certain end belongs
         ("rival", "f8"),  # ln odds that it is not one body, once it has been judged
         ("log_prior", "f8"),  # the part of `support` that the model of detection and the background give
+        ("log_population", "f8"),  # the part that the population gives
         ("anchor_density", "f8"),  # the background that `anchor` holds
         ("nearest_au", "f8"),
         ("observer_au", "f8", 3),  # whence the state is seen as the anchoring tracklet saw the body

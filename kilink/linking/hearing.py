@@ -14,7 +14,7 @@ import numpy as np
 from kilink.caps import Cap
 from kilink.compiling.kernels import kernel
 from kilink.determination.results import RivalKind
-from kilink.evidence.arc_odds import Evidence, fit_and_weigh, set_anchor
+from kilink.evidence.arc_odds import Evidence, fit_and_weigh, set_anchor, weigh_finely
 from kilink.evidence.score import Accounts, Weight
 from kilink.fitting.arc_fit import move_epoch_to_middle
 from kilink.fitting.arcs import ARC, Arc, ArcSet, nights_among
@@ -106,6 +106,7 @@ class _Scales:
         for row in main:
             self._anchors.setdefault(row, anchor)
         orbit = self._arcs["orbit"].copy()[0]
+        weigh_finely(orbit)
         orbit["anchor"], orbit["anchor_density"] = anchor
         log_odds = float(orbit["support"] + anchor[0])
         is_link = len(rows) > 2 and nights_among(np.array([self.mjd[row] for row in rows])) > 2
@@ -117,9 +118,9 @@ class _Scales:
         return self._bodies.get(body.stakes) or self._bodies.setdefault(body.stakes, body) or body
 
     def part(self, body: _Body, rows: Iterable[int]) -> _Body | None:
-        """None for what can only be coincidence: one night, single detections alone, or a misfit."""
+        """None for what can only be coincidence: one tracklet, single detections alone, or a misfit."""
         rows = tuple(rows)
-        if len(self.runs(rows, SAME_NIGHT_DAYS)) < 2 or not any(self._is_rated[row] for row in rows):
+        if len(rows) < 2 or not any(self._is_rated[row] for row in rows):
             return None
         if (stakes := self.stakes_of(rows)) not in self._bodies:
             arc = self._loaded(body.orbit, rows)
