@@ -196,6 +196,19 @@ def _apparitions(mjd: np.ndarray, arcs: ArcSet) -> tuple[np.ndarray, np.ndarray]
     return np.repeat(np.arange(len(arcs)), arcs.sizes)[starts], np.minimum(nights, KINDS) - 1
 
 
+def _found_shares(arcs: np.ndarray, kinds: np.ndarray, real: np.ndarray) -> np.ndarray:
+    """By kind, the share of returning apparitions that the search has found.
+
+    A body with two other apparitions of several nights is found whatever this one is like. So those give
+    the true mix of kinds, and the richest kind is seldom missed.
+    """
+    others = np.bincount(arcs, kinds > 0)[arcs] - (kinds > 0)
+    found, fair = (np.bincount(kinds, real[arcs] * mask, KINDS) for mask in (1.0, others >= 2))
+    expected = found * (fair.sum() + 1.0) / (found.sum() + 1.0)
+    shares = (expected + PRIOR_REPORTS) / (fair + PRIOR_REPORTS)
+    return np.minimum(1.0, shares / shares[-1])
+
+
 def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     """The shares across apparitions. `pairs` hold no tracklet of the links.
 
@@ -210,11 +223,14 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     measured = odds
     for _ in range(_ITERATIONS):
         real = (counts > 1) * (1.0 - link_chances(corrected(links, measured).orbits))
-        joined, shares = np.bincount(kinds, real[arcs], KINDS), odds.shares.copy()
-        shares["returners"] = np.log((joined + 1.0) / (everyone - joined + 1.0))
+        found, shares = np.bincount(kinds, real[arcs], KINDS), odds.shares.copy()
+        weights = real[arcs] / _found_shares(arcs, kinds, real)[kinds]
+        joined = np.minimum(everyone, np.bincount(kinds, weights, KINDS))
+        shares["returners"] = np.log((joined + 1.0) / (everyone - found + 1.0))
         # How many others each joined apparition has: one, or on average.
-        others = np.array([real @ (2 * (counts == 2)), real @ (counts * (counts - 1))]) + 1.0
-        total = joined.sum() + 1.0
-        shares["returns"] = np.log(others / total * (everyone.sum() + 1.0) / total)
+        others = np.array([weights @ (counts[arcs] == 2), weights @ (counts[arcs] - 1)]) + 1.0
+        shares["returns"] = np.log(
+            others / (weights.sum() + 1.0) * (everyone.sum() + 1.0) / (joined.sum() + 1.0)
+        )
         measured = odds._replace(shares=shares)
     return measured
