@@ -248,9 +248,10 @@ class Hearing:
             self._holders.update(dict.fromkeys(body.stakes, body))
 
     def _is_refused(self, link: _Body, against: Weight, rival: list[_Body]) -> bool:
-        """A wrong tracklet spoils a link. So what can go, and leave a link, must be well earned."""
-        leaves_a_link = any(body.is_link and body.stakes < link.stakes for body in rival)
-        return against.total > (-JOINING_LOG_ODDS if leaves_a_link else self._most_log_odds)
+        """A wrong night spoils a link. So one that the link can do without must be well earned."""
+        rests = [body for body in rival if body.is_link and body.stakes < link.stakes]
+        apparitions = [len(self._scales.runs(body.rows, APPARITION_DAYS)) for body in (link, *rests)]
+        return against.total > (-JOINING_LOG_ODDS if apparitions[0] in apparitions[1:] else self._most_log_odds)
 
     def _verdict(self, link: _Body, against: Weight, rival: list[_Body]) -> Verdict:
         judged = ArcSet.of(link.orbit, np.array(link.rows))
