@@ -20,6 +20,7 @@ from kilink.parameters.links import (
     ABSORBED_APPARITIONS,
     APPARITION_DAYS,
     COMA_RAD,
+    NEAR_BODY_AU,
     NEARLY_ESCAPING,
     OUTGASSING_AU_DAY2,
     OUTGASSING_DAYS,
@@ -138,13 +139,15 @@ def outward_order(fitter: Fitter, arc: Arc, count: int) -> tuple[int, bool]:
 def _linearise(fitter: Fitter, arc: Arc) -> None:
     """Fill the normal equations and the misfits at the orbit's present state.
 
-    An orbit can absorb the drift of a few apparitions. Then only the drift within each is an error.
+    An orbit can absorb the drift of a few apparitions, unless a near one fixes it alone. Then only the drift
+    within each is an error.
     """
     work, orbit = fitter.scratch[0], arc.orbit
     rows = work.equations
+    is_plain = not orbit.active and orbit.nearest_au > NEAR_BODY_AU
+    absorbs = is_plain and count_apparitions(fitter, arc) <= ABSORBED_APPARITIONS
     clear(work.normal)
     orbit.chi2, orbit.worst_chi2, orbit.nearest_au = 0.0, 0.0, math.inf
-    absorbs = not orbit.active and count_apparitions(fitter, arc) <= ABSORBED_APPARITIONS
     latest_mjd = absorbed_days = 0.0
     for count in range(arc.size):
         position, new_leg = outward_order(fitter, arc, count)

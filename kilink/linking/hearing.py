@@ -251,7 +251,9 @@ class Hearing:
         """A wrong night spoils a link. So one that the link can do without must be well earned."""
         rests = [body for body in rival if body.is_link and body.stakes < link.stakes]
         apparitions = [len(self._scales.runs(body.rows, APPARITION_DAYS)) for body in (link, *rests)]
-        return against.total > (-JOINING_LOG_ODDS if apparitions[0] in apparitions[1:] else self._most_log_odds)
+        return against.total > (
+            -JOINING_LOG_ODDS if apparitions[0] in apparitions[1:] else self._most_log_odds
+        )
 
     def _verdict(self, link: _Body, against: Weight, rival: list[_Body]) -> Verdict:
         judged = ArcSet.of(link.orbit, np.array(link.rows))
