@@ -4,6 +4,8 @@ A trial is a night that covered a body's place and did not report it; `kilink.li
 The odds of a report are the count of reports over the count of trials.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +33,7 @@ TRIALS = np.dtype(
     [(name, "i8") for name in ("class", "station", "band", "seen")] + [("hits", "f8"), ("trials", "f8")]
 )
 _ITERATIONS = 20  # of expectation and maximisation, which is slow where many links are doubtful
+_SETTLED = 0.02  # it ends once no arc's probability moves by more
 
 
 class Odds(NamedTuple):
@@ -58,7 +61,7 @@ def _write_priors(odds: Odds, starts: np.ndarray, rows: np.ndarray, orbits: np.n
 
 def corrected(arcs: ArcSet, odds: Odds) -> ArcSet:
     """Under these shares and this background. Only a refit makes `weakest` exact."""
-    (old, starts, rows), new = arcs.columns, arcs.orbits.copy()
+    (old, starts, rows), new = arcs.columns, arcs.orbits.take(np.arange(len(arcs)))
     _write_priors(odds, starts, rows, new)
     change, crowding = (
         new["log_prior"] - old["log_prior"],
@@ -69,6 +72,17 @@ def corrected(arcs: ArcSet, odds: Odds) -> ArcSet:
     returns = count_pauses(odds.attributables["mjd_tdb"], arcs, APPARITION_DAYS)
     new["weakest"] += (change + crowding) / np.where(returns, returns, arcs.sizes - 1)
     return ArcSet(new, arcs.sizes, rows)
+
+
+def _self_consistent(arcs: ArcSet, odds: Odds, measure: Callable[[np.ndarray], Odds]) -> Odds:
+    """The odds that `measure` gives when each arc counts by its probability under those very odds."""
+    real = 1.0 - link_chances(corrected(arcs, odds).orbits)
+    for _ in range(_ITERATIONS):
+        odds, before = measure(real), real
+        real = 1.0 - link_chances(corrected(arcs, odds).orbits)
+        if np.abs(real - before).max(initial=0.0) < _SETTLED:
+            break
+    return odds
 
 
 @kernel
@@ -158,11 +172,7 @@ def measure_steps(odds: Odds, census: Census) -> Odds:
 
     The background becomes that of the lone tracklets, over the factors of each class and station.
     """
-    measured, classes = odds, classes_of(odds)
-    for _ in range(_ITERATIONS):
-        real = 1.0 - link_chances(corrected(census.arcs, measured).orbits)
-        measured = _steps_given(odds, census, classes, real)
-    return measured
+    return _self_consistent(census.arcs, odds, partial(_steps_given, odds, census, classes_of(odds)))
 
 
 def measure_pairs(bands: np.ndarray, evidence: np.ndarray, tried: np.ndarray) -> np.ndarray:
@@ -220,9 +230,9 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     free[links.rows] = False
     paired = min(np.sum(1.0 / (1.0 + np.exp(np.minimum(50.0, -pairs.log_odds)))), 0.5 * free.sum())
     everyone = np.bincount(kinds, minlength=KINDS) + np.array([free.sum() - 2.0 * paired, paired, 0.0])
-    measured = odds
-    for _ in range(_ITERATIONS):
-        real = (counts > 1) * (1.0 - link_chances(corrected(links, measured).orbits))
+
+    def measure(real: np.ndarray) -> Odds:
+        real = real * (counts > 1)
         found, shares = np.bincount(kinds, real[arcs], KINDS), odds.shares.copy()
         weights = real[arcs] / _found_shares(arcs, kinds, real)[kinds]
         joined = np.minimum(everyone, np.bincount(kinds, weights, KINDS))
@@ -232,5 +242,6 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
         shares["returns"] = np.log(
             others / (weights.sum() + 1.0) * (everyone.sum() + 1.0) / (joined.sum() + 1.0)
         )
-        measured = odds._replace(shares=shares)
-    return measured
+        return odds._replace(shares=shares)
+
+    return _self_consistent(links, odds, measure)

@@ -24,7 +24,7 @@ from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
-from kilink.parameters.links import APPARITION_DAYS, ORPHANS_LOG_ODDS
+from kilink.parameters.links import APPARITION_DAYS, ORPHANS_LOG_ODDS, TELLING_SHARE
 from kilink.parameters.orbits import IMPACT_DAYS
 from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
@@ -59,11 +59,14 @@ def _within_apparitions(
     if has_singles or np.ptp(attributables["mjd_tdb"]) > gap_days:
         links = extend_links(assumed, links, links, gap_days)
     run = calibrated(assumed, links, pairs, gap_days)
-    free = pairs.within(run.unexplained(corrected(links, run.odds)))
+    links = corrected(links, run.odds)
+    free = pairs.within(run.unexplained(links))
     free = free if has_singles else free.select(_worth_growing(assumed, run, free))
     if len(grown := grown_arcs(run, free, gap_days, "extend-pairs")):
         links = run.resolve(links, grown)
+    if len(grown) > TELLING_SHARE * len(links):
         run = calibrated(assumed, links, pairs, gap_days)
+        links = corrected(links, run.odds)
     return run, links, pairs
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from kilink.evidence.arc_odds import Evidence, are_sure
-from kilink.evidence.redetection import Odds, corrected
+from kilink.evidence.redetection import Odds
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit, equal_parts
@@ -98,11 +98,9 @@ class LinkRun:
         return ArcSet.joined(map(ArcSet.from_arrays, self.gather(stage, task, units)))
 
     def resolve(self, *candidates: ArcSet) -> ArcSet:
-        """Arcs with no detection in common, in order of their first tracklet."""
+        """Arcs with no detection in common, in order of their first tracklet. All must have the run's odds."""
         self.progress.begin("resolving conflicts", None, "links")
-        free, contested = free_and_contested(
-            corrected(ArcSet.joined(candidates), self.odds), self.table.claims
-        )
+        free, contested = free_and_contested(ArcSet.joined(candidates), self.table.claims)
         if not len(contested):
             return free.in_order()
         labels = disputes(contested, self.table.claims)

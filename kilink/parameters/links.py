@@ -35,6 +35,7 @@ TIGHT_WIDENING = math.log(2.0)  # and so are those predicted better than they we
 LONG_ARC_TRACKLETS = 12  # a misfit among so many is a bad tracklet, and no sign of a bad orbit
 MERGED_SHARE = 0.75  # of each arc's tracklets, for a union to stand for them all
 LEAST_MATCH_LOG_ODDS = -2.0  # a refit can raise the odds of a linear prediction this much
+TELLING_SHARE = 0.01  # of new links among all, from which the odds of a report are measured again
 ATTEMPTS = 4  # matches refitted in turn. If the best four fail, the rest will
 
 # Odds against coincidence, as natural logarithms.

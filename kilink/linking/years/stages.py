@@ -128,4 +128,5 @@ def link_across_years(
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
         links = _chain(run, links, settings)
-    return with_returns(run, links, pairs), links
+    run = with_returns(run, links, pairs)
+    return run, corrected(links, run.odds)
