@@ -1,4 +1,4 @@
-"""Opens the runner of a long command, and tells a work directory what its contents depend on."""
+"""Opens the runner of a long command, and tells a work directory which run it belongs to."""
 
 import hashlib
 from contextlib import AbstractContextManager
@@ -10,7 +10,7 @@ import numpy as np
 from click.core import ParameterSource
 
 from kilink.astrometry.table import Tracklets
-from kilink.execution.digests import digest_arrays, digest_bytes
+from kilink.execution.digests import digest_bytes
 from kilink.execution.opening import open_runner
 from kilink.execution.runner import Runner
 from kilink.progress import Progress
@@ -36,9 +36,6 @@ def runner_for(
     jobs, work_dir, scheduler = (context.params[name] for name in ("jobs", "work_dir", "scheduler"))
     if work_dir is None:
         return open_runner(jobs, None, scheduler, None, progress)
-    columns = ("names", "stations", "mjd_utc", "attributables", "offsets", "observations")
-    arrays = [getattr(tracklets, column) for column in columns]
-    derived = digest_arrays(*arrays, *([] if listed_rows is None else [listed_rows]))
     defaults = {
         option.opts[-1]
         for option in context.command.params
@@ -46,7 +43,7 @@ def runner_for(
     }
     identity = _identity(context, tracklets, settings, listed_rows)
     identity |= {} if known is None else {"the known objects": known.source_digest}
-    return open_runner(jobs, work_dir, scheduler, identity, progress, derived, defaults)
+    return open_runner(jobs, work_dir, scheduler, identity, progress, defaults)
 
 
 def _identity(

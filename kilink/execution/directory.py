@@ -22,7 +22,6 @@ class UnitHeader(NamedTuple):
     """All digests."""
 
     run: str
-    context: str
     task: str
     input: str
     result: str

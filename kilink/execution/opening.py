@@ -23,13 +23,11 @@ def open_runner(
     scheduler: str | None = None,
     identity: "Identity | None" = None,
     progress: Progress | None = None,
-    derived: str = "",
     defaults: Collection[str] = (),
 ) -> Iterator[Runner]:
     """A runner on `jobs` threads, or on the Dask `scheduler`, that keeps finished units in `work_dir`.
 
     A work directory needs `identity`: the options under the names a user knows, and a digest of the "files".
-    `derived` is a digest of what was made of those; if it changes, units are checked again, not refused.
     `defaults` names the options that were not given, whose values another release may have chosen otherwise.
     """
     progress = progress or Progress()
@@ -38,9 +36,7 @@ def open_runner(
         if work_dir is not None:
             if identity is None:
                 raise ValueError("a work directory needs the identity of the run")
-            checkpoints = stack.enter_context(
-                _checkpoints(Path(work_dir), identity, derived, defaults, progress)
-            )
+            checkpoints = stack.enter_context(_checkpoints(Path(work_dir), identity, defaults, progress))
         if scheduler is None:
             yield stack.enter_context(closing(Runner(jobs, checkpoints)))
         else:
@@ -49,7 +45,7 @@ def open_runner(
 
 @contextmanager
 def _checkpoints(
-    path: Path, identity: "Identity", derived: str, defaults: Collection[str], progress: Progress
+    path: Path, identity: "Identity", defaults: Collection[str], progress: Progress
 ) -> Iterator["Checkpoints"]:
     if find_spec("fcntl") is None:
         raise KilinkError("--work-dir needs POSIX file locks, which this system lacks")
@@ -64,7 +60,7 @@ def _checkpoints(
             )
         if stored := sum(1 for _ in directory.unit_files()):
             progress.note(f"resuming from {path} (finished units: {stored:,})")
-        yield Checkpoints(directory, derived)
+        yield Checkpoints(directory)
 
 
 def _cluster(

@@ -37,7 +37,6 @@ class Runner:
         Units are drawn and cut ahead of the results, by an amount that varies. So a unit may depend on the
         results of other maps, but not on anything that changes as this map's results are consumed.
         """
-        kept = self._checkpoints.stage(stage, task) if self._checkpoints and stage is not None else None
         abandoned = Event()
         running: deque[Future[Arrays]] = deque()
 
@@ -50,12 +49,14 @@ class Runner:
         def next_result() -> Arrays:
             result = running[0].result()
             running.popleft()
-            if kept:
-                kept.hand_over()
             return result
 
         try:
-            for job in kept.jobs(units, compute) if kept else (partial(run, unit) for unit in units):
+            for job in (
+                self._checkpoints.jobs(stage, task, units, compute)
+                if self._checkpoints and stage is not None
+                else (partial(run, unit) for unit in units)
+            ):
                 running.append(self._pool.submit(job))
                 while not self._has_room(running):
                     yield next_result()

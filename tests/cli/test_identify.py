@@ -126,6 +126,16 @@ def test_strangers_match_nothing_and_a_run_resumes(survey, tmp_path, option):
     assert records(*command) == [] and "resuming" in run(*command).stderr
 
 
+def test_a_moved_station_of_the_known_file_redoes_the_work(survey, tmp_path):
+    lines = (survey[0] / "known.obs").read_text().splitlines()
+    (known := tmp_path / "known.obs").write_text("".join(f"{line[:77]}X99\n" for line in lines))
+    command = ("identify", survey[0] / "second.obs", "--known", known, "--obscodes", tmp_path / "codes")
+    (tmp_path / "codes").write_text("X99 203.74409 0.936241 0.351543 Mine\n")
+    before = records(*command, "--work-dir", tmp_path / "w")
+    (tmp_path / "codes").write_text("X99 200.0 0.936241 0.351543 Mine\n")
+    assert before != records(*command, "--work-dir", tmp_path / "w") == records(*command)
+
+
 def test_mistakes(tmp_path):
     (single := tmp_path / "single.obs").write_text(observation_lines(ITF)[0])
     assert "either --orbits" in error_of("identify", ITF)

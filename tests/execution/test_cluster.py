@@ -25,7 +25,7 @@ def test_results_equal_local_ones_and_resume_locally(cluster, tmp_path):
     assert runs.run(tmp_path, range(20), scheduler=cluster.address) == runs.expected(range(20))
     assert toy.calls == []
     assert runs.run(tmp_path, range(20)) == runs.expected(range(20))
-    assert runs.cuts == []
+    assert toy.calls == []
 
 
 def test_both_workers_work_and_few_units_are_in_flight(cluster):

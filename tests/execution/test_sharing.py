@@ -29,14 +29,14 @@ def test_a_work_directory_digests_it_once_and_notices_a_change(tmp_path, monkeyp
     digested, digest = [], digests.digest_arrays
     monkeypatch.setattr(digests, "digest_arrays", lambda array: digested.append(1) or digest(array))
 
-    def stamps(table, context):
-        with open_runner(2, tmp_path, identity=runs.IDENTITY, derived=context) as runner:
+    def stamps(table):
+        with open_runner(2, tmp_path, identity=runs.IDENTITY) as runner:
             return runs.stamps(runner, shared(table))
 
-    first = stamps(np.arange(10), "first")
+    first = stamps(np.arange(10))
     assert len(digested) == 1
-    assert stamps(np.arange(10), "second") == first
-    assert [total for _, _, total in stamps(np.arange(1, 11), "third")] == [55]
+    assert stamps(np.arange(10)) == first
+    assert [total for _, _, total in stamps(np.arange(1, 11))] == [55]
 
 
 def test_a_cluster_is_sent_it_once_and_each_worker_derives_once(cluster, monkeypatch):

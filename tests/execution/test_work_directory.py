@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from kilink.errors import KilinkError
-from kilink.execution import checkpoints, digests, directory
+from kilink.execution import digests, directory
 from kilink.execution.opening import open_runner
 from tests.execution import runs, toy
 from tests.execution.runs import IDENTITY, expected, run
@@ -24,16 +24,15 @@ def in_subprocess(script, work_dir):
 
 
 def become_later_release(monkeypatch):
-    monkeypatch.setattr(checkpoints, "program_digest", lambda: "later")
     monkeypatch.setattr(directory, "release", lambda: "9.0")
 
 
-def test_finished_units_are_neither_cut_nor_computed(tmp_path):
+def test_finished_units_are_not_computed_again(tmp_path):
     starts = range(0, 300, 10)
     assert run(tmp_path, starts, jobs=1) == expected(starts)
     assert len(toy.calls) == 60
     assert run(tmp_path, starts, jobs=3) == expected(starts)
-    assert runs.cuts == toy.calls == []
+    assert toy.calls == []
 
 
 @pytest.mark.parametrize(
@@ -53,7 +52,7 @@ def test_only_a_damaged_unit_is_redone(tmp_path, damage):
     whole = path.read_bytes()
     path.write_bytes(damage(whole))
     assert run(tmp_path) == expected()
-    assert runs.cuts == toy.calls == [10]
+    assert toy.calls == [10]
     assert path.read_bytes() == whole
 
 
@@ -62,6 +61,12 @@ def test_a_unit_in_the_wrong_place_is_redone(tmp_path):
     shutil.copy(tmp_path / "units/first/000000.unit", tmp_path / "units/first/000002.unit")
     assert run(tmp_path) == expected()
     assert toy.calls == [20]
+
+
+def test_an_input_that_the_identity_omits_is_not_missed(tmp_path):
+    run(tmp_path)
+    assert run(tmp_path, (0, 11, 20, 30)) == expected((0, 11, 20, 30))
+    assert toy.calls == [11, 155]
 
 
 def test_later_stages_follow_a_unit_that_comes_out_differently(tmp_path):
@@ -78,7 +83,7 @@ def test_damaged_manifest_is_rebuilt_only_for_the_same_run(tmp_path, content):
     with pytest.raises(KilinkError, match="other input or options"):
         run(tmp_path, identity=IDENTITY | {"--max-gap": 5.0})
     assert run(tmp_path) == expected()
-    assert runs.cuts == []
+    assert toy.calls == []
 
 
 def test_sigkill_loses_only_the_unit_at_hand(tmp_path):
@@ -159,7 +164,7 @@ def test_later_release_redoes_only_units_it_divides_differently(tmp_path, monkey
     assert run(tmp_path, starts, identity) == expected(starts)
     assert toy.calls == [25, 295]
     run(tmp_path, starts, identity)
-    assert runs.cuts == []
+    assert toy.calls == []
 
 
 def test_a_later_release_may_change_a_default(tmp_path, monkeypatch):
