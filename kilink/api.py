@@ -125,11 +125,17 @@ def identify(
     known: Input | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
+    candidates: int = 0,
 ) -> Iterator[IdentificationRecord]:
-    """Stream the tracklets that are known objects, as `kilink identify` does."""
+    """Stream the tracklets that are known objects, as `kilink identify` does.
+
+    With `candidates`, so many matches are ranked for each known object, or with `orbits` for each tracklet.
+    """
     from kilink.reports.identification_rows import identification_records
 
     settings, runner, progress = _checked(settings), _runner(jobs), progress or _Warnings()
+    if not (isinstance(candidates, int | np.integer) and candidates >= 0):
+        raise KilinkError(f"candidates must be a whole number from 0 up, not {candidates!r}")
     reading = ReadOptions(jobs=jobs)
     if known is None and orbits:
         objects: Orbits | Tracklets = catalogue_from(orbits, reading, progress)
@@ -138,7 +144,7 @@ def identify(
     else:
         raise KilinkError("give either `orbits` or `known`")
     return identification_records(
-        identified(_table_of(source, reading, progress), objects, settings, runner, progress)
+        identified(_table_of(source, reading, progress), objects, settings, runner, progress, candidates)
     )
 
 
@@ -288,16 +294,17 @@ def identified(
     settings: Settings,
     runner: Runner,
     progress: Progress,
+    candidates: int = 0,
 ) -> "Identified":
     if isinstance(objects, Tracklets):
         from kilink.identifying.by_observations import identify_by_observations
 
-        found = identify_by_observations(tracklets, objects, settings, runner, progress)
+        found = identify_by_observations(tracklets, objects, settings, runner, progress, candidates)
         found = replace(found, known=objects)
     else:
         from kilink.identifying.by_orbits import identify_in_catalogue
 
-        found = identify_in_catalogue(tracklets, objects, settings.ephemeris, runner, progress)
+        found = identify_in_catalogue(tracklets, objects, settings.ephemeris, runner, progress, candidates)
     return found.within(settings.max_chance)
 
 

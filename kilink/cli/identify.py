@@ -49,6 +49,12 @@ _FORMATS = (*options.FORMATS, "identifications", "html")
     metavar="N",
     help="For identifications: write numbered files of at most N objects each.",
 )
+@click.option(
+    "--candidates",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="List the N likeliest matches, however weak: of each --known object, or else of each tracklet.",
+)
 @reading_options
 @options.long_run_options
 def identify(
@@ -82,7 +88,9 @@ def identify(
             if name != "identifications":
                 stream = stack.enter_context(open_output(path))
                 layout: Any = (
-                    object_page(choices) if name == "html" else identification_layout(name, screen_of(stream))
+                    object_page(choices)
+                    if name == "html"
+                    else identification_layout(name, screen_of(stream), bool(choices["candidates"]))
                 )
                 sinks.append((name, Sink(layout, stream, progress)))
                 continue
@@ -100,7 +108,7 @@ def identify(
         )
         # --max-chance only filters the results, so a work directory serves any value of it.
         with runner_for(tracklets, replace(settings, max_chance=1.0), progress, known=objects) as runner:
-            found = identified(tracklets, objects, settings, runner, progress)
+            found = identified(tracklets, objects, settings, runner, progress, choices["candidates"] or 0)
         summary = [report.summary(), identification_summary(found)]
         for name, sink in sinks:
             submits = name == "identifications"
@@ -127,6 +135,8 @@ def _check(inputs: list[str], sources: int, targets: list[tuple[str, str]], choi
         raise click.UsageError("standard input (-) can be read only once.")
     if paths.count("-") > 1:
         raise click.UsageError("only one format can go to standard output.")
+    if choices["candidates"] and {"identifications", "html"} & set(formats):
+        raise click.UsageError("--candidates lists weak matches, so it writes no identifications or html.")
     if "identifications" in formats and (choices["submitter"] is None or choices["email"] is None):
         raise click.UsageError("identifications need --submitter NAME and --email ADDRESS.")
     if choices["split"] and ("identifications" not in formats or ("identifications", "-") in targets):

@@ -108,6 +108,12 @@ def shape_blunder(entry: Entry) -> float:
     )
 
 
+@inlined
+def checks_of(entry: Entry) -> float:
+    """How many times a line's apparitions have tested each other's orbit, and at least once."""
+    return entry.apparitions - 1.0 if entry.fit < 0 and entry.apparitions > 2.0 else 1.0
+
+
 @kernel
 def sky_errors(look: Appearance, path: OrbitPath) -> tuple[float, float]:
     """The length of the path's 1σ error in direction, and in rate."""

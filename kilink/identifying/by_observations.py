@@ -1,6 +1,5 @@
 """Identifies tracklets with objects known by their observations: fit each, grow it as a link, and confirm."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -12,13 +11,15 @@ from kilink.caps import cap_notes
 from kilink.determination.fit import determine_orbits, fittable_objects, report_poor_fits
 from kilink.determination.fitted_arcs import FittedArcs, orbits_of
 from kilink.errors import KilinkError
-from kilink.evidence.catalogue_errors import entry_offsets
-from kilink.evidence.match_chance import weigh_hits
+from kilink.evidence.match_chance import CLAIM
 from kilink.evidence.redetection import count_pauses
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
-from kilink.identifying.by_orbits import best_matches, candidates_for, likely_matches
+from kilink.identifying.choice import accepted, judged, likeliest
+from kilink.identifying.claims import Search
+from kilink.identifying.finer_mixtures import finer
+from kilink.identifying.joint_claims import Extended, joint_claims
 from kilink.identifying.results import IDENTIFICATION, Identified
 from kilink.linking.confirmation import fit_to_observations
 from kilink.linking.growth import grown_arcs
@@ -30,11 +31,11 @@ from kilink.orbits.ephemeris import tabulate_perturbers
 from kilink.orbits.forces import Perturbers, RecoilLaw
 from kilink.orbits.table import Orbits, offsets_of
 from kilink.orbits.vectors import lengths
-from kilink.parameters.evidence import REDETECTION, USUAL_MAGNITUDE
-from kilink.parameters.identify import MPC_APPARITION_DAYS, RANGED_ROUNDS
-from kilink.parameters.links import APPARITION_DAYS, MOST_TRACKLETS
+from kilink.parameters.evidence import USUAL_MAGNITUDE
+from kilink.parameters.identify import MPC_APPARITION_DAYS, RANGED_CHANCE, RANGED_ROUNDS
+from kilink.parameters.links import APPARITION_DAYS, JOINING_LOG_ODDS, MOST_TRACKLETS
 from kilink.progress import Progress
-from kilink.search.table import SearchTable, search_table_of
+from kilink.search.table import search_table_of
 from kilink.settings import Settings
 from kilink.tally import Tally
 
@@ -101,38 +102,25 @@ def _joint_arcs(links: ArcSet, seeds: ArcSet, owners: np.ndarray) -> tuple[ArcSe
     return joint.select(joint.sizes <= MOST_TRACKLETS), numbers[joint.sizes <= MOST_TRACKLETS]
 
 
-def _odds_against(run: LinkRun, joint: ArcSet, candidates: np.ndarray) -> np.ndarray:
-    """That a tracklet is coincidence, that the end which holds it is, or that a rival is the truth."""
-    arcs, mjd = joint.owners(len(run.table.rows))[candidates["row"]], run.table.attributables["mjd_tdb"]
-    orbits, (first, last) = joint.orbits[arcs], (mjd[rows[arcs]] for rows in joint.ends)
-    at_an_end = np.minimum(mjd[candidates["row"]] - first, last - mjd[candidates["row"]]) < APPARITION_DAYS
-    own = -math.log(REDETECTION) - candidates["log_ratio"]
-    return np.exp(
-        np.minimum(50.0, [own, np.where(at_an_end, -orbits["weakest"], -np.inf), orbits["rival"]])
-    ).sum(axis=0)
-
-
-def _seen_from(run: LinkRun, solutions: np.ndarray, hits: np.ndarray) -> np.ndarray:
-    """CANDIDATEs, for pairs of an object and a row."""
-    orbits = orbits_of(solutions)
-    return weigh_hits(run.evidence(), orbits.entries, entry_offsets(orbits.covariances), hits)
-
-
-def _confirmed_matches(
-    run: LinkRun, joint: ArcSet, numbers: np.ndarray, orphans: np.ndarray, solutions: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A mask of the joint arcs that are confirmed, whose `solutions` change; and their matches."""
-    confirming, offered = fit_to_observations(run, joint), orphans[joint.rows]
+def _confirmed(
+    run: LinkRun,
+    joint: ArcSet,
+    numbers: np.ndarray,
+    holders: np.ndarray,
+    own: np.ndarray,
+    solutions: np.ndarray,
+) -> np.ndarray:
+    """A mask of the joint arcs that a fit confirms. Their objects' `holders` and `solutions` change."""
+    confirming = fit_to_observations(run, joint)
     sound = are_consistent(confirming.solutions)
     solutions[numbers[sound]] = confirming.solutions[sound]
-    hits = np.column_stack([np.repeat(numbers, joint.sizes), joint.rows])
-    candidates = _seen_from(
-        run, solutions, hits[offered & confirming.standing & np.repeat(sound, joint.sizes)]
-    )
-    matches = best_matches(candidates, 1.0 / (1.0 + _odds_against(run, joint, candidates)))
-    if refused := np.count_nonzero(offered) - len(matches):
-        run.progress.note(f"dropped ({refused:,}): matches that a joint fit did not confirm, or too doubtful")
-    return sound, matches
+    kept = confirming.standing & np.repeat(sound, joint.sizes)
+    if refused := np.count_nonzero(~kept & ~own[joint.rows]):
+        run.progress.note(f"dropped ({refused:,}): matches that a joint fit did not confirm")
+    holders[np.isin(holders, numbers[sound]) & ~own] = -1
+    taken = kept & ~own[joint.rows]
+    holders[joint.rows[taken]] = np.repeat(numbers, joint.sizes)[taken]
+    return sound
 
 
 def _with_one_more(arcs: ArcSet, rows: np.ndarray) -> ArcSet:
@@ -144,97 +132,129 @@ def _with_one_more(arcs: ArcSet, rows: np.ndarray) -> ArcSet:
 
 
 def _grown_in_regions(
-    fitted: FittedArcs,
-    table: SearchTable,
-    owners: np.ndarray,
-    precise: Perturbers,
-    ephemeris: str | None,
-    runner: Runner,
-    progress: Progress,
-) -> tuple[ArcSet, np.ndarray, np.ndarray]:
+    fitted: FittedArcs, claims: np.ndarray, search: Search, holders: np.ndarray, precise: Perturbers
+) -> tuple[ArcSet, np.ndarray]:
     """A ranged orbit takes the likeliest tracklet in its region, and so on until its errors are linear.
 
-    Gives the seeds, the solutions and the IDENTIFICATIONs. `owners` gains those tracklets.
+    `claims` are those of all the fitted orbits. Gives the seeds and the solutions; `holders` gains tracklets.
     """
-    seeds, solutions, matches = _seeds(fitted), fitted.solutions, [np.empty(0, IDENTIFICATION)]
+    seeds, solutions, table = _seeds(fitted), fitted.solutions.copy(), search.table
     numbers, ranged = np.arange(len(seeds)), fitted.ranged["arc"]
     for turn in range(RANGED_ROUNDS):
         if not len(ranged):
             break
-        candidates = candidates_for(
-            table, fitted.orbits(ranged), f"regions-{turn}", ephemeris, runner, progress
-        )
-        found = likely_matches(table, candidates[owners[candidates["row"]] < 0])
-        found = found[np.argsort(found["chance"], kind="stable")]
-        if not len(found := found[np.unique(found["entry"], return_index=True)[1]]):
+        if turn:
+            claims = search.claims(fitted.orbits(ranged), f"regions-{turn}", taken=holders >= 0)[0]
+            claims["candidate"]["entry"] = ranged[claims["candidate"]["entry"]]
+        found = judged(claims, table.attributables)
+        found = found[np.isin(found["entry"], ranged) & (found["chance"] < RANGED_CHANCE)]
+        if not len(found := found[likeliest(found, "entry")]):
             break
-        arcs, objects = _seeds(fitted).select(ranged[found["entry"]]), numbers[ranged]
-        found["entry"], found["second"] = (
-            objects[found["entry"]],
-            np.where(found["second"] < 0, -1, objects[found["second"]]),
+        arcs = _with_one_more(_seeds(fitted).select(found["entry"]), table.rows[found["row"]])
+        fitted = determine_orbits(
+            fitted.tracklets, arcs, precise, search.runner, search.progress, f"orbits-{turn}"
         )
-        arcs = _with_one_more(arcs, table.rows[found["row"]])
-        fitted, numbers = (
-            determine_orbits(fitted.tracklets, arcs, precise, runner, progress, f"orbits-{turn}"),
-            found["entry"],
-        )
+        numbers, order = numbers[found["entry"]], np.arange(len(seeds))
         sound = are_consistent(fitted.solutions) & (arcs.only(fitted.standing).sizes == arcs.sizes)
-        order = np.arange(len(seeds))
         order[numbers[sound]] = len(seeds) + np.flatnonzero(sound)
-        seeds, solutions[numbers[sound]] = (
-            ArcSet.joined([seeds, _seeds(fitted)]).select(order),
-            fitted.solutions[sound],
+        seeds = ArcSet.joined([seeds, _seeds(fitted)]).select(order)
+        solutions[numbers[sound]], holders[found["row"][sound]] = fitted.solutions[sound], numbers[sound]
+        ranged = fitted.ranged["arc"][sound[fitted.ranged["arc"]]]
+    return seeds, solutions
+
+
+def _extend(
+    run: LinkRun,
+    precise: Perturbers,
+    seeds: ArcSet,
+    holders: np.ndarray,
+    own: np.ndarray,
+    solutions: np.ndarray,
+) -> Extended:
+    """Grows the seeds, whose rows are the table's, as links. `own` marks the known objects' tracklets."""
+    outside_odds, gap_days = (
+        np.full(len(solutions), -np.inf),
+        float(np.ptp(run.table.tracklets.mjd_utc)) + 1.0,
+    )
+    members = np.zeros(len(holders), bool)
+    members[seeds.rows] = True
+    if len(seeds := seeds.select(seeds.sizes >= 2)):
+        links, exact = _extended(run, seeds, holders, gap_days), replace(run, perturbers=precise)
+        joint, numbers = _joint_arcs(
+            refine_links(exact, links, gap_days)[0] if len(links) else links, seeds, holders
         )
-        owners[found["row"][sound]], ranged = (
-            numbers[sound],
-            fitted.ranged["arc"][sound[fitted.ranged["arc"]]],
-        )
-        matches.append(found[sound])
-    return seeds, solutions, np.concatenate(matches)
+        if len(joint):
+            sound = _confirmed(exact, joint, numbers, holders, own, solutions)
+            outside_odds[numbers[sound]] = joint.orbits["rival"][sound]
+    for note in cap_notes(run.tally.dropped):
+        run.progress.note(note)
+    new, members = (holders >= 0) & ~own, members & own
+    grown = np.intersect1d(holders[new], holders[members])
+    rows = np.flatnonzero((new | members) & np.isin(holders, grown))
+    rows = rows[np.argsort(holders[rows], kind="stable")]
+    return Extended(orbits_of(solutions), np.column_stack([holders[rows], rows]), new[rows], outside_odds)
+
+
+def _first_claims(fitted: FittedArcs, search: Search, own: np.ndarray, candidates: int) -> np.ndarray:
+    """The CLAIMs of the orbits of the objects' own tracklets."""
+    if not len(numbers := np.flatnonzero(fitted.solutions["converged"])):
+        return np.empty(0, CLAIM)
+    orbits = fitted.orbits(numbers)
+    sought = finer(orbits, search.table.attributables["mjd_tdb"]) if candidates else orbits
+    claims, vague = search.claims(sought, "regions-0", candidates > 0, own)
+    claims["candidate"]["entry"] = numbers[claims["candidate"]["entry"]]
+    if candidates:
+        search.report_vague(vague, len(orbits))
+    return claims
 
 
 def identify_by_observations(
-    tracklets: Tracklets, known: Tracklets, settings: Settings, runner: Runner, progress: Progress
+    tracklets: Tracklets,
+    known: Tracklets,
+    settings: Settings,
+    runner: Runner,
+    progress: Progress,
+    candidates: int = 0,
 ) -> Identified:
-    """Each name in `known` is an object."""
+    """Each name in `known` is an object. With `candidates`, so many tracklets are ranked for each."""
     both, sources = merged(tracklets, known)
     if not len(objects := fittable_objects(known, progress)):
         raise KilinkError("no known object can be fitted: each needs two observations or more under one name")
     precise = tabulate_perturbers(both.mjd_utc[0], both.mjd_utc[-1], settings.ephemeris)
     arcs = objects.renumbered(np.argsort(sources)[len(tracklets) + objects.rows])
     report_poor_fits(fitted := determine_orbits(both, arcs, precise, runner, progress), progress)
-    table, gap_days = (
-        search_table_of(both, runner, progress, singles=True, spares=True),
-        float(np.ptp(both.mjd_utc)) + 1.0,
-    )
+    table = search_table_of(both, runner, progress, singles=True, spares=True)
     table.report_omissions(progress)
-    places, owners = np.full(len(both), -1), np.where(sources < len(tracklets), -1, len(objects))
-    places[table.rows], owners[arcs.rows] = (
+    if not len(table.rows):
+        return Identified(
+            tracklets,
+            _catalogue_of(known, objects, fitted.solutions),
+            np.empty(0, IDENTIFICATION),
+            candidates > 0,
+        )
+    places, holders = np.full(len(both), -1), np.where(sources < len(tracklets), -1, len(objects))
+    places[table.rows], holders[arcs.rows] = (
         np.arange(len(table.rows)),
         np.repeat(np.arange(len(arcs)), arcs.sizes),
     )
-    owners = owners[table.rows]
-    holders = owners.copy()
-    seeds, solutions, matches = _grown_in_regions(
-        fitted, table, holders, precise, settings.ephemeris, runner, progress
-    )
+    holders, search = holders[table.rows], Search(table, settings.ephemeris, runner, progress)
+    claims = _first_claims(fitted, search, own := holders >= 0, candidates)
+    seeds, solutions = _grown_in_regions(fitted, claims, search, holders, precise)
     seeds = seeds.renumbered(places[seeds.rows])
-    seeds = seeds.only(seeds.rows >= 0)
-    run = link_run_of(table, replace(settings, max_gap_days=gap_days), runner, progress, Tally())
-    exact = replace(run, perturbers=precise)
-    if len(seeds := seeds.select(seeds.sizes >= 2)):
-        links = _extended(run, seeds, holders, gap_days)
-        joint, numbers = _joint_arcs(
-            refine_links(exact, links, gap_days)[0] if len(links) else links, seeds, holders
-        )
-        if len(joint):
-            sound, confirmed = _confirmed_matches(exact, joint, numbers, owners < 0, solutions)
-            matches = np.concatenate([matches[~np.isin(matches["entry"], numbers[sound])], confirmed])
-    for note in cap_notes(run.tally.dropped):
-        progress.note(note)
-    matches = matches[np.argsort(matches["row"])]
-    seen = _seen_from(exact, solutions, np.column_stack([matches["entry"], matches["row"]]))
-    for name in ("separation_rad", "chi2"):
-        matches[name][np.searchsorted(matches["row"], seen["row"])] = seen[name]
+    run = link_run_of(
+        table, replace(settings, max_gap_days=np.ptp(both.mjd_utc) + 1.0), runner, progress, Tally()
+    )
+    extended = _extend(run, precise, seeds.only(seeds.rows >= 0), holders, own, solutions)
+    if added := np.count_nonzero(extended.new):
+        ranged = np.isin(np.arange(len(arcs)), fitted.ranged["arc"])
+        claims = joint_claims(replace(run, perturbers=precise).evidence(), extended, claims, ranged)
+    matches = judged(claims, table.attributables)
+    if candidates:
+        chosen = likeliest(matches, "entry", candidates)
+    else:
+        chosen = accepted(matches, JOINING_LOG_ODDS)
+        if doubtful := added - len(chosen := chosen[chosen < added]):
+            progress.note(f"dropped ({doubtful:,}): matches that are too doubtful; --candidates lists them")
+    matches = matches[chosen]
     matches["row"] = sources[table.rows[matches["row"]]]
-    return Identified(tracklets, _catalogue_of(known, objects, solutions), matches)
+    return Identified(tracklets, _catalogue_of(known, objects, solutions), matches, candidates > 0)

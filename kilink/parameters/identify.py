@@ -22,8 +22,18 @@ BLUNDER_SHARE, BLUNDER_SCALE = 0.05, 5.0
 BLUNDER_SHAPE = 2e-4  # of the distance and the speed, over the square of the further apparitions
 # A line's errors are known only roughly: U is a class, of three times the formal error, and how well its
 # apparitions sample the orbit is not stated. Each row is a probability, a factor on the drift, and one on
-# BLUNDER_SHAPE. Beyond the stated errors, three times the size is a third as likely.
+# BLUNDER_SHAPE. Beyond the stated errors, three times the size is a third as likely. That holds for one or
+# two apparitions. With n, which check each other, each such step is n − 1 times rarer still.
 FIT_ERRORS = ((0.4, 1 / 3, 0.0), (0.405, 1.0, 0.0), (0.135, 3.0, 1.0), (0.045, 9.0, 3.0), (0.015, 27.0, 9.0))
+# A tracklet's magnitude, less the predicted one, follows Student's t. Its scale holds a light curve and the
+# error of H, a quarter of a magnitude each. A few magnitudes are no measure of the body at all.
+MAGNITUDE_SCALE, MAGNITUDE_DOF, MEANINGLESS_MAGNITUDES = 0.35, 4.0, 1e-4
+
+# Near misses, which --candidates lists: how often each happens, and its scale under Student's t.
+WRONG_CLOCK_SHARE, WRONG_CLOCK_DAYS, FARTHEST_CLOCK_DAYS = 1e-3, 0.25, 1.1  # a time zone, or the wrong date
+STRAY_SHARE, STRAY_RAD, FARTHEST_STRAY_RAD = 1e-4, 120.0 * ARCSEC_RAD, 600.0 * ARCSEC_RAD  # any other cause
+# A short arc's Gaussians are divided until their 1σ errors stay this small on the sky, if the count allows.
+FINE_RAD, MOST_GAUSSIANS = math.radians(0.5), 4000
 
 # The sieve, whose boxes must hold all that could be a match.
 CHEAP_DRIFT = 3e-6  # of osculating elements under the searches' forces, mostly the Sun's reflex to Mercury
@@ -36,11 +46,19 @@ BLUNDER_RAD, BLUNDER_RAD_DAY = 15.0 * ARCSEC_RAD, 3e-4  # the latter is 2.5″ i
 MATCH_LOG_ODDS = math.log(20.0)  # to print a match: no joint fit follows that could refuse it
 LEAST_LOG_RATIO = 0.0  # a match less likely than coincidence is not even a rival
 PROMISING_LOG_RATIO = math.log(10.0)  # worth the full forces: a lesser one is seldom printed
+SUPPORTED_LOG_ODDS = math.log(1e-3)  # a weaker match is not worth weighing beside the orbit's others
+MOST_ACCOUNTS = 8  # of one orbit, that may gather tracklets. Each weaker match stands alone
+ANCHOR_GAUSSIANS = 16  # of a mixture, that are carried on from a match: they hold nearly all its weight
+CONTRADICTED_LOG_RATIO = math.log(0.1)  # a match that loses so much, given another, is its rival
+# 1σ of a state, over its distance and its circular speed. A stranger with the same place and rate differs by
+# the spread of one population. The body itself, when few tracklets tell of it, may have any bound orbit.
+STRANGER_SPREAD, BODY_SPREAD = 0.1, 0.3
 CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predictions that come true
 CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
 RANGED_ROUNDS = 4  # tracklets that a ranged arc takes from its region, one by one
+RANGED_CHANCE = 0.5  # of a tracklet that it takes on trial
 
 # Costs on one core of about 3 GHz. They only size the units of work.
 SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 4e-8, 1e-7

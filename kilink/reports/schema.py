@@ -211,6 +211,9 @@ class IdentificationRecord(TypedDict):
     chance: float
     second: SecondObject | None
     mpc_rules: MpcRulesRecord
+    time_offset_seconds: NotRequired[float | None]
+    cross_track_arcsec: NotRequired[float | None]
+    magnitude_residual: NotRequired[float | None]
 
 
 class EllipseRecord(TypedDict):

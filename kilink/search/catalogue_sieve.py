@@ -12,7 +12,7 @@ import numpy as np
 from kilink.astrometry.tracklets.nights import day_starts
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.constants import LIGHT_SPEED_AU_DAY
+from kilink.constants import LIGHT_SPEED_AU_DAY, TWO_PI
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.catalogue_errors import (
     add_fit_errors,
@@ -22,12 +22,13 @@ from kilink.evidence.catalogue_errors import (
     shape_blunder,
     sky_errors,
 )
-from kilink.evidence.match_chance import CANDIDATE, WEIGHING, Roughness, weigh
+from kilink.evidence.match_odds import CANDIDATE, WEIGHING, Leeway, weigh
 from kilink.execution.sharing import derived
 from kilink.fitting.arc_fit import planets_shift_rad
 from kilink.orbits.appearance import appearance, appearance_change
 from kilink.orbits.attributable import Sighting, have_rates, sighting_of
 from kilink.orbits.forces import GM_EARTH_AU3_DAY2, Perturbers
+from kilink.orbits.geocentre import EARTH_RADIUS_AU
 from kilink.orbits.integrator import PATH, OrbitPath, drift, integrate, put_state
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.table import Entry
@@ -36,6 +37,8 @@ from kilink.parameters.identify import (
     BLUNDER_RAD,
     BLUNDER_RAD_DAY,
     CHEAP_DRIFT,
+    FARTHEST_CLOCK_DAYS,
+    FARTHEST_STRAY_RAD,
     LEG_AHEAD,
     LEG_PASSAGES,
     LEG_RAD,
@@ -87,6 +90,7 @@ class Sieve(NamedTuple):
     offsets: np.ndarray  # of the fitted orbits
     candidates: np.ndarray
     scratch: np.ndarray
+    near_misses: bool
 
 
 class _Track(NamedTuple):
@@ -106,18 +110,22 @@ def _has_singles(attributables: np.ndarray) -> bool:
     return not have_rates(attributables).all()
 
 
-def new_sieve(evidence: Evidence, planets: Perturbers, offsets: np.ndarray) -> Sieve:
+def new_sieve(evidence: Evidence, planets: Perturbers, offsets: np.ndarray, near_misses: bool) -> Sieve:
     attributables = evidence.fitter.attributables
+    sky = derived(index_nights, attributables)
+    nights = sky.nights.copy()
+    nights["spread_days"] += near_misses * FARTHEST_CLOCK_DAYS
     return Sieve(
-        derived(index_nights, attributables),
+        sky._replace(nights=nights),
         derived(map_nights, attributables),
-        derived(_blurs_rad, attributables),
+        derived(_blurs_rad, attributables) + near_misses * FARTHEST_STRAY_RAD,
         derived(_has_singles, attributables),
         planets,
         evidence,
         offsets,
         np.empty(_ROOM, CANDIDATE),
         np.zeros(1, _SCRATCH),
+        near_misses,
     )
 
 
@@ -218,8 +226,8 @@ def _weigh_hit(sieve: Sieve, entry: Entry, leg: _Leg, row: int, label: int) -> N
     candidate, work.weighing.path = sieve.candidates[work.kept], leg.path
     candidate.entry, candidate.row = label, row
     drift(work.weighing.path, mjd)
-    rough = Roughness(CHEAP_DRIFT * abs(mjd - entry.epoch_mjd_tdb), abs(mjd - leg.path.t))
-    work.kept += weigh(sieve.evidence, entry, rough, work.weighing, candidate)
+    leeway = Leeway(CHEAP_DRIFT * abs(mjd - entry.epoch_mjd_tdb), abs(mjd - leg.path.t), 0.0, 0.0)
+    work.kept += weigh(sieve.evidence, entry, leeway, sieve.near_misses, work.weighing, candidate)
 
 
 @inlined
@@ -243,6 +251,9 @@ def _sift_night(sieve: Sieve, entry: Entry, leg: _Leg, number: int, label: int) 
     )
     pad += planets_shift_rad(days, look.rho) + parallax + BLUNDER_RAD
     pad += (BLUNDER_RAD_DAY + 0.5 * turning * night.spread_days) * night.spread_days
+    if sieve.near_misses:
+        pad += speed * FARTHEST_CLOCK_DAYS + FARTHEST_STRAY_RAD
+        rate_pad += 2.0 * EARTH_RADIUS_AU * TWO_PI / look.rho + MATCH_SIGMAS * BLUNDER_RAD_DAY
     width = math.sqrt(max(0.0, sigma * sigma - dot(d_e, d_e))) + rate_sigma * night.spread_days
     track = _Track(d_e, pad + MATCH_SIGMAS * width + (MATCH_SIGMAS * sigma) ** 2 + sieve.blurs_rad[number])
     pad += MATCH_SIGMAS * sigma

@@ -7,7 +7,8 @@ import pytest
 import kilink
 from benchmarks.simulation import simulate_survey
 from benchmarks.simulation.catalogue import Catalogue, half_a_period_on, true_orbits
-from kilink.evidence.match_chance import CANDIDATE, seen_shares
+from kilink.evidence.match_detection import seen_shares
+from kilink.evidence.match_odds import CANDIDATE
 from kilink.parameters.identify import CORE_CHI2
 from tests.surveys import owners_of, table_of
 
@@ -62,7 +63,7 @@ def field(rng, share, richness):
 @pytest.mark.parametrize("poor, rich", [(0.003, 0.003), (0.05, 0.05), (0.003, 0.012), (0.003, 0.048)])
 def test_the_share_of_predictions_that_come_true_is_measured(poor, rich):
     rng = np.random.default_rng(0)
-    shares = seen_shares(np.concatenate([field(rng, poor, 1.0), field(rng, rich, 16.0)]))
+    shares = seen_shares(np.concatenate([field(rng, poor, 1.0), field(rng, rich, 16.0)]), 400_000)
     assert shares[[0, -1]] == pytest.approx([poor, rich], rel=0.25)
 
 
