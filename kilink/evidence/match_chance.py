@@ -8,7 +8,6 @@ or the tracklet is another object.
 import numpy as np
 
 from kilink.astrometry.tracklets.nights import day_starts
-from kilink.evidence.match_detection import seen_shares
 from kilink.evidence.match_odds import CANDIDATE
 from kilink.orbits.attributable import have_rates
 
@@ -24,16 +23,6 @@ CLAIM = np.dtype(
     ]
 )
 _ROUNDS, _LARGEST_LOG_ODDS = 4, 200.0
-
-
-def log_shares(candidates: np.ndarray, attributables: np.ndarray, orbits: int) -> np.ndarray:
-    """The ln probability of detection, for each CANDIDATE. Single detections have their own."""
-    rated, starts = have_rates(attributables), day_starts(attributables["mjd_tdb"])[:-1]
-    shares = np.ones(len(candidates))
-    for kind in (rated, ~rated):
-        own, nights = kind[candidates["row"]], np.count_nonzero(np.logical_or.reduceat(kind, starts))
-        shares[own] = seen_shares(candidates[own], orbits * int(nights))
-    return np.log(shares)
 
 
 def lone_claims(candidates: np.ndarray, log_odds: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """How often a known orbit's prediction on a covered field comes true, as measured from the file.
 
-True matches crowd to the middle of their error ellipsoids, and coincidences fill them evenly. The probability
+The matches that are plain, over the predictions that fall among tracklets, give a lower limit. Beyond that,
+true matches crowd to the middle of their error ellipsoids, and coincidences fill them evenly. The probability
 goes as a power of the field's richness, which is measured too: 0 where a survey reports all that it sees, and
 1 where a field is poor because most of its bodies were left out, as in the ITF.
 """
@@ -9,7 +10,8 @@ import math
 
 import numpy as np
 
-from kilink.parameters.identify import CORE_CHI2, CROWDED_CORE, SEEN_SHARE_DECADES
+from kilink.orbits.attributable import have_rates
+from kilink.parameters.identify import CORE_CHI2, CROWDED_CORE, FEWEST_TRUE, SEEN_SHARE_DECADES
 
 _STEPS_AN_OCTAVE = 4
 _STEPS = np.arange(round(SEEN_SHARE_DECADES * math.log2(10.0) * _STEPS_AN_OCTAVE) + 1)
@@ -17,8 +19,13 @@ _SHARES = 2.0 ** ((_STEPS - _STEPS[-1]) / _STEPS_AN_OCTAVE)
 _LARGEST_LOG_RATIO, _NEGLIGIBLE = 200.0, 1e-12
 
 
-def _posterior(candidates: np.ndarray, octaves: np.ndarray, classes: np.ndarray, least: float) -> np.ndarray:
-    """[step, octave]: the probability of each of _SHARES, in each class of richness."""
+def _posterior(
+    candidates: np.ndarray, octaves: np.ndarray, classes: np.ndarray, plain: np.ndarray
+) -> np.ndarray:
+    """[step, octave]: the probability of each of _SHARES, in each class of richness.
+
+    `plain` has each class's plain matches, as a share of all the covered predictions.
+    """
     telling = (candidates["chi2"] < CORE_CHI2) & (candidates["coincidences"] < CROWDED_CORE)
     ratios = np.exp(candidates["log_ratio"][telling].astype(float))
     rarities, groups = 1.0 / candidates["coincidences"][telling].astype(float), classes[telling]
@@ -30,28 +37,41 @@ def _posterior(candidates: np.ndarray, octaves: np.ndarray, classes: np.ndarray,
     )
     slopes = np.outer(np.arange(_STEPS_AN_OCTAVE + 1), octaves)
     laws = np.clip(_STEPS[:, None, None] + slopes, 0, _STEPS[-1]).reshape(-1, len(octaves))
-    laws = laws[np.average(_SHARES[laws], axis=1, weights=np.bincount(classes)) >= min(0.5, least)]
+    needed = (plain / _SHARES[laws]).sum(axis=1)  # each match stands for the predictions that it took
+    laws = laws[needed <= max(1.0, 2.0 * needed.min())]
     totals = np.take_along_axis(fits, laws, axis=0).sum(axis=1)
     weights = np.exp(totals - np.logaddexp.reduce(totals))
     return np.column_stack([np.bincount(steps, weights, len(_STEPS)) for steps in laws.T])
 
 
-def seen_shares(candidates: np.ndarray, predictions: int) -> np.ndarray:
+def seen_shares(candidates: np.ndarray, predictions: float) -> np.ndarray:
     """For each CANDIDATE, the probability of detection that turns its ratio into odds.
 
     It is the one that gives the mean `chance` over all that the file allows. So where little has been
-    measured, a match must be good enough for the low values too. Those end at the share of all the
-    `predictions`, covered or not, that plainly came true; and for any match to be right, one did.
+    measured, a match must be good enough for the low values too. Those end at the share of the covered
+    `predictions` that plainly came true, not counting the match in question.
     """
     if not len(candidates):
         return np.empty(0)
     logs = np.nan_to_num(np.log2(candidates["richness"].astype(float)), posinf=0.0, neginf=0.0)
     octaves, classes = np.unique(np.rint(logs - np.median(logs)).astype(int), return_inverse=True)
     ratios = np.exp(np.minimum(_LARGEST_LOG_RATIO, candidates["log_ratio"].astype(float)))
-    least = max(1.0, np.sum(ratios / (ratios + predictions))) / predictions
+    plain = np.bincount(classes, ratios / (ratios + predictions)) + _NEGLIGIBLE
+    plain *= max(FEWEST_TRUE, plain.sum() - 1.0) / (plain.sum() * predictions)
     right, wrong = np.zeros((2, len(candidates)))
-    for share, weights in zip(_SHARES, _posterior(candidates, octaves, classes, least), strict=True):
+    for share, weights in zip(_SHARES, _posterior(candidates, octaves, classes, plain), strict=True):
         if weights.max() > _NEGLIGIBLE:
             own = weights[classes] / (1.0 + share * ratios)
             right, wrong = right + share * own, wrong + own
     return right / wrong
+
+
+def log_shares(candidates: np.ndarray, attributables: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """The ln probability of detection, for each CANDIDATE. Single detections have their own.
+
+    `covered` counts the predictions on covered fields: among single detections, then among tracklets.
+    """
+    rated, shares = have_rates(attributables)[candidates["row"]], np.ones(len(candidates))
+    for own, predictions in zip((~rated, rated), covered, strict=True):
+        shares[own] = seen_shares(candidates[own], predictions)
+    return np.log(shares)

@@ -40,6 +40,7 @@ from kilink.parameters.identify import (
     CROWDED_CORE,
     FIT_ERRORS,
     FRAME_RAD,
+    LEAST_LISTED_LOG_RATIO,
     LEAST_LOG_RATIO,
     MAGNITUDE_DOF,
     MAGNITUDE_SCALE,
@@ -285,7 +286,7 @@ def weigh(
     brightness = brightness_ratio(np.float64(candidate.fainter), np.float64(background.magnitude_density))
     candidate.log_ratio = math.log((density + stray) * brightness / background.density)
     is_telling = candidate.chi2 < CORE_CHI2 and candidate.coincidences < CROWDED_CORE
-    return near_misses or is_telling or candidate.log_ratio > LEAST_LOG_RATIO
+    return is_telling or candidate.log_ratio > (LEAST_LISTED_LOG_RATIO if near_misses else LEAST_LOG_RATIO)
 
 
 class _Hits(NamedTuple):

@@ -8,6 +8,7 @@ from kilink.astrometry.detections import run_starts
 from kilink.evidence.match_chance import rival_log_odds
 from kilink.evidence.score import chance_of
 from kilink.identifying.results import IDENTIFICATION
+from kilink.parameters.identify import LEAST_SECOND
 from kilink.parameters.links import CLOSE_RIVAL_LOG_ODDS
 
 
@@ -25,6 +26,7 @@ def judged(claims: np.ndarray, attributables: np.ndarray) -> np.ndarray:
     ]
     close = (rivals != np.arange(len(rivals))) & (matches["row"][rivals] == matches["row"])
     close &= 1.0 - matches["chance"][rivals] > math.exp(CLOSE_RIVAL_LOG_ODDS) * (1.0 - matches["chance"])
+    close &= 1.0 - matches["chance"][rivals] > LEAST_SECOND
     matches["second"], matches["second_chance"] = (
         np.where(close, matches["entry"][rivals], -1),
         matches["chance"][rivals],

@@ -12,12 +12,14 @@ from kilink.astrometry.tracklets.nights import day_starts
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.match_accounts import PART, Gaussians, contests_of, gather_accounts
-from kilink.evidence.match_chance import log_shares, lone_claims
+from kilink.evidence.match_chance import lone_claims
+from kilink.evidence.match_detection import log_shares
 from kilink.evidence.match_odds import set_richness, weigh_precisely
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.arcs import new_fitter
+from kilink.identifying.coverage import covered_predictions
 from kilink.linking.run import UNIT_SECONDS
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
 from kilink.orbits.forces import Perturbers
@@ -151,7 +153,9 @@ class Search:
         starts, places = reordered(starts, kept := _without_repeats(candidates, orbits))
         candidates, parts = candidates.take(kept), parts.take(places)
         claims = lone_claims(
-            candidates, candidates["log_ratio"] + log_shares(candidates, attributables, len(orbits))
+            candidates,
+            candidates["log_ratio"]
+            + log_shares(candidates, attributables, covered_predictions(orbits, attributables)),
         )
         claims["contest"] = contests_of(candidates, attributables["mjd_tdb"], orbits.entries["fit"] >= 0)
         groups = _contested(claims)

@@ -9,8 +9,10 @@ from kilink.astrometry.ordering import concatenated
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.left_out import JointFits
-from kilink.evidence.match_chance import log_shares, lone_claims
+from kilink.evidence.match_chance import lone_claims
+from kilink.evidence.match_detection import log_shares
 from kilink.evidence.match_odds import set_richness, weigh_hits
+from kilink.identifying.coverage import covered_predictions
 from kilink.orbits.table import Orbits
 
 
@@ -49,7 +51,9 @@ def joint_claims(evidence: Evidence, extended: Extended, first: np.ndarray, rang
         first["candidate"].copy(),
     )
     # The first orbits measure the probability of detection, since no search chose what they met.
-    shares = log_shares(concatenated([earlier, added[places < 0]]), attributables, len(orbits))
+    shares = log_shares(
+        concatenated([earlier, added[places < 0]]), attributables, covered_predictions(orbits, attributables)
+    )
     shares = shares[np.where(places < 0, len(earlier) + np.cumsum(places < 0) - 1, places)]
     claims = lone_claims(added, shares)
     claims["account_odds"], claims["own_odds"] = fits.odds(shares)

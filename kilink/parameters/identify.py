@@ -32,6 +32,7 @@ MAGNITUDE_SCALE, MAGNITUDE_DOF, MEANINGLESS_MAGNITUDES = 0.35, 4.0, 1e-4
 # Near misses, which --candidates lists: how often each happens, and its scale under Student's t.
 WRONG_CLOCK_SHARE, WRONG_CLOCK_DAYS, FARTHEST_CLOCK_DAYS = 1e-3, 0.25, 1.1  # a time zone, or the wrong date
 STRAY_SHARE, STRAY_RAD, FARTHEST_STRAY_RAD = 1e-4, 120.0 * ARCSEC_RAD, 600.0 * ARCSEC_RAD  # any other cause
+LEAST_LISTED_LOG_RATIO = math.log(1e-5)  # against coincidence: less is no miss, but another body altogether
 # A short arc's Gaussians are divided until their 1σ errors stay this small on the sky, if the count allows.
 FINE_RAD, MOST_GAUSSIANS = math.radians(0.5), 4000
 
@@ -53,8 +54,12 @@ CONTRADICTED_LOG_RATIO = math.log(0.1)  # a match that loses so much, given anot
 # 1σ of a state, over its distance and its circular speed. A stranger with the same place and rate differs by
 # the spread of one population. The body itself, when few tracklets tell of it, may have any bound orbit.
 STRANGER_SPREAD, BODY_SPREAD = 0.1, 0.3
+LEAST_SECOND = 1e-3  # a probability under which no object is named as a close second
 CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predictions that come true
 CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
+# Where no other prediction came true, so few are taken to have: about the mean of what that allows.
+FEWEST_TRUE = 0.01
+COVERAGE_NIGHTS, COVERAGE_PREDICTIONS = 64, 20_000  # a sample that counts covered predictions, to some 10 %
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
 RANGED_ROUNDS = 4  # tracklets that a ranged arc takes from its region, one by one
