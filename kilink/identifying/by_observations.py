@@ -18,6 +18,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import are_consistent
 from kilink.identifying.choice import accepted, judged, likeliest
 from kilink.identifying.claims import Search
+from kilink.identifying.copies import copies_of
 from kilink.identifying.finer_mixtures import finer
 from kilink.identifying.joint_claims import Extended, joint_claims
 from kilink.identifying.results import IDENTIFICATION, Identified
@@ -232,7 +233,8 @@ def identify_by_observations(
             np.empty(0, IDENTIFICATION),
             candidates > 0,
         )
-    places, holders = np.full(len(both), -1), np.where(sources < len(tracklets), -1, len(objects))
+    is_free = np.append(~copies_of(known, tracklets, progress), np.zeros(len(known), bool))
+    places, holders = np.full(len(both), -1), np.where(is_free[sources], -1, len(objects))
     places[table.rows], holders[arcs.rows] = (
         np.arange(len(table.rows)),
         np.repeat(np.arange(len(arcs)), arcs.sizes),

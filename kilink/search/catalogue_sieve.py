@@ -118,7 +118,7 @@ def new_sieve(evidence: Evidence, planets: Perturbers, offsets: np.ndarray, near
     return Sieve(
         sky._replace(nights=nights),
         derived(map_nights, attributables),
-        derived(_blurs_rad, attributables) + near_misses * FARTHEST_STRAY_RAD,
+        derived(_blurs_rad, attributables),
         derived(_has_singles, attributables),
         planets,
         evidence,
@@ -221,13 +221,13 @@ def _is_on_track(path: OrbitPath, seen: Sighting, track: _Track) -> bool:
 
 
 @inlined
-def _weigh_hit(sieve: Sieve, entry: Entry, leg: _Leg, row: int, label: int) -> None:
+def _weigh_hit(sieve: Sieve, entry: Entry, leg: _Leg, row: int, label: int, near_misses: bool) -> None:
     work, mjd = sieve.scratch[0], sieve.evidence.fitter.attributables[row].mjd_tdb
     candidate, work.weighing.path = sieve.candidates[work.kept], leg.path
     candidate.entry, candidate.row = label, row
     drift(work.weighing.path, mjd)
     leeway = Leeway(CHEAP_DRIFT * abs(mjd - entry.epoch_mjd_tdb), abs(mjd - leg.path.t), 0.0, 0.0)
-    work.kept += weigh(sieve.evidence, entry, leeway, sieve.near_misses, work.weighing, candidate)
+    work.kept += weigh(sieve.evidence, entry, leeway, near_misses, work.weighing, candidate)
 
 
 @inlined
@@ -251,7 +251,8 @@ def _sift_night(sieve: Sieve, entry: Entry, leg: _Leg, number: int, label: int) 
     )
     pad += planets_shift_rad(days, look.rho) + parallax + BLUNDER_RAD
     pad += (BLUNDER_RAD_DAY + 0.5 * turning * night.spread_days) * night.spread_days
-    if sieve.near_misses:
+    near_misses = sieve.near_misses and sigma < FARTHEST_STRAY_RAD  # a vaguer orbit has none to speak of
+    if near_misses:
         pad += speed * FARTHEST_CLOCK_DAYS + FARTHEST_STRAY_RAD
         rate_pad += 2.0 * EARTH_RADIUS_AU * TWO_PI / look.rho + MATCH_SIGMAS * BLUNDER_RAD_DAY
     width = math.sqrt(max(0.0, sigma * sigma - dot(d_e, d_e))) + rate_sigma * night.spread_days
@@ -271,7 +272,7 @@ def _sift_night(sieve: Sieve, entry: Entry, leg: _Leg, number: int, label: int) 
         work.overflows += count == MOST_TREE_HITS
         for row in work.found[:count]:
             if _is_on_track(work.tonight, sighting_of(sieve.evidence.fitter.attributables[row]), track):
-                _weigh_hit(sieve, entry, leg, row, label)
+                _weigh_hit(sieve, entry, leg, row, label, near_misses)
 
 
 @inlined
@@ -287,6 +288,7 @@ def _sift(sieve: Sieve, entries: np.ndarray, legs: np.ndarray, forward: bool, do
     for step in range(done // len(entries), len(nights)):
         number = step if forward else len(nights) - 1 - step
         night, marks, blur_rad = nights[number], sieve.marks[number], sieve.blurs_rad[number]
+        blur_rad += sieve.near_misses * FARTHEST_STRAY_RAD
         k = _next_to_attend(marks, blur_rad, legs, night, forward, max(0, done - step * len(entries)))
         while k < len(entries):
             if sieve.scratch[0].kept + 2 * MOST_TREE_HITS > len(sieve.candidates):
