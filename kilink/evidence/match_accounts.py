@@ -12,8 +12,15 @@ from kilink.astrometry.detections import run_starts
 from kilink.astrometry.ordering import reordered
 from kilink.evidence.arc_odds import Evidence
 from kilink.evidence.match_odds import refined_by, weigh_hits
-from kilink.parameters.identify import ANCHOR_GAUSSIANS, CONTRADICTED_LOG_RATIO, MOST_ACCOUNTS
-from kilink.parameters.links import APPARITION_DAYS
+from kilink.orbits.vectors import lengths
+from kilink.parameters.identify import (
+    ANCHOR_GAUSSIANS,
+    CONTRADICTED_LOG_RATIO,
+    MOST_ACCOUNTS,
+    SAME_SITE_AU,
+    SAME_VISIT_DAYS,
+)
+from kilink.parameters.links import APPARITION_DAYS, WORST_TRACKLET_CHI2
 
 # A match of one Gaussian. The `claim` has that of the whole orbit.
 PART = np.dtype([("claim", "i8"), ("entry", "i8"), ("log_ratio", "f8")])
@@ -33,6 +40,15 @@ def contests_of(candidates: np.ndarray, mjd_tdb: np.ndarray, fitted: np.ndarray)
     contests = np.cumsum(run_starts(candidates["entry"]) | (pauses & ~fitted[candidates["entry"]]))
     # A wrong clock says nothing of the orbit.
     return np.where(candidates["astray"], len(candidates) + 1 + np.arange(len(candidates)), contests)
+
+
+def _are_one_visit(attributables: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    days, sites = (
+        attributables["mjd_tdb"][second] - attributables["mjd_tdb"][first],
+        attributables["observer_au"],
+    )
+    moved = sites[second] - sites[first] - days[:, None] * attributables["observer_au_day"][first]
+    return (np.abs(days) < SAME_VISIT_DAYS) & (lengths(moved) < SAME_SITE_AU)
 
 
 def _given_anchors(
@@ -59,10 +75,16 @@ def _given_anchors(
     (pairs, own), ratios = reordered(starts, numbers), []
     targets = np.repeat(others, np.diff(pairs))
     is_near = np.abs(mjd[targets] - entries["epoch_mjd_tdb"][own]) < APPARITION_DAYS
+    together = np.repeat(
+        _are_one_visit(evidence.fitter.attributables, rows[anchors], rows[others]), np.diff(pairs)
+    )
     for orbits, wanted in zip(refined.T, (np.ones_like(is_near), is_near), strict=True):
         entries["state"][:, :6], each = orbits["state"], np.full(len(own), -np.inf)
         hits, offsets = np.column_stack([own, rows[targets]])[wanted], np.ascontiguousarray(orbits["offsets"])
-        each[wanted] = weigh_hits(evidence, entries, offsets, hits, slacks=orbits["slacks"])["log_ratio"]
+        weighed = weigh_hits(evidence, entries, offsets, hits, slacks=orbits["slacks"])
+        # Beside the body itself, no blunder of measurement explains a second one.
+        is_double = together[wanted] & (weighed["chi2"] > WORST_TRACKLET_CHI2)
+        each[wanted] = np.where(is_double, -np.inf, weighed["log_ratio"])
         ratios.append(np.logaddexp.reduceat(each + weights[own], pairs[:-1]))
     return np.array(ratios)
 

@@ -33,7 +33,7 @@ from kilink.orbits.forces import Perturbers, RecoilLaw
 from kilink.orbits.table import Orbits, offsets_of
 from kilink.orbits.vectors import lengths
 from kilink.parameters.evidence import USUAL_MAGNITUDE
-from kilink.parameters.identify import MPC_APPARITION_DAYS, RANGED_CHANCE, RANGED_ROUNDS
+from kilink.parameters.identify import MPC_APPARITION_DAYS, RANGED_CHANCE, RANGED_ROUNDS, TRIAL_CHANCE
 from kilink.parameters.links import APPARITION_DAYS, JOINING_LOG_ODDS, MOST_TRACKLETS
 from kilink.progress import Progress
 from kilink.search.table import search_table_of
@@ -148,7 +148,8 @@ def _grown_in_regions(
             claims = search.claims(fitted.orbits(ranged), f"regions-{turn}", taken=holders >= 0)[0]
             claims["candidate"]["entry"] = ranged[claims["candidate"]["entry"]]
         found = judged(claims, table.attributables)
-        found = found[np.isin(found["entry"], ranged) & (found["chance"] < RANGED_CHANCE)]
+        limits = np.where(fitted.arcs.sizes[found["entry"]] == 1, TRIAL_CHANCE, RANGED_CHANCE)
+        found = found[np.isin(found["entry"], ranged) & (found["chance"] < limits)]
         if not len(found := found[likeliest(found, "entry")]):
             break
         arcs = _with_one_more(_seeds(fitted).select(found["entry"]), table.rows[found["row"]])
@@ -193,7 +194,9 @@ def _extend(
     grown = np.intersect1d(holders[new], holders[members])
     rows = np.flatnonzero((new | members) & np.isin(holders, grown))
     rows = rows[np.argsort(holders[rows], kind="stable")]
-    return Extended(orbits_of(solutions), np.column_stack([holders[rows], rows]), new[rows], outside_odds)
+    return Extended(
+        orbits_of(solutions), np.column_stack([holders[rows], rows]), new[rows], outside_odds, own
+    )
 
 
 def _first_claims(fitted: FittedArcs, search: Search, own: np.ndarray, candidates: int) -> np.ndarray:

@@ -28,6 +28,9 @@ from kilink.parameters.identify import (
     LONGEST_LEG_DAYS,
     ORBIT_DAY_SECONDS,
     PROMISING_LOG_RATIO,
+    SAME_VISIT_DAYS,
+    SETTLED_LOG_ODDS,
+    SETTLED_RAD,
     SIEVE_NIGHT_SECONDS,
     SUPPORTED_LOG_ODDS,
 )
@@ -146,19 +149,21 @@ class Search:
         """
         (gaussians, owners, weights), attributables = orbits.gaussians(), self.table.attributables
         sky = self._sky(gaussians.entries["epoch_mjd_tdb"])
-        candidates, vague = self._sifted(sky, gaussians, stage, near_misses)
-        if taken is not None:
-            candidates = candidates[~taken[candidates["row"]]]
+        is_mixed = orbits.entries["components"][owners] > 1  # one Gaussian's near miss is another's match
+        candidates, vague = self._sifted(sky, gaussians, stage, near_misses and not is_mixed.all())
+        candidates = candidates[~(candidates["astray"] & is_mixed[candidates["entry"]])]
+        taken = np.zeros(len(attributables), bool) if taken is None else taken
+        candidates = candidates[~taken[candidates["row"]]]
         candidates, parts, starts = _of_whole_orbits(candidates, owners, weights)
         starts, places = reordered(starts, kept := _without_repeats(candidates, orbits))
         candidates, parts = candidates.take(kept), parts.take(places)
         claims = lone_claims(
             candidates,
             candidates["log_ratio"]
-            + log_shares(candidates, attributables, covered_predictions(orbits, attributables)),
+            + log_shares(candidates, attributables, covered_predictions(orbits, attributables, taken)),
         )
         claims["contest"] = contests_of(candidates, attributables["mjd_tdb"], orbits.entries["fit"] >= 0)
-        groups = _contested(claims)
+        groups = _contested(claims, attributables["mjd_tdb"])
         units = (partial(_accounts_unit, sky, gaussians, claims, parts, starts, which) for which in groups)
         for which, result in zip(
             groups, list(self.runner.map(f"{stage}-accounts", accounts_task, units)), strict=True
@@ -209,12 +214,24 @@ class Search:
         return concatenated(found), np.concatenate(vague)
 
 
-def _contested(claims: np.ndarray) -> list[np.ndarray]:
-    """Positions of the claims that could bear on others of their orbit, in units of whole contests."""
+def _contested(claims: np.ndarray, mjd_tdb: np.ndarray) -> list[np.ndarray]:
+    """Positions of the claims that could bear on others of their orbit, in units of whole contests.
+
+    A contest in which all are sure, at the prediction, and of different visits is dissolved.
+    """
     strong = (claims["account_odds"] > SUPPORTED_LOG_ODDS) & (
         claims["candidate"]["log_ratio"] > PROMISING_LOG_RATIO
     )
-    which = np.flatnonzero(strong & (np.bincount(claims["contest"], strong)[claims["contest"]] > 1))
+    settled = (claims["account_odds"] > SETTLED_LOG_ODDS) & (
+        claims["candidate"]["separation_rad"] < SETTLED_RAD
+    )
+    contests = claims["contest"]
+    settled &= run_starts(contests) | (
+        np.diff(mjd_tdb[claims["candidate"]["row"]], prepend=0.0) > SAME_VISIT_DAYS
+    )
+    is_open = np.bincount(contests, ~settled)[contests] > 0
+    contests[~is_open] = contests.max(initial=0) + 1 + np.flatnonzero(~is_open)
+    which = np.flatnonzero(strong & (np.bincount(contests, strong)[contests] > 1))
     starts = np.append(np.flatnonzero(run_starts(claims["contest"][which])), len(which))
     return [
         which[starts[part[0]] : starts[part[-1] + 1]] for part in equal_parts(np.diff(starts), _CLAIMS_A_UNIT)

@@ -38,11 +38,12 @@ def _count_among(orbits: Orbits, attributables: np.ndarray, rows: np.ndarray) ->
     return (covered + 1.0) * len(orbits) * (len(starts) - 1) / (len(sample) * len(nights))
 
 
-def covered_predictions(orbits: Orbits, attributables: np.ndarray) -> np.ndarray:
+def covered_predictions(orbits: Orbits, attributables: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """Among single detections, then among tracklets with a rate; from a sample of orbits and nights.
 
-    A place is covered as far from a tracklet as that tracklet's background was measured.
+    A place is covered as far from a tracklet as that tracklet's background was measured. The
+    tracklets that are `taken` cover nothing.
     """
     rated = have_rates(attributables)
-    kinds = (np.flatnonzero(kind) for kind in (~rated, rated))
+    kinds = (np.flatnonzero(kind & ~taken) for kind in (~rated, rated))
     return np.array([_count_among(orbits, attributables, rows) if len(rows) else 1.0 for rows in kinds])

@@ -23,6 +23,7 @@ class Extended(NamedTuple):
     hits: np.ndarray  # pairs of an object and a row of the table, in order
     new: np.ndarray  # a mask of the hits that were added
     outside_odds: np.ndarray  # for every object, of the best arc that lost to its own
+    own: np.ndarray  # a mask of the table's rows that the objects came with
 
 
 def _places_in(first: np.ndarray, candidates: np.ndarray) -> np.ndarray:
@@ -37,7 +38,7 @@ def joint_claims(evidence: Evidence, extended: Extended, first: np.ndarray, rang
 
     The first orbits hold only the objects' own tracklets. `ranged` is a mask of those that were ranged.
     """
-    (orbits, hits, new, outside_odds), attributables = extended, evidence.fitter.attributables
+    (orbits, hits, new, outside_odds, own), attributables = extended, evidence.fitter.attributables
     offsets = entry_offsets(orbits.covariances)
     fits, added = (
         JointFits(evidence, orbits.entries, offsets, hits, new),
@@ -51,10 +52,12 @@ def joint_claims(evidence: Evidence, extended: Extended, first: np.ndarray, rang
         first["candidate"].copy(),
     )
     # The first orbits measure the probability of detection, since no search chose what they met.
-    shares = log_shares(
-        concatenated([earlier, added[places < 0]]), attributables, covered_predictions(orbits, attributables)
+    measured = log_shares(
+        concatenated([earlier, added[places < 0]]),
+        attributables,
+        covered_predictions(orbits, attributables, own),
     )
-    shares = shares[np.where(places < 0, len(earlier) + np.cumsum(places < 0) - 1, places)]
+    shares = measured[np.where(places < 0, len(earlier) + np.cumsum(places < 0) - 1, places)]
     claims = lone_claims(added, shares)
     claims["account_odds"], claims["own_odds"] = fits.odds(shares)
     # Ranging knows the population, where the linear step knows only a broad spread about the joint orbit.
@@ -65,15 +68,18 @@ def joint_claims(evidence: Evidence, extended: Extended, first: np.ndarray, rang
     claims["account_odds"] += corrections[numbers]
     claims["anchor"], claims["contest"] = np.searchsorted(numbers, numbers), numbers
     claims["outside_odds"] = outside_odds[numbers]
-    return concatenated([claims, _remaining(first, places[places >= 0], len(claims), len(orbits))])
-
-
-def _remaining(first: np.ndarray, taken: np.ndarray, count: int, objects: int) -> np.ndarray:
-    """The claims that were not taken, to follow `count` others. An account of which none was is a rival."""
-    left = np.setdiff1d(np.arange(len(first)), taken)
-    claims = first.take(left)
-    is_rival = ~np.isin(claims["anchor"], first["anchor"][taken]) & ~claims["candidate"]["astray"]
-    claims["contest"] = np.where(is_rival, claims["candidate"]["entry"], objects + claims["anchor"])
-    _, firsts, accounts = np.unique(claims["anchor"], return_index=True, return_inverse=True)
-    claims["anchor"] = count + firsts[accounts]
-    return claims
+    left = np.setdiff1d(np.arange(len(first)), places)
+    rest = first.take(left)
+    # An account of which nothing was taken is a rival. What else is left must suit the joint orbit.
+    is_rival = ~np.isin(rest["anchor"], first["anchor"][places[places >= 0]]) & ~rest["candidate"]["astray"]
+    rest["contest"] = np.where(is_rival, rest["candidate"]["entry"], len(orbits) + rest["anchor"])
+    _, heads, accounts = np.unique(rest["anchor"], return_index=True, return_inverse=True)
+    rest["anchor"], tested = (
+        len(claims) + heads[accounts],
+        ~is_rival & np.isin(rest["candidate"]["entry"], numbers),
+    )
+    pairs = np.column_stack([rest["candidate"][name][tested] for name in ("entry", "row")])
+    rest["own_odds"][tested] = (
+        weigh_hits(evidence, orbits.entries, offsets, pairs, True)["log_ratio"] + measured[left[tested]]
+    )
+    return concatenated([claims, rest])

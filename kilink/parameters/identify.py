@@ -48,6 +48,8 @@ MATCH_LOG_ODDS = math.log(20.0)  # to print a match: no joint fit follows that c
 LEAST_LOG_RATIO = 0.0  # a match less likely than coincidence is not even a rival
 PROMISING_LOG_RATIO = math.log(10.0)  # worth the full forces: a lesser one is seldom printed
 SUPPORTED_LOG_ODDS = math.log(1e-3)  # a weaker match is not worth weighing beside the orbit's others
+SETTLED_LOG_ODDS, SETTLED_RAD = math.log(1e5), 2.0 * ARCSEC_RAD  # such matches agree, and need no support
+SAME_VISIT_DAYS, SAME_SITE_AU = 0.02, 2e-6  # one station's images of this span show a body in one place
 MOST_ACCOUNTS = 8  # of one orbit, that may gather tracklets. Each weaker match stands alone
 ANCHOR_GAUSSIANS = 16  # of a mixture, that are carried on from a match: they hold nearly all its weight
 CONTRADICTED_LOG_RATIO = math.log(0.1)  # a match that loses so much, given another, is its rival
@@ -63,7 +65,9 @@ COVERAGE_NIGHTS, COVERAGE_PREDICTIONS = 64, 20_000  # a sample that counts cover
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
 RANGED_ROUNDS = 4  # tracklets that a ranged arc takes from its region, one by one
-RANGED_CHANCE = 0.5  # of a tracklet that it takes on trial
+# The highest `chance` of one that it takes. A wrong one would mislead the search for links that follows, so
+# only a lone tracklet, from which that search cannot start, takes one on trial.
+RANGED_CHANCE, TRIAL_CHANCE = 0.05, 0.5
 
 # Costs on one core of about 3 GHz. They only size the units of work.
 SIEVE_NIGHT_SECONDS, ORBIT_DAY_SECONDS = 4e-8, 1e-7

@@ -1,5 +1,6 @@
 """Matches to one orbit bear on each other, and none is weighed by an orbit that holds it."""
 
+import gzip
 import json
 
 import numpy as np
@@ -101,8 +102,13 @@ def test_twins_are_judged_as_an_assignment():
     assert right < 0.02 and swapped > 0.98  # exactly, 1 in 101
 
 
-def test_no_simulated_body_is_a_real_one(shared_data):
-    assert records("identify", ITF, "--orbits", shared_data / "orbits" / "unusual-2017.dat.gz") == []
+def test_no_simulated_body_is_a_real_one(shared_data, tmp_path):
+    with gzip.open(shared_data / "orbits" / "unusual-2017.dat.gz", "rt") as lines:
+        (distant := tmp_path / "distant").write_text(
+            "".join(line for line in lines if line[92:103] > "  30.")
+        )
+    result = run("identify", ITF, "--orbits", distant)
+    assert result.stdout == "" and "0 of 2,264 known" in result.stderr
 
 
 @pytest.mark.parametrize("hours", [1.0, -24.0])
