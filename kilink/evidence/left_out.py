@@ -8,7 +8,8 @@ import numpy as np
 
 from kilink.astrometry.detections import run_starts
 from kilink.evidence.arc_odds import Evidence
-from kilink.evidence.match_odds import brightness_ratio, equations_of
+from kilink.evidence.match_hits import equations_of
+from kilink.evidence.match_odds import brightness_ratio
 from kilink.orbits.attributable import have_rates
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import TAIL_DOF

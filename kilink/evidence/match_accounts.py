@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from kilink.astrometry.detections import run_starts
+from kilink.astrometry.near_duplicates import NEAR_RAD
 from kilink.astrometry.ordering import reordered
 from kilink.evidence.arc_odds import Evidence
-from kilink.evidence.match_odds import refined_by, weigh_hits
+from kilink.evidence.match_hits import refined_by, weigh_hits
+from kilink.orbits.attributable import have_rates
 from kilink.orbits.vectors import lengths
 from kilink.parameters.identify import (
     ANCHOR_GAUSSIANS,
+    BLUNDER_SCALE,
     CONTRADICTED_LOG_RATIO,
     MOST_ACCOUNTS,
     SAME_SITE_AU,
     SAME_VISIT_DAYS,
 )
-from kilink.parameters.links import APPARITION_DAYS, WORST_TRACKLET_CHI2
+from kilink.parameters.links import APPARITION_DAYS
 
 # A match of one Gaussian. The `claim` has that of the whole orbit.
 PART = np.dtype([("claim", "i8"), ("entry", "i8"), ("log_ratio", "f8")])
@@ -42,13 +45,23 @@ def contests_of(candidates: np.ndarray, mjd_tdb: np.ndarray, fitted: np.ndarray)
     return np.where(candidates["astray"], len(candidates) + 1 + np.arange(len(candidates)), contests)
 
 
-def _are_one_visit(attributables: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    days, sites = (
-        attributables["mjd_tdb"][second] - attributables["mjd_tdb"][first],
-        attributables["observer_au"],
+def _are_two_bodies(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """ATTRIBUTABLEs of one visit that lie apart. Beside the body itself, no blunder explains a second."""
+    days = (second["mjd_tdb"] - first["mjd_tdb"])[:, None]
+    moved = second["observer_au"] - first["observer_au"] - days * first["observer_au_day"]
+    rates = np.maximum(1, have_rates(first).astype(int) + have_rates(second))[:, None]
+    apart = (
+        second["direction"]
+        - first["direction"]
+        - days * (first["rate_rad_day"] + second["rate_rad_day"]) / rates
     )
-    moved = sites[second] - sites[first] - days[:, None] * attributables["observer_au_day"][first]
-    return (np.abs(days) < SAME_VISIT_DAYS) & (lengths(moved) < SAME_SITE_AU)
+    places, motions = (
+        [own[name][:, ::2].max(axis=1) for own in (first, second)]
+        for name in ("position_cov_rad2", "rate_cov_rad2_day2")
+    )
+    sigmas = np.sqrt(np.add(*places) + days[:, 0] ** 2 * np.minimum(1.0, np.minimum(*motions)))
+    together = (np.abs(days[:, 0]) < SAME_VISIT_DAYS) & (lengths(moved) < SAME_SITE_AU)
+    return together & (lengths(apart) > NEAR_RAD + BLUNDER_SCALE * sigmas)
 
 
 def _given_anchors(
@@ -75,18 +88,13 @@ def _given_anchors(
     (pairs, own), ratios = reordered(starts, numbers), []
     targets = np.repeat(others, np.diff(pairs))
     is_near = np.abs(mjd[targets] - entries["epoch_mjd_tdb"][own]) < APPARITION_DAYS
-    together = np.repeat(
-        _are_one_visit(evidence.fitter.attributables, rows[anchors], rows[others]), np.diff(pairs)
-    )
     for orbits, wanted in zip(refined.T, (np.ones_like(is_near), is_near), strict=True):
         entries["state"][:, :6], each = orbits["state"], np.full(len(own), -np.inf)
         hits, offsets = np.column_stack([own, rows[targets]])[wanted], np.ascontiguousarray(orbits["offsets"])
-        weighed = weigh_hits(evidence, entries, offsets, hits, slacks=orbits["slacks"])
-        # Beside the body itself, no blunder of measurement explains a second one.
-        is_double = together[wanted] & (weighed["chi2"] > WORST_TRACKLET_CHI2)
-        each[wanted] = np.where(is_double, -np.inf, weighed["log_ratio"])
+        each[wanted] = weigh_hits(evidence, entries, offsets, hits, slacks=orbits["slacks"])["log_ratio"]
         ratios.append(np.logaddexp.reduceat(each + weights[own], pairs[:-1]))
-    return np.array(ratios)
+    pair = (evidence.fitter.attributables.take(rows[which]) for which in (anchors, others))
+    return np.where(_are_two_bodies(*pair), -np.inf, ratios)
 
 
 def gather_accounts(evidence: Evidence, gaussians: Gaussians, claims: np.ndarray) -> None:

@@ -47,7 +47,7 @@ def rival_log_odds(claims: np.ndarray, attributables: np.ndarray) -> np.ndarray:
     """For `chance_of`: a row for each way in which the claims can be false.
 
     What a tracklet is worth to one orbit depends on what the others make of it, so the odds go to and fro a
-    few times (belief propagation; Williams and Lau 2014).
+    few times, as in belief propagation.
     """
     rows, anchors, sizes = (
         claims["candidate"]["row"],

@@ -1,4 +1,4 @@
-"""Weighs tracklets against the predictions of known orbits."""
+"""Weighs one tracklet against the prediction of a known orbit."""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
-from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.constants import TWO_PI
 from kilink.evidence.arc_odds import Evidence, heavy_tailed
 from kilink.evidence.catalogue_errors import (
@@ -14,23 +13,21 @@ from kilink.evidence.catalogue_errors import (
     checks_of,
     errors_seen,
     is_active,
-    launch_entry,
     put_shape_errors,
     shape_blunder,
     sky_errors,
 )
-from kilink.evidence.expectation import attributable_share
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import compare, planets_shift_rad, unmodelled_variance
 from kilink.fitting.arcs import ORBIT
-from kilink.fitting.least_squares import accumulate, clear, eliminate, solve
+from kilink.fitting.least_squares import accumulate, clear, eliminate
 from kilink.orbits.appearance import Appearance, appearance, dimming_at_slope
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.geocentre import EARTH_RADIUS_AU
-from kilink.orbits.integrator import PATH, OrbitPath, integrate, put_state
+from kilink.orbits.integrator import PATH, put_state
 from kilink.orbits.kepler import solar_pull
 from kilink.orbits.table import Entry
-from kilink.orbits.vectors import Vector, dot, norm, vector_at
+from kilink.orbits.vectors import Vector, dot, norm
 from kilink.parameters.identify import (
     BLUNDER_RAD_DAY,
     BLUNDER_SCALE,
@@ -46,8 +43,6 @@ from kilink.parameters.identify import (
     MAGNITUDE_SCALE,
     MEANINGLESS_MAGNITUDES,
     OUT_OF_PLANE_SHARE,
-    PROMISING_LOG_RATIO,
-    STRANGER_SPREAD,
     STRAY_RAD,
     STRAY_SHARE,
     WRONG_CLOCK_DAYS,
@@ -72,17 +67,6 @@ CANDIDATE = np.dtype(
     align=True,
 )
 Candidate: TypeAlias = Record
-# An orbit that has been fitted to one more tracklet, at whose time it is given.
-REFINED = np.dtype([("state", "f8", 6), ("offsets", "f8", (6, 6)), ("slacks", "f8", 2), ("fainter", "f8")])
-# A tracklet against an orbit, linear in that orbit's six offsets.
-EQUATIONS = np.dtype(
-    [
-        ("rows", "f8", (4, 7)),  # whitened: the effects of the offsets, then computed minus observed
-        ("log_noise", "f8"),
-        ("spread", "f8", (6, 6)),  # the offsets at its time, over the range and the circular speed
-        ("fainter", "f8"),
-    ]
-)
 WEIGHING = np.dtype(
     [
         ("path", PATH),  # of the entry, at the tracklet's time
@@ -102,10 +86,9 @@ _MAGNITUDE_PEAK = math.gamma(0.5 * MAGNITUDE_DOF + 0.5) / (
     math.gamma(0.5 * MAGNITUDE_DOF) * math.sqrt(math.pi * MAGNITUDE_DOF) * MAGNITUDE_SCALE
 )
 _ZERO = Vector(0.0, 0.0, 0.0)
-_AXES = (Vector(1.0, 0.0, 0.0), Vector(0.0, 1.0, 0.0), Vector(0.0, 0.0, 1.0))
 
 
-class _Errors(NamedTuple):
+class Errors(NamedTuple):
     """One guess at how wrong an orbit is."""
 
     fit_scale: float  # on the stated errors of a line's fit
@@ -123,8 +106,8 @@ class Leeway(NamedTuple):
 
 
 @kernel
-def _set_errors(
-    entry: Entry, mjd_tdb: float, look: Appearance, errors: _Errors, leeway: Leeway, work: Weighing
+def set_errors(
+    entry: Entry, mjd_tdb: float, look: Appearance, errors: Errors, leeway: Leeway, work: Weighing
 ) -> None:
     """As the offsets of `work.tonight`, and `work.slacks`."""
     late_days, slack, rate_slack = leeway.late_days / errors.scale, 0.0, 0.0
@@ -147,7 +130,7 @@ def _set_errors(
 
 
 @kernel
-def _eliminate_offsets(work: Weighing) -> float:
+def eliminate_offsets(work: Weighing) -> float:
     """Leaves the χ² in the corner of `work.normal`. Gives what the offsets add to ln √det(2πC)."""
     clear(work.normal)
     for k in range(6):
@@ -159,17 +142,12 @@ def _eliminate_offsets(work: Weighing) -> float:
 
 @shared_kernel
 def _misfit(
-    entry: Entry,
-    attributable: Attributable,
-    look: Appearance,
-    errors: _Errors,
-    leeway: Leeway,
-    work: Weighing,
+    entry: Entry, attributable: Attributable, look: Appearance, errors: Errors, leeway: Leeway, work: Weighing
 ) -> tuple[float, float]:
     """χ², and ln √det(2πC), under the errors of both."""
-    _set_errors(entry, attributable.mjd_tdb, look, errors, leeway, work)
+    set_errors(entry, attributable.mjd_tdb, look, errors, leeway, work)
     log_noise = compare(work.tonight, attributable, work.slacks[0], work.slacks[1], work.equations)[1]
-    log_noise += _eliminate_offsets(work) + _dimensions(attributable) * math.log(errors.scale)
+    log_noise += eliminate_offsets(work) + _dimensions(attributable) * math.log(errors.scale)
     return work.normal[6, 6] / errors.scale**2, log_noise
 
 
@@ -196,7 +174,7 @@ def brightness_ratio(fainter: float, magnitude_density: float) -> float:
 
 
 @inlined
-def _fainter(entry: Entry, attributable: Attributable, look: Appearance) -> float:
+def fainter_by(entry: Entry, attributable: Attributable, look: Appearance) -> float:
     """A comet's brightness cannot be foretold."""
     predicted = entry.absolute_magnitude + dimming_at_slope(look.r, look.rho * look.e, entry.phase_slope)
     return math.nan if is_active(entry) else attributable.magnitude - predicted
@@ -222,7 +200,7 @@ def _clock_misfit(
         along = (east * work.equations[0, j] + north * work.equations[1, j]) / (widening * (1.0 + widening))
         work.equations[0, j] -= along * east
         work.equations[1, j] -= along * north
-    log_noise += _eliminate_offsets(work) + math.log(widening)
+    log_noise += eliminate_offsets(work) + math.log(widening)
     return work.normal[6, 6], log_noise
 
 
@@ -235,10 +213,10 @@ def _near_miss_density(
     ahead_days: float,
     work: Weighing,
 ) -> float:
-    stated = _Errors(1.0, 0.0, 1.0)
+    stated = Errors(1.0, 0.0, 1.0)
     wider = Leeway(leeway.late_days, leeway.coasted_days, STRAY_RAD, BLUNDER_RAD_DAY)
     stray = _misfit(entry, attributable, look, stated, wider, work)
-    _set_errors(entry, attributable.mjd_tdb, look, stated, leeway, work)
+    set_errors(entry, attributable.mjd_tdb, look, stated, leeway, work)
     clock = _clock_misfit(attributable, look, ahead_days, work)
     density = (stray[0] < WORST_TRACKLET_CHI2) * STRAY_SHARE * _density(attributable, stray)
     return density + (clock[0] < WORST_TRACKLET_CHI2) * WRONG_CLOCK_SHARE * _density(attributable, clock)
@@ -255,18 +233,18 @@ def weigh(
     )
     seen, shape, checks = sighting_of(attributable), shape_blunder(entry), checks_of(entry)
     look = appearance(work.path, seen.t, seen.q, seen.q_dot)
-    errors = _Errors(max(1.0 / checks, 1.0 / BLUNDER_SCALE), shape / BLUNDER_SCALE, BLUNDER_SCALE)
+    errors = Errors(max(1.0 / checks, 1.0 / BLUNDER_SCALE), shape / BLUNDER_SCALE, BLUNDER_SCALE)
     blunder = _misfit(entry, attributable, look, errors, leeway, work)
     if not (near_misses or blunder[0] < WORST_TRACKLET_CHI2):
         return False
-    usual = _misfit(entry, attributable, look, _Errors(1.0, 0.0, 1.0), leeway, work)
+    usual = _misfit(entry, attributable, look, Errors(1.0, 0.0, 1.0), leeway, work)
     total = density = scales = shapes = 0.0
     for share, fit_scale, shape_scale in FIT_ERRORS:
         share *= max(1.0, fit_scale) ** (-math.log(checks) / math.log(3.0))
         misfit = usual
         if entry.fit < 0 and fit_scale != 1.0 and blunder[0] < WORST_TRACKLET_CHI2:
             misfit = _misfit(
-                entry, attributable, look, _Errors(fit_scale, shape_scale * shape, 1.0), leeway, work
+                entry, attributable, look, Errors(fit_scale, shape_scale * shape, 1.0), leeway, work
             )
         own = share * _density(attributable, misfit)
         total, density = total + share, density + own
@@ -282,160 +260,8 @@ def weigh(
     candidate.chi2, candidate.coincidences = usual[0], volume * background.density
     candidate.separation_rad, candidate.across_rad = norm(miss), norm(miss - ahead_days * look.e_dot)
     candidate.ahead_days, candidate.astray = ahead_days, stray > density
-    candidate.fainter = _fainter(entry, attributable, look)
+    candidate.fainter = fainter_by(entry, attributable, look)
     brightness = brightness_ratio(np.float64(candidate.fainter), np.float64(background.magnitude_density))
     candidate.log_ratio = math.log((density + stray) * brightness / background.density)
     is_telling = candidate.chi2 < CORE_CHI2 and candidate.coincidences < CROWDED_CORE
     return is_telling or candidate.log_ratio > (LEAST_LISTED_LOG_RATIO if near_misses else LEAST_LOG_RATIO)
-
-
-class _Hits(NamedTuple):
-    """Pairs of an entry and a tracklet, outward from each entry's epoch."""
-
-    entries: np.ndarray
-    offsets: np.ndarray
-    slacks: np.ndarray  # for each entry, of place and of rate
-    legs: np.ndarray
-    candidates: np.ndarray
-
-
-def _outward(
-    evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hits: np.ndarray, slacks: np.ndarray | None
-) -> tuple[_Hits, np.ndarray]:
-    """Also the order that restores that of `hits`."""
-    days = evidence.fitter.attributables["mjd_tdb"][hits[:, 1]] - entries["epoch_mjd_tdb"][hits[:, 0]]
-    legs, candidates = 2 * hits[:, 0] + (days > 0.0), np.zeros(len(hits), CANDIDATE)
-    order, slacks = (
-        np.lexsort((np.abs(days), legs)),
-        np.zeros((len(entries), 2)) if slacks is None else slacks,
-    )
-    candidates["entry"], candidates["row"] = hits[order].T
-    return _Hits(entries, offsets, np.ascontiguousarray(slacks), legs[order], candidates), np.argsort(order)
-
-
-@kernel
-def _reach(evidence: Evidence, hits: _Hits, k: int, path: OrbitPath) -> Leeway:
-    number, row = hits.candidates[k].entry, hits.candidates[k].row
-    if k == 0 or hits.legs[k] != hits.legs[k - 1]:
-        launch_entry(path, hits.entries[number], hits.offsets)
-    integrate(path, evidence.fitter.attributables[row].mjd_tdb, evidence.fitter.perturbers)
-    return Leeway(0.0, 0.0, hits.slacks[number, 0], hits.slacks[number, 1])
-
-
-@kernel
-def _weigh_all(evidence: Evidence, hits: _Hits, near_misses: bool, work: Weighing, kept: np.ndarray) -> None:
-    for k in range(len(kept)):
-        leeway, candidate = _reach(evidence, hits, k, work.path), hits.candidates[k]
-        kept[k] = weigh(evidence, hits.entries[candidate.entry], leeway, near_misses, work, candidate)
-
-
-def weigh_hits(
-    evidence: Evidence,
-    entries: np.ndarray,
-    offsets: np.ndarray,
-    hits: np.ndarray,
-    near_misses: bool = False,
-    slacks: np.ndarray | None = None,
-) -> np.ndarray:
-    """A CANDIDATE for each pair of an entry and a row. One that cannot bear on a match has no odds."""
-    (ordered, back), kept = _outward(evidence, entries, offsets, hits, slacks), np.zeros(len(hits), bool)
-    _weigh_all(evidence, ordered, near_misses, np.zeros(1, WEIGHING)[0], kept)
-    ordered.candidates["log_ratio"][~kept] = -np.inf
-    return ordered.candidates.take(back)
-
-
-@kernel
-def _refine(attributable: Attributable, work: Weighing, refined: Record) -> None:
-    """One linear step, under the errors that `work` holds."""
-    compare(work.tonight, attributable, work.slacks[0], work.slacks[1], work.equations)
-    _eliminate_offsets(work)
-    solve(work.normal, work.posterior, work.step)
-    refined.slacks[0], refined.slacks[1] = work.slacks[0], work.slacks[1]
-    for j in range(6):
-        refined.state[j] = work.tonight.state[j]
-        for k in range(6):
-            refined.state[j] += work.step[k] * work.tonight.offsets[k, j]
-            for i in range(6):
-                refined.offsets[i, j] += work.posterior[i, k] * work.tonight.offsets[k, j]
-
-
-@kernel
-def _refine_all(evidence: Evidence, hits: _Hits, work: Weighing, refined: np.ndarray) -> None:
-    for k in range(len(refined)):
-        leeway, candidate = _reach(evidence, hits, k, work.path), hits.candidates[k]
-        entry, attributable = hits.entries[candidate.entry], evidence.fitter.attributables[candidate.row]
-        weigh(evidence, entry, leeway, True, work, candidate)
-        seen = sighting_of(attributable)
-        look = appearance(work.path, seen.t, seen.q, seen.q_dot)
-        errors = _Errors(math.sqrt(work.squares[0]), math.sqrt(work.squares[1]), 1.0)
-        _set_errors(entry, seen.t, look, errors, leeway, work)
-        _refine(attributable, work, refined[k, 0])
-        speed = math.sqrt(GM / norm(look.r))
-        for j, axis in enumerate(_AXES):
-            put_state((STRANGER_SPREAD * look.rho) * axis, _ZERO, work.tonight.offsets[j])
-            put_state(_ZERO, (STRANGER_SPREAD * speed) * axis, work.tonight.offsets[3 + j])
-        _refine(attributable, work, refined[k, 1])
-        refined[k, 0].fainter = refined[k, 1].fainter = candidate.fainter
-
-
-def refined_by(evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hits: np.ndarray) -> np.ndarray:
-    """Two REFINED for each hit: the orbit if the tracklet is its body, and else a stranger's."""
-    (ordered, back), refined = (
-        _outward(evidence, entries, offsets, hits, None),
-        np.zeros((len(hits), 2), REFINED),
-    )
-    _refine_all(evidence, ordered, np.zeros(1, WEIGHING)[0], refined)
-    return refined.take(back, axis=0)
-
-
-@kernel
-def _linearise_all(evidence: Evidence, hits: _Hits, work: Weighing, equations: np.ndarray) -> None:
-    for k in range(len(equations)):
-        leeway, candidate, own = _reach(evidence, hits, k, work.path), hits.candidates[k], equations[k]
-        entry, attributable = hits.entries[candidate.entry], evidence.fitter.attributables[candidate.row]
-        seen = sighting_of(attributable)
-        look = appearance(work.path, seen.t, seen.q, seen.q_dot)
-        _set_errors(entry, seen.t, look, _Errors(1.0, 0.0, 1.0), leeway, work)
-        own.log_noise = compare(work.path, attributable, work.slacks[0], work.slacks[1], own.rows)[1]
-        own.fainter, speed = _fainter(entry, attributable, look), math.sqrt(GM / norm(look.r))
-        for j in range(6):
-            dr, dv = vector_at(work.path.offsets[j]), vector_at(work.path.offsets[j], 3)
-            put_state(dr / look.rho, dv / speed, own.spread[j])
-
-
-def equations_of(
-    evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, hits: np.ndarray
-) -> np.ndarray:
-    """The EQUATIONS of each hit. The entries are fitted orbits."""
-    (ordered, back), equations = (
-        _outward(evidence, entries, offsets, hits, None),
-        np.zeros(len(hits), EQUATIONS),
-    )
-    _linearise_all(evidence, ordered, np.zeros(1, WEIGHING)[0], equations)
-    return equations.take(back)
-
-
-@kernel
-def _measure_richness(evidence: Evidence, rows: np.ndarray, richness: np.ndarray) -> None:
-    for k, row in enumerate(rows):
-        attributable = evidence.fitter.attributables[row]
-        bodies = attributable_share(attributable) if has_rate(attributable) else 1.0
-        richness[k] = evidence.background[row].density / bodies
-
-
-def set_richness(evidence: Evidence, candidates: np.ndarray) -> None:
-    rows, places = np.unique(candidates["row"], return_inverse=True)
-    _measure_richness(evidence, rows, richness := np.empty(len(rows)))
-    candidates["richness"] = richness[places]
-
-
-def weigh_precisely(
-    evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, rough: np.ndarray, near_misses: bool
-) -> np.ndarray:
-    """The CANDIDATEs that could be a match are weighed again, and a line's near misses. The rest stay."""
-    promising = (rough["log_ratio"] > PROMISING_LOG_RATIO) | (
-        near_misses & (entries["fit"][rough["entry"]] < 0)
-    )
-    hits = np.column_stack([rough["entry"], rough["row"]])[promising]
-    again = weigh_hits(evidence, entries, offsets, hits, near_misses)
-    return np.concatenate([again[again["log_ratio"] > -np.inf], rough[~promising]])

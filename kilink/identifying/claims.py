@@ -14,7 +14,7 @@ from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.match_accounts import PART, Gaussians, contests_of, gather_accounts
 from kilink.evidence.match_chance import lone_claims
 from kilink.evidence.match_detection import log_shares
-from kilink.evidence.match_odds import set_richness, weigh_precisely
+from kilink.evidence.match_hits import set_richness, weigh_precisely
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays, equal_parts

@@ -11,7 +11,7 @@ from kilink.evidence.catalogue_errors import entry_offsets
 from kilink.evidence.left_out import JointFits
 from kilink.evidence.match_chance import lone_claims
 from kilink.evidence.match_detection import log_shares
-from kilink.evidence.match_odds import set_richness, weigh_hits
+from kilink.evidence.match_hits import set_richness, weigh_hits
 from kilink.identifying.coverage import covered_predictions
 from kilink.orbits.table import Orbits
 
