@@ -64,6 +64,23 @@ def _are_two_bodies(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return together & (lengths(apart) > NEAR_RAD + BLUNDER_SCALE * sigmas)
 
 
+def _less_doubles(
+    attributables: np.ndarray, rows: np.ndarray, anchors: np.ndarray, log_odds: np.ndarray
+) -> np.ndarray:
+    """The ln odds of accounts' members, once those that are two bodies of one visit exclude each other."""
+    order, rivals, mjd = np.lexsort((rows, anchors)), np.zeros(len(rows)), attributables["mjd_tdb"][rows]
+    for step in range(1, len(rows)):
+        first, second = order[:-step], order[step:]
+        if not (
+            near := (anchors[first] == anchors[second]) & (mjd[second] - mjd[first] < SAME_VISIT_DAYS)
+        ).any():
+            break
+        pairs = np.array([first[near], second[near]])
+        pairs = pairs[:, _are_two_bodies(*attributables.take(rows[pairs]))]
+        np.logaddexp.at(rivals, pairs.ravel(), log_odds[pairs[::-1].ravel()])
+    return log_odds - rivals
+
+
 def _given_anchors(
     evidence: Evidence, gaussians: Gaussians, rows: np.ndarray, anchors: np.ndarray, others: np.ndarray
 ) -> np.ndarray:
@@ -124,4 +141,6 @@ def gather_accounts(evidence: Evidence, gaussians: Gaussians, claims: np.ndarray
         claims["own_odds"][support > -np.inf] = support[support > -np.inf]
         members, heads, left = others[joins], anchors[joins], others[~joins]
         claims["anchor"][members], claims["account_odds"][members] = heads, claims["account_odds"][heads]
-        claims["own_odds"][members] = given[joins]
+        claims["own_odds"][members] = _less_doubles(
+            evidence.fitter.attributables, rows[members], heads, given[joins]
+        )
