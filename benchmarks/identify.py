@@ -1,4 +1,4 @@
-"""Measures `kilink identify --orbits` on simulated catalogues, with a control, and beside kete."""
+"""Measures `kilink identify` on simulated catalogues and short arcs, with a control, and beside kete."""
 
 import gzip
 import importlib.util
@@ -18,11 +18,12 @@ import numpy as np
 from benchmarks.measuring import EXAMPLES, INPUT_FILE, kilink, kilink_options, measure
 from benchmarks.simulation import Simulation, simulate_survey
 from benchmarks.simulation.archive import MIX, NOISE, STEP_DAYS, simulate_archive
-from benchmarks.simulation.catalogue import Catalogue, half_a_period_on
+from benchmarks.simulation.catalogue import Catalogue, half_a_period_on, packed_designation
 from benchmarks.simulation.observer import earth_positions
 from benchmarks.simulation.records import TRUTH_HEADER
 from benchmarks.simulation.sky import ECLIPTIC_AXES, unit
 from benchmarks.simulation.twobody import states_of
+from benchmarks.truth import by_object, read_truth
 
 ORBITS, EPOCH_MJD = 1_500_000, 61_000.0
 NIGHT_MJD, NIGHT_OBJECTS, FIELD_RADIUS_DEG = 60_801, 9_100, 10.0
@@ -180,6 +181,44 @@ def control(file: Path, catalogue: Path, options: tuple[str, ...]) -> None:
         measure(kilink("identify", file, "--orbits", moved, "--format", "jsonl", *options), output)
         chances = [json.loads(line)["chance"] for line in output.read_text().splitlines()]
     print(f"{len(chances)} false, {sum(chances):.1f} predicted")
+
+
+@main.command()
+@click.argument("stem", type=Path)
+@click.option("--tracklets", default=2, show_default=True, help="That each known object has.")
+@click.option("--objects", default=1000, show_default=True)
+@click.option("--seed", default=0)
+@kilink_options
+def known(stem: Path, tracklets: int, objects: int, seed: int, options: tuple[str, ...]) -> None:
+    """Take some objects' first tracklets out of what `make-itf` wrote, and seek the rest with --known."""
+    bodies = [
+        own for own in by_object(read_truth(Path(f"{stem}.truth.csv.gz"))).values() if len(own) >= tracklets
+    ]
+    chosen = np.random.default_rng(seed).permutation(len(bodies))[:objects]
+    given, wanted = (
+        {
+            row.tracklet: packed_designation(k)
+            for k, number in enumerate(chosen)
+            for row in bodies[number][part]
+        }
+        for part in (slice(tracklets), slice(tracklets, None))
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        own, rest, output = (Path(folder, name) for name in ("known.obs", "rest.obs", "matches.jsonl"))
+        with gzip.open(f"{stem}.obs.gz", "rt") as lines, own.open("w") as first, rest.open("w") as second:
+            for line in lines:
+                packed = given.get(line[:12].strip())
+                (first if packed else second).write(f"{packed:>12}{line[12:]}" if packed else line)
+        print(
+            "kilink", measure(kilink("identify", rest, "--known", own, "--format", "jsonl", *options), output)
+        )
+        matches = list(map(json.loads, output.read_text().splitlines()))
+    chances = np.array([match["chance"] for match in matches])
+    false = np.array([wanted.get(m["tracklet"]["name"]) != m["object"]["packed"] for m in matches], bool)
+    print(
+        f"recall {np.sum(~false) / len(wanted):.1%} of {len(wanted):,}; {false.sum()} false, "
+        f"{chances.sum():.1f} predicted; {np.sum(false & (chances < 0.001))} false under 0.001"
+    )
 
 
 if __name__ == "__main__":
