@@ -11,7 +11,13 @@ import math
 import numpy as np
 
 from kilink.orbits.attributable import have_rates
-from kilink.parameters.identify import CORE_CHI2, CROWDED_CORE, FEWEST_TRUE, SEEN_SHARE_DECADES
+from kilink.parameters.identify import (
+    CORE_CHI2,
+    CROWDED_CORE,
+    DETECTION_BANDS_DAYS,
+    FEWEST_TRUE,
+    SEEN_SHARE_DECADES,
+)
 
 _STEPS_AN_OCTAVE = 4
 _STEPS = np.arange(round(SEEN_SHARE_DECADES * math.log2(10.0) * _STEPS_AN_OCTAVE) + 1)
@@ -66,12 +72,25 @@ def seen_shares(candidates: np.ndarray, predictions: float) -> np.ndarray:
     return right / wrong
 
 
-def log_shares(candidates: np.ndarray, attributables: np.ndarray, covered: np.ndarray) -> np.ndarray:
+def bands_of(entries: np.ndarray, mjd: np.ndarray) -> np.ndarray:
+    """Of DETECTION_BANDS_DAYS, by the time from a fitted orbit's arc. A catalogue's lines have one band."""
+    days = np.nan_to_num(np.maximum(entries["first_mjd"] - mjd, mjd - entries["last_mjd"]))
+    return np.searchsorted(DETECTION_BANDS_DAYS, days * (entries["fit"] >= 0))
+
+
+def log_shares(
+    candidates: np.ndarray, entries: np.ndarray, attributables: np.ndarray, covered: np.ndarray
+) -> np.ndarray:
     """The ln probability of detection, for each CANDIDATE. Single detections have their own.
 
-    `covered` counts the predictions on covered fields: among single detections, then among tracklets.
+    `covered[rated, band]` counts the predictions on covered fields.
     """
-    rated, shares = have_rates(attributables)[candidates["row"]], np.ones(len(candidates))
-    for own, predictions in zip((~rated, rated), covered, strict=True):
+    rows, shares = candidates["row"], np.ones(len(candidates))
+    rated, bands = (
+        have_rates(attributables)[rows],
+        bands_of(entries.take(candidates["entry"]), attributables["mjd_tdb"][rows]),
+    )
+    for (has_rate, band), predictions in np.ndenumerate(covered):
+        own = (rated == has_rate) & (bands == band)
         shares[own] = seen_shares(candidates[own], predictions)
     return np.log(shares)

@@ -160,7 +160,9 @@ class Search:
         claims = lone_claims(
             candidates,
             candidates["log_ratio"]
-            + log_shares(candidates, attributables, covered_predictions(orbits, attributables, taken)),
+            + log_shares(
+                candidates, orbits.entries, attributables, covered_predictions(orbits, attributables, taken)
+            ),
         )
         claims["contest"] = contests_of(candidates, attributables["mjd_tdb"], orbits.entries["fit"] >= 0)
         groups = _contested(claims, attributables["mjd_tdb"])

@@ -183,6 +183,7 @@ def extend(
     grown = np.intersect1d(holders[new], holders[members])
     rows = np.flatnonzero((new | members) & np.isin(holders, grown))
     rows = rows[np.argsort(holders[rows], kind="stable")]
-    return Extended(
-        orbits_of(solutions), np.column_stack([holders[rows], rows]), new[rows], outside_odds, own
-    )
+    orbits, mjd = orbits_of(solutions), run.table.attributables["mjd_tdb"][members]
+    np.fmin.at(orbits.entries["first_mjd"], holders[members], mjd)
+    np.fmax.at(orbits.entries["last_mjd"], holders[members], mjd)
+    return Extended(orbits, np.column_stack([holders[rows], rows]), new[rows], outside_odds, own)

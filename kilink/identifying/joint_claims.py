@@ -19,7 +19,7 @@ from kilink.orbits.table import Orbits
 class Extended(NamedTuple):
     """Objects that a search has added tracklets to."""
 
-    orbits: Orbits  # of every known object, fitted to all its tracklets
+    orbits: Orbits  # of every known object, fitted to all its tracklets, but with the ends of its own arc
     hits: np.ndarray  # pairs of an object and a row of the table, in order
     new: np.ndarray  # a mask of the hits that were added
     outside_odds: np.ndarray  # for every object, of the best arc that lost to its own
@@ -54,6 +54,7 @@ def joint_claims(evidence: Evidence, extended: Extended, first: np.ndarray, rang
     # The first orbits measure the probability of detection, since no search chose what they met.
     measured = log_shares(
         concatenated([earlier, added[places < 0]]),
+        orbits.entries,
         attributables,
         covered_predictions(orbits, attributables, own),
     )

@@ -61,7 +61,10 @@ CORE_CHI2 = 20.0  # the ellipsoid whose candidates measure the share of predicti
 CROWDED_CORE = 0.3  # coincidences expected in it, above which it tells little
 # Where no other prediction came true, so few are taken to have: about the mean of what that allows.
 FEWEST_TRUE = 0.01
-COVERAGE_NIGHTS, COVERAGE_PREDICTIONS = 64, 20_000  # a sample that counts covered predictions, to some 10 %
+# The body of a fitted orbit is seen again far more often in the lunation beside its arc than in the rest of
+# that apparition, or in another. So each has its own probability.
+DETECTION_BANDS_DAYS = (30.0, 100.0)
+COVERAGE_PREDICTIONS, COVERAGE_NIGHTS = 20_000, (64, 1000)  # a sample that counts the covered ones, to 10 %
 SEEN_SHARE_DECADES = 8.0  # that share is sought from 1 down to 10⁻⁸, with every decade as likely
 
 RANGED_ROUNDS = 4  # tracklets that a ranged arc takes from its region, one by one
