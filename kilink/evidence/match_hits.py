@@ -188,10 +188,12 @@ def set_richness(evidence: Evidence, candidates: np.ndarray) -> None:
 def weigh_precisely(
     evidence: Evidence, entries: np.ndarray, offsets: np.ndarray, rough: np.ndarray, near_misses: bool
 ) -> np.ndarray:
-    """The CANDIDATEs that could be a match are weighed again, and a line's near misses. The rest stay."""
-    promising = (rough["log_ratio"] > PROMISING_LOG_RATIO) | (
-        near_misses & (entries["fit"][rough["entry"]] < 0)
-    )
+    """The CANDIDATEs that could be a match are weighed again, and a line's near misses. The rest stay.
+
+    The cheap forces can blur a fitted orbit far beyond its errors, so with one of its own, all are.
+    """
+    numbers, promising = rough["entry"], rough["log_ratio"] > PROMISING_LOG_RATIO
+    promising |= np.where(entries["fit"][numbers] < 0, near_misses, np.isin(numbers, numbers[promising]))
     hits = np.column_stack([rough["entry"], rough["row"]])[promising]
     again = weigh_hits(evidence, entries, offsets, hits, near_misses)
     return np.concatenate([again[again["log_ratio"] > -np.inf], rough[~promising]])
