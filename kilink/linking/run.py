@@ -98,7 +98,7 @@ class LinkRun:
         return ArcSet.joined(map(ArcSet.from_arrays, self.gather(stage, task, units)))
 
     def resolve(self, *candidates: ArcSet) -> ArcSet:
-        """Arcs with no detection in common, in order of their first tracklet. All must have the run's odds."""
+        """Arcs with no detection in common, by their first tracklet. Their odds must be the run's."""
         self.progress.begin("resolving conflicts", None, "links")
         free, contested = free_and_contested(ArcSet.joined(candidates), self.table.claims)
         if not len(contested):

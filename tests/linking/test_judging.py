@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import kilink
 from benchmarks.simulation import Noise, simulate_survey
@@ -13,8 +14,9 @@ from kilink.evidence.score import link_chances
 from kilink.fitting.arcs import ArcSet
 from kilink.linking import confirmation
 from kilink.linking.judging import judged
+from kilink.linking.years import stages
 from tests.arcs import fitted_arcs, rows_by_object, run_of, truth_by_row
-from tests.surveys import groups_of, table_of
+from tests.surveys import groups_of, owners_of, table_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:dropped")
 
@@ -104,3 +106,26 @@ def test_a_close_rival_is_named_and_survives_saving(tmp_path):
     assert [own["rival"] for own in kilink.report(tmp_path / "links.jsonl", tracklets)] == [
         own["rival"] for own in close
     ]
+
+
+def test_chance_counts_the_false_links_across_years(tmp_path, monkeypatch):
+    """Poor pairs of nights, a year apart. Only 30 % of the bodies are seen in both years."""
+    monkeypatch.setattr(stages, "_recover", lambda run, links, *rest: links)  # joins alone, to be quick
+    options = {"stations": ("G96",), "span_days": 0.02, "exposures": 3, "planets": True}
+    simulation = simulate_survey(4000, nights=(60560, 60562, 61030, 61032), mix={"mba": 1}, **options)
+    luck = dict(zip(simulation.objects(), np.random.default_rng(0).random(4000), strict=True))
+    owners = owners_of(simulation)
+    kept = {
+        name
+        for name, mjd in zip(owners, simulation.tracklets["mjd_utc"], strict=True)
+        if (luck[owners[name]] > 0.35 if mjd > 61000 else luck[owners[name]] < 0.65)
+    }
+    lines = [line for line in simulation.text().splitlines() if line[:12].strip() in kept]
+    (tmp_path / "orphans.obs").write_text("\n".join(lines))
+
+    links = list(kilink.link(tmp_path / "orphans.obs", kilink.Settings(max_gap_days=520.0, chains="never")))
+    chances = np.array([link["chance"] for link in links])
+    false = np.array([len({owners[name] for name in group}) > 1 for group in groups_of(links)])
+    assert len(links) > 600 and chances.sum() > 5.0
+    assert poisson.ppf(0.005, chances.sum() / 2.0) <= false.sum() <= poisson.ppf(0.995, chances.sum())
+    assert false[chances < 0.001].sum() <= 1
