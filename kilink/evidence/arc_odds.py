@@ -169,9 +169,7 @@ def fit_and_weigh(evidence: Evidence, arc: Arc, may_perturb: bool = True) -> boo
     if _fit_under_its_prior(evidence, arc) and not (fitted and orbit.support < work.other_orbit.support):
         return True
     arc.orbit = work.other_orbit
-    return fitted and (
-        arc.size < LONG_ARC_TRACKLETS or _fit_under_its_prior(evidence, arc)
-    )  # for its misfits
+    return fitted and _fit_under_its_prior(evidence, arc)  # for its misfits
 
 
 @kernel

@@ -9,8 +9,9 @@ from kilink.evidence.redetection import corrected, count_pauses
 from kilink.evidence.score import chance_of
 from kilink.execution.units import Arrays, equal_parts
 from kilink.fitting.arcs import ArcSet
+from kilink.linking.bodies import Scales, has_doubtful_ends
 from kilink.linking.conflicts import best_apart, disputes, without_copies
-from kilink.linking.hearing import Hearing, has_doubtful_ends
+from kilink.linking.hearing import Hearing
 from kilink.linking.run import UNIT_SECONDS, LinkRun, claims_in, evidence_for, result_of
 from kilink.parameters.links import (
     APPARITION_DAYS,
@@ -26,11 +27,10 @@ _LOSER, _STANDING, _ASKED = range(3)
 _VERDICT = np.dtype([("kind", "i8"), ("size", "i8"), ("log_odds", "f8")])
 
 
-def judging_task(most_log_odds: float, unit: Arrays) -> Arrays:
+def judging_task(variance: float, most_log_odds: float, unit: Arrays) -> Arrays:
     evidence, arcs, roles = evidence_for(unit), ArcSet.from_arrays(unit), unit["roles"]
-    hearing = Hearing(
-        evidence, claims_in(unit), arcs.select(roles != _LOSER), arcs.select(roles == _LOSER), most_log_odds
-    )
+    standing, losers = arcs.select(roles != _LOSER), arcs.select(roles == _LOSER)
+    hearing = Hearing(Scales(evidence, variance, claims_in(unit), standing), standing, losers, most_log_odds)
     verdicts = hearing.verdicts(roles[roles != _LOSER] == _ASKED)
     return result_of(unit, evidence, [own.link for own in verdicts], np.sum(roles == _ASKED)) | {
         "verdicts": np.array([(own.kind, len(own.rows), own.log_odds) for own in verdicts], _VERDICT),
@@ -53,7 +53,9 @@ def _threats(run: LinkRun, standing: ArcSet, losers: ArcSet) -> tuple[ArcSet, np
 def _roles(run: LinkRun, standing: ArcSet, touched: np.ndarray) -> np.ndarray:
     """A search tries only the ends of an arc. So a misfit is in doubt too, and so is an inner apparition."""
     returns = count_pauses(run.table.attributables["mjd_tdb"], standing, APPARITION_DAYS)
-    in_doubt = has_doubtful_ends(standing.orbits) | (standing.orbits["worst_chi2"] > SUSPECT_CHI2)
+    in_doubt = has_doubtful_ends(standing.orbits) | (
+        standing.orbits["worst_chi2"] > SUSPECT_CHI2 * run.variance
+    )
     in_doubt |= touched | ((returns > 1) & (returns < FEW_PARTS))
     return np.where(in_doubt & (standing.sizes > 2), _ASKED, np.where(touched, _STANDING, _LOSER))
 
@@ -94,7 +96,7 @@ def judged(run: LinkRun, links: ArcSet, proposals: ArcSet, stage: str) -> tuple[
     )
     units = (partial(_unit, run, arcs.select(part), roles[part]) for part in parts)
     run.progress.begin("weighing links against their rivals", int(np.sum(roles == _ASKED)), "links")
-    for result in run.gather(stage, partial(judging_task, run.most_log_odds), units):
+    for result in run.gather(stage, partial(judging_task, run.variance, run.most_log_odds), units):
         sure.append(ArcSet.from_arrays(result))
         rivals |= _close_rivals(run, sure[-1], result)
     return ArcSet.joined(sure).in_order(), rivals

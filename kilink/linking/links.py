@@ -10,6 +10,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.astrometry.tracklets.nights import nights_in_reach
 from kilink.determination.results import LinkBlock
 from kilink.evidence.detection import assumed_shares
+from kilink.evidence.errors import measure_variance
 from kilink.evidence.redetection import corrected
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
@@ -88,6 +89,7 @@ def find_links(
         return
     run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
     run, links, pairs = _search(run, settings)
+    run = replace(run, variance=measure_variance(table.attributables, links))
     twins: list[tuple[int, int]] = []
     links, rivals = judged(run, links, ArcSet.joined([pairs, *run.losers]), "judged")
     if not len(links):

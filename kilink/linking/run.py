@@ -36,6 +36,7 @@ class LinkRun:
     runner: Runner
     progress: Progress
     tally: Tally
+    variance: float = 1.0  # of the astrometry, over the assumed one
     most_log_odds: float = 0.0  # against a link that is printed
     # Copies of this run have the same of each.
     losers: list[ArcSet] = field(default_factory=list)  # the arcs that `resolve` has passed over
