@@ -25,7 +25,7 @@ LAWS = {
     "Trojan": ((7, 9, 12, 15, 17), (1.0, 0.5, 0.4, 0.45, 0.25, 0.25)),
     "comet": ((9, 17, 24), (1.0, 0.25, 0.2, 0.2)),
     "Centaur": ((6, 10, 14), (1.0, 0.5, 0.5, 0.3)),
-    "trans-Neptunian": ((-1, 3, 6, 8), (1.0, 0.15, 0.8, 0.45, 0.4)),
+    "trans-Neptunian": ((1, 3, 6, 8), (1.0, 0.15, 0.8, 0.45, 0.4)),
 }
 FAMILIES = list(LAWS)
 COUNTED_TO_H = 18.0  # a component's number is of the bodies brighter than this
