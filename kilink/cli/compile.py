@@ -34,7 +34,10 @@ def compile() -> None:
 
 def _try_everything(sample: str) -> None:
     """The sample is simulated, and takes every stage of every search."""
+    import numpy as np
+
     import kilink
+    from kilink.astrometry.subsets import without
 
     tracklets, _ = kilink.read(sample)
     kilink.read(sample, kilink.ReadOptions(ignore_names=True))
@@ -52,7 +55,8 @@ def _try_everything(sample: str) -> None:
         list(kilink.report(orbits, tracklets))
         orbits.write_text("name,q,e,i,node,peri,tp,epoch\nA,2.0,0.5,1.0,1.0,1.0,60000.0,60000.0\n")
         list(kilink.ephem(orbits, "500", [60000.0]))
-    list(kilink.identify(tracklets, known=tracklets))
+    later = np.arange(len(tracklets) // 2, len(tracklets))
+    list(kilink.identify(tracklets, known=without(tracklets, later)))
 
 
 def _try_rare_paths(attributables: "np.ndarray") -> None:

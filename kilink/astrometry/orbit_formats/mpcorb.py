@@ -2,6 +2,7 @@
 
 import math
 import re
+from calendar import monthrange
 
 import numpy as np
 
@@ -161,8 +162,8 @@ def refusal_of(line: str) -> Refusal:
         values[name] = float(text or "nan")
     a, e, tilt = values["a"], values["e"], values["i"]
     faults = {
-        f"its epoch, {year}-{month:02}-{day:02}, is no date": math.isnan(
-            _mjd(float(year), float(month), float(day))
+        f"its epoch, {year}-{month:02}-{day:02}, is no date": not (
+            1 <= month <= 12 and 1 <= day <= monthrange(year, month)[1]
         ),
         f"i is {tilt:g}°": not 0.0 <= tilt <= 180.0,
         f"a of {a:g} au does not go with e of {e:g}": e < 0.0 or a * (1.0 - e) <= 0.0,
