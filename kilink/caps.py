@@ -22,7 +22,7 @@ _MEANINGS = {
     Cap.VAGUE_ARCS: "arcs unbound or too vague to join by their elements; their years may stay apart",
     Cap.LEADS: f"leads beyond an arc's best {links.MOST_LEADS}; it may not be recovered in another year",
     Cap.UNCONFIRMED_LINKS: "links that their observations did not confirm; a real one may need --sigma",
-    Cap.UNCONFIRMED_TRACKLETS: "tracklets of links that their observations did not confirm",
+    Cap.UNCONFIRMED_TRACKLETS: "tracklets of links, whose observations were all outliers",
     Cap.NEIGHBOURS: f"links whose rivals touch over {links.MOST_NEIGHBOURS} others; a chance may be too low",
 }
 

@@ -129,7 +129,9 @@ def _lone_shares(classes: np.ndarray, lone: np.ndarray) -> np.ndarray:
     alone, everyone = (
         np.bincount(classes, weights, CLASSES).reshape(-1, OCTAVES) for weights in (lone, None)
     )
-    usual = (alone.sum(axis=1, keepdims=True) + 1.0) / (everyone.sum(axis=1, keepdims=True) + 1.0)
+    usual = np.divide(
+        *(own.sum(axis=1, keepdims=True) - own + 1.0 for own in (alone, everyone))
+    )  # in the others
     return ((alone + PRIOR_REPORTS * usual) / (everyone + PRIOR_REPORTS)).ravel()
 
 

@@ -84,20 +84,23 @@ def confirmed_links(
     if not len(arcs):
         return
     origins, offered, are_whole = arcs.owners(len(run.table.rows)), arcs.sizes, []
+    failed = np.zeros(len(arcs), bool)  # though its apparitions may stand
     batches: list[FittedArcs] = []  # a link that loses tracklets is weighed and fitted again, in the next
     while len(arcs):
         fitted = fit_to_observations(run, arcs)
         sound = are_consistent(fitted.solutions) & (fitted.solutions["dof"] > 0)
         are_whole.append(sound & (arcs.only(fitted.standing).sizes == arcs.sizes))
         batches.append(fitted)
+        failed[origins[arcs.ends[0][~sound]]] = True
         arcs, later = _reweighed(run, _remains(run, arcs, sound, fitted.standing))
         rivals = rivals | later
     fitted, whole = FittedArcs.joined(batches), np.flatnonzero(np.concatenate(are_whole))
     whole = whole[np.argsort(fitted.arcs.ends[0][whole], kind="stable")]
     sources = origins[np.searchsorted(run.table.rows, fitted.arcs.ends[0][whole])]
-    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(np.unique(sources))
+    kept = np.unique(sources[~failed[sources]])
+    run.tally.dropped[Cap.UNCONFIRMED_LINKS] += len(offered) - len(kept)
     run.tally.dropped[Cap.UNCONFIRMED_TRACKLETS] += (
-        offered[np.unique(sources)].sum() - fitted.arcs.sizes[whole].sum()
+        offered[kept].sum() - fitted.arcs.sizes[whole[~failed[sources]]].sum()
     )
     others, done = _numbers_of_twins(twins, sources, len(offered)), 0
     for block in fitted.with_ranging(whole, precise, run.runner, run.progress).blocks(whole, precise):

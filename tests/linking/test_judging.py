@@ -52,7 +52,7 @@ def test_an_inner_apparition_must_earn_its_place(sky):
     doubtful, rivals = judged(crowded(run, rows[3], gain - np.log(19.0)), link, NONE, "judged")
     assert link_chances(doubtful.orbits) == pytest.approx([0.05], rel=0.2)
     assert rivals[rows[0]][:2] == (RivalKind.WITHOUT, (tracklets.names[rows[3]].decode(),))
-    assert groups(judged(crowded(run, rows[3], gain), link, NONE, "judged")[0]) == groups(rest)
+    assert groups(judged(crowded(run, rows[3], gain + 1.0), link, NONE, "judged")[0]) == groups(rest)
 
 
 def test_apparitions_that_may_be_two_bodies_are_parted_and_both_kept(sky):
