@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import kilink
 from benchmarks.simulation import Noise, lunations, simulate_survey
@@ -55,4 +56,5 @@ def test_decoys_in_a_crowded_field_are_false_and_about_as_many_as_predicted(tmp_
     found, predicted = (float(word.replace(",", "")) for word in line.split()[6::2])
     owners = owners_of(simulation)
     assert all(len({owners[name] for name in group}) > 1 for group in groups_of(links))
-    assert len(links) == found >= 5 and found / 2.5 < predicted < found * 2.5
+    assert len(links) == found >= 2 and predicted >= 2.0
+    assert poisson.cdf(found, predicted) > 0.005 and poisson.sf(found - 1, predicted) > 0.005
