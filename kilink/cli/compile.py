@@ -55,8 +55,7 @@ def _try_everything(sample: str) -> None:
         list(kilink.report(orbits, tracklets))
         orbits.write_text("name,q,e,i,node,peri,tp,epoch\nA,2.0,0.5,1.0,1.0,1.0,60000.0,60000.0\n")
         list(kilink.ephem(orbits, "500", [60000.0]))
-    later = np.arange(len(tracklets) // 2, len(tracklets))
-    list(kilink.identify(tracklets, known=without(tracklets, later)))
+    list(kilink.identify(tracklets, known=without(tracklets, np.arange(len(tracklets) - 1))))
 
 
 def _try_rare_paths(attributables: "np.ndarray") -> None:

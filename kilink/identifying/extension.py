@@ -35,7 +35,8 @@ def _seeds(fitted: FittedArcs) -> ArcSet:
     observers = fitted.tracklets.attributables["observer_au"][fitted.arcs.ends[0]]
     orbits["nearest_au"] = np.minimum(1.0, lengths(orbits["state"][:, :3] - observers))
     r = orbits["state"][:, :3]
-    usual = USUAL_MAGNITUDE - 5.0 * np.log10(lengths(r) * lengths(r - observers))
+    with np.errstate(divide="ignore"):  # of an object that no orbit fits
+        usual = USUAL_MAGNITUDE - 5.0 * np.log10(lengths(r) * lengths(r - observers))
     sizes = solutions["absolute_magnitude"]
     orbits["observer_au"], orbits["absolute_magnitude"] = observers, np.where(np.isnan(sizes), usual, sizes)
     return replace(fitted.arcs, orbits=orbits).only(
