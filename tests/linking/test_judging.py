@@ -71,11 +71,13 @@ def test_a_tracklet_goes_to_the_link_that_gains_most_by_it(sky):
     """The search has given the shared tracklet to the one that needs it less."""
     tracklets, truth, rows = sky
     run = run_of(tracklets)
-    standing, loser = (fitted_arcs(run.evidence(), truth, [own]) for own in (rows[:5], rows[4:]))
-    standing.orbits["weakest"] = 12.0
-    loser.orbits["support"] += 40.0
+    own = rows[[0, 1, 2, 4]]
+    with_it, without = (fitted_arcs(run.evidence(), truth, [part]).log_odds[0] for part in (own, own[:3]))
+    run.shares["returns"][0, 0] = 4.0 - (with_it - without)  # the later year now gains only e⁴
+    standing, loser = (fitted_arcs(run.evidence(), truth, [part]) for part in (own, rows[4:]))
+    standing.orbits["weakest"] = 4.0
     assert groups(judged(run, standing, NONE, "judged")[0]) == groups(standing)
-    assert groups(judged(run, standing, loser, "judged")[0]) == [rows[:4].tolist(), rows[4:].tolist()]
+    assert groups(judged(run, standing, loser, "judged")[0]) == [rows[:3].tolist(), rows[4:].tolist()]
 
 
 def test_a_link_that_its_observations_refuse_keeps_its_apparitions(sky, monkeypatch):
