@@ -114,10 +114,8 @@ ROOT_MAGNITUDE_GAP = 2.25  # in H: a light curve, and the error of the root's ra
 LIKELY_MOMENTUM_CHI2 = 20.0  # wider than MOMENTUM_CHI2, since a population has heavy tails
 HOPELESS_CHI2 = 1e4  # at a root, before its descent
 
-# The null test. A turn is more than an orbit can absorb, and less than a survey's fields span. It moves the
-# observer too. Between nights that must be well under the 0.4° by which the Earth's path bends in a week, or
-# the false parallax widens every prediction and makes decoys of its own.
-NULL_TURN_OF_NIGHTS_RAD, NULL_TURN_OF_YEARS_RAD = math.radians(0.1), math.radians(5.0)
+# The null test. A turn is more than an orbit can absorb, and less than a survey's fields span.
+NULL_TURN_OF_NIGHTS_RAD, NULL_TURN_OF_YEARS_RAD = math.radians(1.0), math.radians(5.0)
 NULL_CHANCES = (1.0, 0.01, 0.001)  # up to which its links are counted
 
 # Caps, which bound time and memory. Each is counted when it drops something; see kilink.caps.

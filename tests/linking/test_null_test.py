@@ -38,7 +38,9 @@ def test_years_start_between_seasons(tmp_path):
     assert moved.tolist() == np.repeat([False, True, False, True], 12).tolist()
 
 
-def test_decoys_in_a_crowded_field_are_false_and_about_as_many_as_predicted(tmp_path):
+def test_decoys_in_a_crowded_field_are_false_and_about_as_many_as_predicted(tmp_path, monkeypatch):
+    # These rates are so sharp that no orbit absorbs a small turn, and a large one adds decoys of its own.
+    monkeypatch.setattr("kilink.linking.null_test.NULL_TURN_OF_NIGHTS_RAD", np.radians(0.1))
     simulation = simulate_survey(
         12_000,
         nights=(60560, 60562, 60564, 60567, 60570, 60572),
