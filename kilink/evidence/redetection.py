@@ -232,6 +232,7 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     free[links.rows] = False
     paired = min(np.sum(1.0 / (1.0 + np.exp(np.minimum(50.0, -pairs.log_odds)))), 0.5 * free.sum())
     everyone = np.bincount(kinds, minlength=KINDS) + np.array([free.sum() - 2.0 * paired, paired, 0.0])
+    is_rich = (counts == 2) & (np.bincount(arcs, kinds > 0, len(links)) == 2)
 
     def measure(real: np.ndarray) -> Odds:
         real = real * (counts > 1)
@@ -239,8 +240,10 @@ def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
         weights = real[arcs] / _found_shares(arcs, kinds, real)[kinds]
         joined = np.minimum(everyone, np.bincount(kinds, weights, KINDS))
         shares["returners"] = np.log((joined + 1.0) / (everyone - found + 1.0))
+        # Two apparitions are mostly missed unless both have several nights. The mix tells how many have not.
+        both = 2.0 * real @ is_rich * ((joined.sum() + 1.0) / (joined[1:].sum() + 1.0)) ** 2
         # How many others each joined apparition has: one, or on average.
-        others = np.array([weights @ (counts[arcs] == 2), weights @ (counts[arcs] - 1)]) + 1.0
+        others = np.array([max(both, weights @ (counts[arcs] == 2)), weights @ (counts[arcs] - 1)]) + 1.0
         shares["returns"] = np.log(
             others / (weights.sum() + 1.0) * (everyone.sum() + 1.0) / (joined.sum() + 1.0)
         )
