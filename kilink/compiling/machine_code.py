@@ -29,6 +29,8 @@ _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(rb"^from (kilink[\w.]*) import \(?\s*([\w\s,]*?)\)?$", re.MULTILINE)
 # Reordering and fusing let loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
+# A callee inherits an unset option from its first caller, and would round by the order of compiling.
+_OPTIONS |= {"forceinline": False}
 _FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
 _RELEASES_KEPT = 8
 _shared_in_memory: dict[str, object] = {}  # by symbol

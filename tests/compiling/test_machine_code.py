@@ -94,3 +94,30 @@ def test_a_typing_error_names_the_kernel_at_fault(monkeypatch, tmp_path):
 
     with pytest.raises(TypeError, match=r"(?s)in kernel misspelt: .*mjb"):
         kernel(lambda records: misspelt(records[0]))(np.zeros(1, [("mjd", "f8")]))
+
+
+def test_a_callee_takes_no_option_from_its_first_caller(monkeypatch, tmp_path):
+    """Else its code, and so its rounding, would differ between processes that compile in another order."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    inlining, compile_extra = {}, machine_code.compiler.compile_extra
+
+    def recorded(*given, **named):
+        inlining[given[2].__name__] = (named.get("flags") or given[5]).forceinline
+        return compile_extra(*given, **named)
+
+    monkeypatch.setattr(machine_code.compiler, "compile_extra", recorded)
+
+    @kernel
+    def inner(x):
+        return 3 * x
+
+    @inlined
+    def middle(x):
+        return inner(x) + 1
+
+    @kernel
+    def outer(x):
+        return middle(x) + 1
+
+    assert outer(2) == 8
+    assert inlining == {"outer": False, "middle": True, "inner": False}
