@@ -25,14 +25,13 @@ def fit(
     jobs: int | None = None,
     progress: Progress | None = None,
     samples: int = 0,
+    together: Iterable[str | Iterable[str]] = (),
 ) -> Iterator[LinkRecord]:
-    """Stream the orbit of each name's tracklets, as `kilink fit` does."""
+    """Stream the orbit of each name's tracklets, or of each group of names in `together`."""
     settings, runner, progress = checked(settings), runner_for(jobs), progress or Warnings()
     tracklets, samples = table_of(source, ReadOptions(jobs=jobs), progress), checked_samples(samples)
-    return (
-        found.record
-        for found in fitted_links(tracklets, settings, epoch_mjd_tdb, runner, progress, residuals, samples)
-    )
+    links = fitted_links(tracklets, settings, epoch_mjd_tdb, runner, progress, residuals, samples, together)
+    return (found.record for found in links)
 
 
 def ephem(

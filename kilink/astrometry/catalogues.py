@@ -23,6 +23,7 @@ from kilink.astrometry.formats.sources import (
     text_blocks,
     utf8_blocks,
 )
+from kilink.astrometry.name_clashes import name_clashes
 from kilink.astrometry.orbit_formats.conversion import fault_of, table_of
 from kilink.astrometry.orbit_formats.documents import orbits_in_json
 from kilink.astrometry.orbit_formats.json_values import json_values
@@ -225,13 +226,16 @@ def read_catalogue(
             hashed.update(block if digest else b"")
             yield block
 
+    counts: list[int] = []
     progress.begin("reading orbits", size_of(sources), "bytes")
     for source, name in zip(sources, report.files, strict=True):
         log = FileLog(report, name, strict)
         reader = _Reader(log)
         reader.read(content(source, log))
         parts += reader.parts
-    return replace(Orbits.joined(parts), source_digest=hashed.hexdigest() * digest), report
+        counts.append(sum(map(len, reader.parts)))
+    report.notes += name_clashes(catalogue := Orbits.joined(parts), report.files, counts)
+    return replace(catalogue, source_digest=hashed.hexdigest() * digest), report
 
 
 def _aliases(name: str) -> set[str]:

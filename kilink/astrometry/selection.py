@@ -13,9 +13,10 @@ from kilink.astrometry.designations import designation
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
-from kilink.text import printable
+from kilink.text import first_names, printable, quoted
 
 _CANDIDATES_SHOWN = 4
+_MJD_ZERO = np.datetime64("1858-11-17")
 
 
 def rows_named(tracklets: Tracklets, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -37,6 +38,33 @@ def rows_named(tracklets: Tracklets, names: Iterable[str]) -> dict[str, np.ndarr
         if len(rows) == 0 and (forms := designation(name)):
             found[name] = rows_of(forms[0])
     return found
+
+
+def rows_called(tracklets: Tracklets, labels: Iterable[str]) -> dict[str, np.ndarray]:
+    """As `rows_named`, but a name may end in @STATION, in @YYYY-MM-DD or in both.
+
+    The date is the UTC date of any of a tracklet's observations. Raises KilinkError if a label fits none.
+    """
+    parts = {label: label.split("@") for label in sorted(labels)}
+    named = rows_named(tracklets, {*parts, *(name for name, *_ in parts.values())})
+    if unknown := [label for label, own in parts.items() if not len(named[label]) + len(named[own[0]])]:
+        raise KilinkError(f"no tracklet in the input is named {first_names(unknown)}")
+    found = {}
+    for label, (name, *marks) in parts.items():
+        found[label] = named[label]
+        if not len(found[label]):
+            own = {row: _marks_of(tracklets, row) for row in named[name].tolist()}
+            found[label] = np.array([row for row in own if {*map(str.upper, marks)} <= {*own[row]}], int)
+            if not len(found[label]):
+                others = first_names("@".join([name, *known[:2]]) for known in own.values())
+                raise KilinkError(f"no tracklet in the input is {quoted(label)}; it has {others}")
+    return found
+
+
+def _marks_of(tracklets: Tracklets, row: int) -> list[str]:
+    """Its station, and the dates of its first and last observations."""
+    days = np.floor(tracklets.observations["mjd_utc"][tracklets.offsets[[row, row + 1]] - [0, 1]])
+    return [tracklets.stations[row].decode(), *map(str, _MJD_ZERO + days.astype("timedelta64[D]"))]
 
 
 @dataclass(frozen=True)

@@ -58,3 +58,10 @@ def link_output_options(command: options.Command) -> options.Command:
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def fit_output_options(command: options.Command) -> options.Command:
+    """What the user has grouped has no `chance`."""
+    for option in reversed(_OPTIONS):
+        command = command if option is options.max_chance_option else option(command)
+    return command

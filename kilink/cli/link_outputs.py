@@ -26,8 +26,9 @@ Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 class LinkOutputs:
     """Checks the command's choices and opens its files before the run, which may be long."""
 
-    def __init__(self, choices: dict[str, Any]) -> None:
-        self._choices = choices
+    def __init__(self, choices: dict[str, Any], named: bool = False) -> None:
+        """`named`: the links are those of `fit`."""
+        self._choices, self._named = choices, named
         self._targets = targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
         self.formats = [name for name, _ in targets]
         as_ades, header = not {"ades-psv", "ades-xml"}.isdisjoint(self.formats), choices.get("ades_header")
@@ -90,7 +91,7 @@ class LinkOutputs:
 
     def finish(self, summary: list[str]) -> list[str]:
         """Gives the closing summary, with what the formats left out."""
-        sinks = self._sinks or self._new_sinks(named=False)
+        sinks = self._sinks or self._new_sinks(self._named)
         summary = [*summary, *self._remarks(sinks)]
         for _, sink in sinks:
             sink.finish(summary, self._progress.notes)
@@ -141,4 +142,5 @@ class LinkOutputs:
                 return (ades_psv if format_name == "ades-psv" else ades_xml)(self._context)
             case "obs80":
                 return renamed_records()
-        return link_layout(format_name, screen, self._choices["residuals"], named)
+        samples = bool(self._choices.get("samples"))
+        return link_layout(format_name, screen, self._choices["residuals"], named, samples)

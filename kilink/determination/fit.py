@@ -1,7 +1,7 @@
 """The orbit of tracklets that the user has grouped: from ranging or a pair, and then outward in time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -204,12 +204,16 @@ def determination_task(perturbers: Perturbers, unit: Arrays) -> Arrays:
     return {"solutions": solutions, "residuals": residuals}
 
 
-def objects_by_name(tracklets: Tracklets) -> ArcSet:
-    """Unfitted arcs of all the tracklets of each name, in order of their first."""
-    _, names, sizes = np.unique(tracklets.names, return_inverse=True, return_counts=True)
+def unfitted_arcs(sizes: np.ndarray, rows: np.ndarray) -> ArcSet:
     orbits = np.zeros(len(sizes), ORBIT)
     orbits["perturbed"], orbits["support"], orbits["rival"] = 1, np.nan, -np.inf  # they have no odds
-    return ArcSet(orbits, sizes, np.argsort(names, kind="stable")).in_order()
+    return ArcSet(orbits, sizes, rows)
+
+
+def _objects_by_name(tracklets: Tracklets) -> ArcSet:
+    """All the tracklets of each name, in order of their first."""
+    _, names, sizes = np.unique(tracklets.names, return_inverse=True, return_counts=True)
+    return unfitted_arcs(sizes, np.argsort(names, kind="stable")).in_order()
 
 
 def determine_orbits(
@@ -241,9 +245,9 @@ def _report(progress: Progress, tracklets: Tracklets, arcs: ArcSet, what: str) -
         progress.note(f"{counted(len(arcs), 'object')} {what}: {names}")
 
 
-def fittable_objects(tracklets: Tracklets, progress: Progress) -> ArcSet:
-    """The names with too few tracklets, or too many, are reported."""
-    arcs = objects_by_name(tracklets)
+def fittable_objects(tracklets: Tracklets, progress: Progress, arcs: ArcSet | None = None) -> ArcSet:
+    """Of `arcs`, or else of each name. Those with too few tracklets, or too many, are reported."""
+    arcs = _objects_by_name(tracklets) if arcs is None else arcs
     few = (arcs.sizes == 1) & (np.diff(tracklets.offsets)[arcs.ends[0]] == 1)
     _report(progress, tracklets, arcs.select(few), "not fitted, with only one observation")
     _report(
@@ -282,14 +286,15 @@ def report_poor_fits(fitted: FittedArcs, progress: Progress) -> None:
 
 def fit_objects(
     tracklets: Tracklets,
+    arcs: ArcSet,
     epoch_mjd_tdb: float | None,
     ephemeris: str | None,
     runner: Runner,
     progress: Progress,
-) -> Iterator[LinkBlock]:
-    """A link for each name that an orbit fits. The others are reported."""
-    if not len(arcs := fittable_objects(tracklets, progress)):
-        return
+) -> tuple[np.ndarray, Iterable[LinkBlock]]:
+    """The positions of the arcs that an orbit fits, and their links. The others are reported."""
+    if not len(arcs):
+        return np.empty(0, int), ()
     times = np.append(tracklets.attributables["mjd_tdb"], [] if epoch_mjd_tdb is None else epoch_mjd_tdb)
     perturbers = tabulate_perturbers(times.min(), times.max() + IMPACT_DAYS, ephemeris)
     fitted = determine_orbits(tracklets, arcs, perturbers, runner, progress)
@@ -302,4 +307,4 @@ def fit_objects(
         _report(
             progress, tracklets, stayed, "left at the epoch of the arc, since the orbit ends at the Earth"
         )
-    yield from fitted.blocks(np.flatnonzero(found), perturbers)
+    return np.flatnonzero(found), fitted.blocks(np.flatnonzero(found), perturbers)

@@ -1,6 +1,5 @@
 """Links as records. A block's JSON Lines are written by columns, and the records are read from those."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +17,7 @@ from kilink.orbits.elements import Elements, elements_with_partials
 from kilink.orbits.forces import Perturbers, RecoilLaw
 from kilink.orbits.table import COMPONENT, Orbits
 from kilink.reports.columns import listed, tracklet_cells
+from kilink.reports.link_ids import link_id
 from kilink.reports.mpc_rules import missed_rules
 from kilink.reports.schema import LinkRecord, SampleOrbit
 from kilink.reports.templates import HOLE, bracketed, filled, looked_up, members, numerals, scalars
@@ -57,19 +57,6 @@ class FoundLink(NamedTuple):
     number: int  # from 1, in the order found
     link: Link
     record: LinkRecord
-
-
-def link_id(number: int) -> str:
-    """L000001, L000002, ... M000000: seven characters that serve as a temporary designation."""
-    millions, rest = divmod(number, 1_000_000)
-    return f"{chr(ord('L') + millions)}{rest:06}"
-
-
-def link_number(text: str) -> int:
-    """The inverse of `link_id`. Raises ValueError for any other text."""
-    if not re.fullmatch(r"[L-Z][0-9]{6}", text):
-        raise ValueError(text)
-    return 1_000_000 * (ord(text[0]) - ord("L")) + int(text[1:])
 
 
 @dataclass(frozen=True)

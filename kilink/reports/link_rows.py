@@ -73,8 +73,8 @@ def link_table(screen: Screen, named: bool = False) -> Layout[FoundLink]:
 
     def body(found: FoundLink) -> bytes:
         record = found.record
-        members: list[Any] = [record] if "name" in record else record["tracklets"]
-        names = [printable(member["name"]) for member in members]
+        names = [printable(member["name"]) for member in record["tracklets"]]
+        names = list(dict.fromkeys(names)) if "name" in record else names
         names += [f"probably the object of {other}" for other in record["same_object_as"]]
         names += orbit_remarks(record)
         if screen.columns is None:

@@ -10,10 +10,13 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.determination.results import LinkBlock
 from kilink.fitting.arcs import nights_among
+from kilink.fitting.observation_fit import are_consistent
 from kilink.identifying.results import Identified
 from kilink.parameters.identify import DISTANT_PERIHELION_AU, MPC_APPARITION_DAYS, MPC_NIGHT_DAYS
 from kilink.parameters.orbits import NEO_PERIHELION_AU
+from kilink.reports.link_ids import is_link_id, link_id
 
+RENAMED = "renamed"
 _PACKED_NUMBER_BYTES = 5
 
 
@@ -45,7 +48,30 @@ def missed_rules(tracklets: Tracklets, block: LinkBlock) -> dict[str, np.ndarray
         "split_tracklet": np.logical_or.reduceat(tracklets.fits["split"][rows], firsts),
         "unbound_orbit": figures["elements"][:, 1] >= 1.0,
         "distant_extension": _extend_distant_objects(tracklets, block),
+        "poor_fit": np.isnan(figures["chance"]) & ~_fit_well(figures),
+        RENAMED: _are_renamed(tracklets, block),
     }
+
+
+def _fit_well(figures: np.ndarray) -> np.ndarray:
+    """The test that a search's links have passed already."""
+    columns = figures["chi2"], figures["dof"], np.ones(len(figures))
+    return are_consistent(np.rec.fromarrays(columns, [("chi2", "f8"), ("dof", "f8"), ("converged", "f8")]))
+
+
+def _are_renamed(tracklets: Tracklets, block: LinkBlock) -> np.ndarray:
+    """True where tracklets go by the id of an earlier link, as `--format obs80` and ADES write them.
+
+    A real trkSub can have that shape too, so it must recur. In a search's link, all must have the shape.
+    """
+    (starts, rows), renamed = block.standing_rows, np.zeros(len(block), bool)
+    initials = (names := tracklets.submitted_names[rows]).astype("S1")
+    may_be = (initials >= b"L") & (initials <= b"Z") & (np.strings.str_len(names) == len(link_id(1)))
+    for k in np.flatnonzero(np.add.reduceat(may_be.astype(int), starts[:-1]) > 1):
+        ids = [name for name in names[starts[k] : starts[k + 1]].tolist() if is_link_id(name.decode())]
+        are_enough = np.isnan(block.figures["chance"][k]) or len(ids) == starts[k + 1] - starts[k]
+        renamed[k] = are_enough and len(set(ids)) < len(ids)
+    return renamed
 
 
 def _extend_distant_objects(tracklets: Tracklets, block: LinkBlock) -> np.ndarray:

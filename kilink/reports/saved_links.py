@@ -30,7 +30,8 @@ from kilink.orbits.table import Orbits
 from kilink.parameters.orbits import IMPACT_DAYS
 from kilink.progress import Progress
 from kilink.reports.columns import observations_of
-from kilink.reports.link_records import FoundBlock, FoundLink, link_id, link_number
+from kilink.reports.link_ids import link_id, link_number
+from kilink.reports.link_records import FoundBlock, FoundLink
 from kilink.text import counted, first_names, quoted
 
 _LINKS_A_BLOCK = 500

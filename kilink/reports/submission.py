@@ -17,7 +17,7 @@ from kilink.identifying.results import Identified
 from kilink.reports.columns import dates, decoded
 from kilink.reports.layout import Item, Layout, Omissions, lines_of
 from kilink.reports.link_records import FoundLink
-from kilink.reports.mpc_rules import missed_identification_rules, neocp_candidates
+from kilink.reports.mpc_rules import RENAMED, missed_identification_rules, neocp_candidates
 from kilink.reports.schema import LinkOrbit
 
 ADVISED_LINKS_A_FILE = 100
@@ -26,6 +26,10 @@ _NAMESAKE_DAYS = 2.0  # mean times any farther apart share no date
 _MJD_ZERO_JD = 2_400_000.5
 _SHORT, _DESIGNATED = "short of the MPC's rules (see --all)", "designated already"
 _UNNAMED = f"with a tracklet that has no trkSub of up to {_LONGEST_TRKSUB} characters"
+_RENAMED = (
+    "under a link's id, which the MPC does not know, in place of the tracklets' own names "
+    "(use `fit --together NAME,NAME,...` on the original file)"
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
             omissions.add("link", _DESIGNATED)
         elif not _can_be_named(tracklets, rows):
             omissions.add("link", _UNNAMED)
+        elif RENAMED in missed:
+            omissions.add("link", _RENAMED)
         elif only_acceptable and missed:
             omissions.add("link", _SHORT, missed)
         else:

@@ -9,8 +9,9 @@ from kilink.orbits.elements import Elements
 from kilink.orbits.forces import RecoilLaw
 from kilink.orbits.table import Orbits
 from kilink.reports.layout import Screen
+from kilink.reports.link_ids import link_id
 from kilink.reports.link_plot import link_figure
-from kilink.reports.link_records import FoundBlock, link_id
+from kilink.reports.link_records import FoundBlock
 from kilink.reports.link_rows import link_csv, link_jsonl, link_table
 from kilink.reports.mpcorb import mpcorb_lines
 from kilink.reports.submission import Submitter, identifications

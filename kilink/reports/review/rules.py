@@ -10,6 +10,8 @@ RULES_IN_WORDS = {
     "thin_apparitions": "It has too few nights for its number of apparitions.",
     "near_duplicates": "One of its observations is within 2 s and 2″ of another in the input.",
     "split_tracklet": "A tracklet was split from another of its name, and the MPC would fit both as one.",
+    "poor_fit": "Its residuals are too large for one body.",
+    "renamed": "Its tracklets go by a link's id, and the MPC knows them only by their own names.",
     "close_second": "Another known object fits it nearly as well.",
     "distant_one_apparition": "It has a designation of its own, and the distant object has one apparition.",
     "unbound_orbit": "Its orbit is parabolic or hyperbolic, which the MPC's pipeline cannot process.",
