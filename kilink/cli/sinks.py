@@ -2,10 +2,13 @@
 
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Generic, TextIO
+
+import click
 
 from kilink.cli.ending import SIGPIPE, end_now
 from kilink.cli.output import open_output
@@ -66,6 +69,9 @@ class Sink(Generic[Item]):
             self.write(self.layout.empty or self.layout.head + self.layout.tail)
         for text in self.layout.closing(list(summary), list(notes)):
             self.write(text)
+        if self.written and self.layout.key:
+            with self._progress.paused():
+                click.echo("\n".join(map(screen_of(sys.stderr).dim, self.layout.key)), err=True)
 
     def write(self, text: bytes) -> None:
         if self._stream.isatty():

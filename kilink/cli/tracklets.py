@@ -10,6 +10,7 @@ from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
 from kilink.cli.options import FiniteRange, Time, format_option, output_option
 from kilink.cli.output import open_output
 from kilink.cli.progress import open_progress
+from kilink.cli.sinks import screen_of
 
 
 @click.command(short_help="List the tracklets in files, or cut a piece out.")
@@ -74,7 +75,9 @@ def tracklets(
         rows = selection.rows(table)
         rows = rows if names else rows[~table.spare[rows]]
         blocks = (
-            [skipped_listing(format_name, report)] if skipped else tracklet_listing(format_name, table, rows)
+            [skipped_listing(format_name, report)]
+            if skipped
+            else tracklet_listing(format_name, table, rows, screen_of(stream))
         )
         stream.buffer.writelines(blocks)
     outliers = f"; {report.outliers:,} left out of the fits as outliers" if report.outliers else ""

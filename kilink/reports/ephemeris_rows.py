@@ -15,6 +15,7 @@ from kilink.orbits.vectors import lengths
 from kilink.reports.columns import comma_separated, dates, listed, sky_degrees
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.schema import EllipseRecord, EphemerisRecord, PlaceRecord
+from kilink.reports.terminal import ALARM, Cell, Column, Table
 from kilink.text import csv_text, figure, printable, sky_position
 
 _FIELDS = tuple(key for key in EphemerisRecord.__annotations__ if key not in ("region95", "samples"))
@@ -22,6 +23,24 @@ _HEAD = (
     f"{'name':13}{'UTC':20}{'RA':12}{'Dec':14}"
     '"/min   PA°     V  range_au elong°  major"  minor"  PA°  alt°  sun° moon° area95_deg2'
 )
+_COLUMNS = (
+    *(Column("UTC", 19, left=True), Column(f"{'RA':12}Dec", 23, left=True), Column('"/min', 7)),
+    *(
+        Column("PA°", 5, spare=1),
+        Column("V", 4),
+        Column("range_au", 9, spare=6),
+        Column("elong°", 6, spare=7),
+    ),
+    *(Column('major"', 7), Column('minor"', 7, spare=3), Column("axis°", 5, spare=3)),
+    *(Column("alt°", 5, spare=1), Column("sun°", 5, spare=2), Column("moon°", 5, spare=4)),
+    Column("area95_deg2", 11, spare=5),
+)
+_KEY = {
+    'major"': "half the long axis of the 1σ ellipse; 95 % lie within 2.45 times the ellipse",
+    "axis°": "the position angle of that axis. PA° is that of the motion",
+    "sun°": "the Sun's altitude",
+    "moon°": "the distance from the Moon",
+}
 
 
 def _motions(seen: np.ndarray) -> list[np.ndarray]:
@@ -74,20 +93,25 @@ def _time(mjd_utc: float) -> str:
     return dates(np.array([mjd_utc + 0.5 / SECONDS_PER_DAY]), "s")[0]
 
 
-def _place_cells(place: Any) -> str:
+def _place_cells(place: Any) -> list[str]:
     east, north = place["rate_east_deg_day"], place["rate_north_deg_day"]
     speed, angle = 2.5 * math.hypot(east, north), math.degrees(math.atan2(east, north)) % 360.0
     cells = figure(speed, 7, 3), figure(angle, 5, 1), figure(place["magnitude_v"], 5, 1)
-    return " ".join([sky_position(place["ra_deg"], place["dec_deg"]), *cells])
+    return [sky_position(place["ra_deg"], place["dec_deg"]), *cells]
 
 
-def _table_rows(record: Any) -> Iterator[str]:
-    start, share = f"{printable(record['name']):12} {_time(record['mjd_utc'])}", record["impacted"]
+def _rows(record: Any) -> Iterator[tuple[str, list[str], str]]:
+    """Of a time and its samples: what leads the row, its cells, and a remark."""
+    time, share = _time(record["mjd_utc"]), record["impacted"]
     remark = f" ({share:.1%} of the possible orbits have hit the Earth)" if 0.0 < share < 1.0 else ""
     if record["impact_mjd_utc"] is not None:
-        yield f"{start} no position: the orbit meets the Earth at {_time(record['impact_mjd_utc'])}{remark}"
+        yield (
+            time,
+            [],
+            f" no position: the orbit meets the Earth at {_time(record['impact_mjd_utc'])}{remark}",
+        )
     elif record["ra_deg"] is None:
-        yield f"{start} the orbit cannot be followed to this time"
+        yield time, [], " the orbit cannot be followed to this time"
     else:
         figures = [
             (record["range_au"], 9, 5),
@@ -97,11 +121,32 @@ def _table_rows(record: Any) -> Iterator[str]:
             *((record[f"{key}_deg"], 5, 1) for key in ("altitude", "sun_altitude", "moon_distance")),
         ]
         area = "-" if record["area95_deg2"] is None else f"{record['area95_deg2']:.2g}"
-        yield " ".join(
-            [start, _place_cells(record), *(figure(*cell) for cell in figures), f"{area:>11}{remark}"]
-        )
+        yield time, [*_place_cells(record), *(figure(*cell) for cell in figures), f"{area:>11}"], remark
     for number, place in enumerate(record.get("samples", ()), 1):
-        yield f"{f'sample {number}':>32} {'no position' if place['ra_deg'] is None else _place_cells(place)}"
+        is_lost = place["ra_deg"] is None
+        yield f"sample {number}", [] if is_lost else _place_cells(place), " no position" * is_lost
+
+
+def _piped_rows(record: Any) -> Iterator[str]:
+    for k, (lead, cells, remark) in enumerate(_rows(record)):
+        yield " ".join([f"{'' if k else printable(record['name']):12} {lead:>19}", *cells]) + remark
+
+
+def _on_terminal(screen: Screen) -> Layout[EphemerisRecord]:
+    """Each orbit's name stands once, above its rows."""
+    table, latest = Table(_COLUMNS, screen), ("", -math.inf)
+
+    def body(record: EphemerisRecord) -> bytes:
+        nonlocal latest
+        is_new = record["name"] != latest[0] or record["mjd_utc"] < latest[1]
+        lines, latest = [screen.bold(printable(record["name"]))] * is_new, (record["name"], record["mjd_utc"])
+        for lead, cells, remark in _rows(record):
+            own = zip(_COLUMNS, [lead, *cells], strict=False)
+            lines.append(table.row({column.heading: cell.strip() for column, cell in own}))
+            lines += table.remarks([Cell(remark.strip(), ALARM if "Earth" in remark else "")])
+        return lines_of(lines)
+
+    return Layout(body, head=lines_of([table.head]), key=table.key(_KEY))
 
 
 def _csv_rows(record: Any) -> Iterator[str]:
@@ -117,7 +162,9 @@ def _csv_rows(record: Any) -> Iterator[str]:
 def ephemeris_layout(format_name: str, screen: Screen, with_samples: bool = False) -> Layout[EphemerisRecord]:
     if format_name == "jsonl":
         return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
-    rows, head = _table_rows, screen.bold(_HEAD)
+    if format_name == "table" and screen.columns:
+        return _on_terminal(screen)
+    rows, head = _piped_rows, _HEAD
     if format_name == "csv":
         rows, head = _csv_rows, ",".join(_FIELDS) + ",sample" * with_samples
     return Layout(lambda record: lines_of(list(rows(record))), head=lines_of([head]))

@@ -8,10 +8,12 @@ import orjson
 
 from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.identifying.results import Identified
+from kilink.reports import terminal
 from kilink.reports.columns import comma_separated, csv_list, dates, decoded, tracklet_records
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.mpc_rules import missed_identification_rules
 from kilink.reports.schema import IdentificationRecord, ObjectRecord
+from kilink.reports.terminal import Cell, Column, Table
 from kilink.text import counted, csv_text, figure, printable
 
 CSV_COLUMNS = (
@@ -21,6 +23,16 @@ CSV_COLUMNS = (
 MISS_COLUMNS = ("time_offset_seconds", "cross_track_arcsec", "magnitude_residual")  # of candidates
 _MISS_HEAD = ' offset_s  cross"   dmag  mpc_rules'
 _HEAD = 'tracklet     stn  date        object                    sep"    chi2   chance  mpc_rules'
+_COLUMNS = (
+    *(Column("tracklet", 12, left=True), Column("object", 22, left=True), terminal.CHANCE, terminal.RULES),
+    *(Column("stn", 4, left=True, spare=3), Column("date", 10, left=True, spare=4)),
+    *(Column('sep"', 7, spare=1), Column("chi2", 6, spare=2)),
+)
+_MISS_COLUMNS = (Column("offset_s", 8), Column('cross"', 7), Column("dmag", 5, spare=1))
+_KEY = {
+    "chance": "the probability that the tracklet is not this object",
+    "MPC": "whether the match meets the Minor Planet Center's rules for a submission",
+}
 _RECORDS_AT_ONCE = 10_000
 
 
@@ -84,6 +96,29 @@ def _table_row(record: IdentificationRecord) -> str:
     return " ".join(cells) + (f" ({printable(second['designation'])})" if second else "")
 
 
+def _on_terminal(screen: Screen, ranked: bool) -> Layout[IdentificationRecord]:
+    table = Table(_COLUMNS + _MISS_COLUMNS * ranked, screen)
+
+    def body(record: IdentificationRecord) -> bytes:
+        tracklet, second, missed = record["tracklet"], record["second"], record["mpc_rules"]["missed"]
+        cells = {
+            "tracklet": printable(tracklet["name"]),
+            "object": Cell(printable(record["object"]["designation"]), "bold"),
+            "chance": terminal.chance_cell(record["chance"]),
+            "MPC": terminal.rules_cell(missed),
+            "stn": tracklet["station"],
+            "date": dates(np.array([tracklet["mjd_utc"]]))[0],
+            'sep"': figure(record["separation_arcsec"], 7, 2),
+            "chi2": figure(record["chi2"], 6, 1),
+        }
+        for column, miss, decimals in zip(_MISS_COLUMNS, _misses(record), (0, 1, 1), strict=False):
+            cells[column.heading] = figure(miss, column.width, decimals)
+        remarks = [Cell(f"or perhaps {printable(second['designation'])}", "yellow")] if second else []
+        return lines_of([table.row(cells), *table.remarks(remarks + terminal.rules_remarks(missed))])
+
+    return Layout(body, lines_of([table.head]), head_needs_body=True, key=table.key(_KEY))
+
+
 def _csv_row(record: IdentificationRecord) -> str:
     tracklet, body, second = record["tracklet"], record["object"], record["second"]
     numbers = [tracklet["mjd_utc"], tracklet["observations"], record["separation_arcsec"], record["chi2"]]
@@ -109,9 +144,11 @@ def identification_layout(
             lambda record: lines_of([_csv_row(record)]),
             head=lines_of([",".join(CSV_COLUMNS + MISS_COLUMNS * ranked)]),
         )
+    if screen.columns:
+        return _on_terminal(screen, ranked)
     return Layout(
         lambda record: lines_of([_table_row(record)]),
-        lines_of([screen.bold(_HEAD.replace("  mpc_rules", _MISS_HEAD) if ranked else _HEAD)]),
+        lines_of([_HEAD.replace("  mpc_rules", _MISS_HEAD) if ranked else _HEAD]),
         head_needs_body=True,
     )
 

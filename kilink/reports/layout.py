@@ -5,13 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-import click
-
 from kilink.text import counted
 
 Item = TypeVar("Item")
 
-_COLOURS = {"accept": "green", "met": "green", "reject": "red", "undecided": "yellow"}
+VERDICT_STYLES = {"accept": "bold green", "reject": "bold red", "undecided": "bold yellow"}
 
 
 class Omissions:
@@ -47,6 +45,7 @@ class Layout(Generic[Item]):
     closing: Callable[[list[str], list[str]], Iterable[bytes]] = lambda _summary, _notes: ()
     omissions: Omissions = field(default_factory=Omissions)  # `body` fills it
     empty: bytes = b""  # the file with no body, where `head` and `tail` would not make a valid one
+    key: tuple[str, ...] = ()  # what a table's headings mean, for standard error
 
 
 @dataclass(frozen=True)
@@ -56,14 +55,22 @@ class Screen:
     columns: int | None = None
     colour: bool = False
 
+    def styled(self, text: str, style: str) -> str:
+        """`style` is as rich spells it. The text is never read as markup."""
+        if not (self.colour and style):
+            return text
+        from rich.style import Style  # only a terminal needs it
+
+        return Style.parse(style).render(text)
+
     def bold(self, text: str) -> str:
-        return click.style(text, bold=True) if self.colour else text
+        return self.styled(text, "bold")
 
     def dim(self, text: str) -> str:
-        return click.style(text, dim=True) if self.colour else text
+        return self.styled(text, "dim")
 
     def verdict(self, word: str) -> str:
-        return click.style(word, fg=_COLOURS[word.lower()], bold=True) if self.colour else word
+        return self.styled(word, VERDICT_STYLES[word.lower()])
 
 
 def lines_of(lines: list[str]) -> bytes:

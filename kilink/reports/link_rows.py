@@ -1,20 +1,19 @@
-"""Links as a table, CSV and JSON Lines."""
+"""Links as CSV and JSON Lines, and the choice of their layout."""
 
 from typing import Any
 
-import numpy as np
 import orjson
 
 from kilink.determination.spreads import INTERVALS
 from kilink.orbits.classes import CLASSES
 from kilink.orbits.elements import Elements
-from kilink.reports.columns import comma_separated, csv_list, dates
+from kilink.reports.columns import comma_separated, csv_list
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
+from kilink.reports.link_table import link_table
 from kilink.reports.mpcorb import mpcorb_lines
-from kilink.reports.remarks import orbit_remarks
-from kilink.reports.schema import LinkRecord, OrbitRecord, SampleOrbit
-from kilink.text import csv_text, figure, printable
+from kilink.reports.schema import SampleOrbit
+from kilink.text import csv_text
 
 _FIT_COLUMNS = (
     "nights",
@@ -47,10 +46,6 @@ _LATER_COLUMNS = (
 )
 _SAMPLE_COLUMNS = tuple(key for key in SampleOrbit.__annotations__ if key != "state")
 
-_TABLE_HEAD = "link    first      nights  arc_d   rms   a_au     e i_deg    H rival mpc_rules"
-_PIPED_WIDTH = len(_TABLE_HEAD) + 13  # room for the longest name of a rule
-_MARGIN = " " * 8
-
 
 def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
@@ -66,27 +61,6 @@ def link_csv(residuals: bool, named: bool = False, samples: bool = False) -> Lay
         return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
     head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections," + ",".join(_LATER_COLUMNS)
     return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
-
-
-def link_table(screen: Screen, named: bool = False) -> Layout[FoundLink]:
-    """In a pipe each link is one line, for grep and sort. On a terminal its tracklets go underneath."""
-
-    def body(found: FoundLink) -> bytes:
-        record = found.record
-        names = [printable(member["name"]) for member in record["tracklets"]]
-        names = list(dict.fromkeys(names)) if "name" in record else names
-        names += [f"probably the object of {other}" for other in record["same_object_as"]]
-        names += orbit_remarks(record)
-        if screen.columns is None:
-            lines = [f"{_table_row(record, screen):{_PIPED_WIDTH}} {', '.join(names)}"]
-        else:
-            lines = [_table_row(record, screen), *map(screen.dim, _filled(names, screen.columns))]
-        return lines_of(lines + _residual_lines(record) + _sample_lines(record))
-
-    head = (
-        _TABLE_HEAD if screen.columns else f"{_TABLE_HEAD:{_PIPED_WIDTH}} {'name' if named else 'tracklets'}"
-    )
-    return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
 
 
 def _link_row(record: Any) -> str:
@@ -129,65 +103,6 @@ def _residual_rows(record: Any) -> list[str]:
 def _sample_rows(record: Any) -> list[str]:
     rows = [[number, *map(orbit.get, _SAMPLE_COLUMNS)] for number, orbit in enumerate(record["samples"], 1)]
     return [f"{record['id']},{csv_text(record['name'])},{cells}" for cells in comma_separated(rows)]
-
-
-def _shape_cells(orbit: OrbitRecord, absolute_magnitude: float | None) -> list[str]:
-    cells = (orbit["a_au"], 6, 3), (orbit["e"], 5, 3), (orbit["i_deg"], 5, 1), (absolute_magnitude, 4, 1)
-    return [figure(*cell) for cell in cells]
-
-
-def _sample_lines(record: LinkRecord) -> list[str]:
-    """Under the link's own a, e, i and H."""
-    return [
-        " ".join(
-            [
-                f"sample {number}".rjust(_TABLE_HEAD.index("  a_au") - 1),
-                *_shape_cells(orbit, orbit["absolute_magnitude"]),
-            ]
-        )
-        for number, orbit in enumerate(record.get("samples", ()), 1)
-    ]
-
-
-def _table_row(record: LinkRecord, screen: Screen) -> str:
-    cells = [
-        record["id"],
-        *dates(np.array([record["tracklets"][0]["mjd_utc"]])),
-        f"{record['nights']:6}",
-        figure(record["arc_days"], 6, 1),
-        figure(record["rms_arcsec"], 5, 2),
-        *_shape_cells(record["orbit"], record["absolute_magnitude"]),
-        "  yes" if record["close_rival"] else "   no",
-        ",".join(record["mpc_rules"]["missed"]) or screen.verdict("met"),
-    ]
-    return " ".join(cells)
-
-
-def _filled(names: list[str], columns: int) -> list[str]:
-    """Names in lines of at most `columns`. A name may hold a space, so textwrap would break it."""
-    lines = [_MARGIN + names[0]]
-    for name in names[1:]:
-        if len(lines[-1]) + len(name) + 3 <= columns:
-            lines[-1] += f", {name}"
-        else:
-            lines[-1] += ","
-            lines.append(_MARGIN + name)
-    return lines
-
-
-def _residual_lines(record: LinkRecord) -> list[str]:
-    rows = record.get("residuals")
-    if not rows:
-        return []
-    lines = [f'{_MARGIN}tracklet     stn  UTC                   east"  north"']
-    for row, time in zip(rows, dates(np.array([row["mjd_utc"] for row in rows]), "s"), strict=True):
-        member = record["tracklets"][row["tracklet"]]
-        lines.append(
-            f"{_MARGIN}{printable(member['name']):12} {printable(member['station']):4} {time} "
-            f"{figure(row['east_arcsec'], 7, 2)} {figure(row['north_arcsec'], 7, 2)}"
-            + ("" if row["used"] else "  outlier")
-        )
-    return lines
 
 
 def link_layout(

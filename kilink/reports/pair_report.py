@@ -1,4 +1,4 @@
-"""The 80-column report on one pair: the tracklets, the orbits by method, the verdict."""
+"""The 80-column report on one pair: the verdict, the tracklets, and the orbits by method."""
 
 import math
 import textwrap
@@ -11,12 +11,14 @@ from kilink.astrometry.table import Tracklets
 from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
 from kilink.orbits.attributable import Attributable
+from kilink.orbits.classes import classes_of
 from kilink.pairing.pairs import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU, POORLY_KNOWN_SHARE
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen
 from kilink.reports.pair_records import POORLY_KNOWN, pair_records
 from kilink.reports.schema import MethodRecord, PairRecord, RootOrbit, TrackletRecord
+from kilink.reports.terminal import class_cell
 from kilink.text import counted, figure, printable, sky_position
 
 WIDTH = 80
@@ -45,6 +47,8 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
     apart = f"{apart_deg:.2f}°" if apart_deg >= 0.1 else f'{3600.0 * apart_deg:.1f}"'
     vague = _have_vague_sigmas(block.pairs["minima"][0]).tolist()
     lines = [
+        *_verdict_lines(record, vague[0], screen),
+        "",
         screen.bold('Tracklets      stn  UTC              obs RA          Dec         "/min  PA°    V'),
         *_tracklet_lines(1, record["a"], first),
         *_tracklet_lines(2, record["b"], second),
@@ -60,7 +64,7 @@ def pair_report(tracklets: Tracklets, block: PairBlock, screen: Screen, all_syst
         lines.append(
             screen.dim("  Heliocentric, ecliptic J2000, when the light of tracklet 2 left the object.")
         )
-    return [*lines, "", *_both_verdicts(record, screen), "", *_verdict_lines(record, vague[0], screen)]
+    return [*lines, "", *_both_verdicts(record, screen)]
 
 
 def _have_vague_sigmas(minima: np.ndarray) -> np.ndarray:
@@ -220,4 +224,7 @@ def _verdict_lines(record: PairRecord, is_vague: bool, screen: Screen) -> list[s
             )
     margin = len(word) + 2
     first, *rest = (line for reason in reasons for line in textwrap.wrap(reason, WIDTH - margin))
+    if (orbit := record["orbit"]) and record["reason_code"] in ("fits", "fits_unbound"):
+        (place,) = classes_of(np.array([orbit["q_au"]]), np.array([orbit["e"]]))
+        rest.append(f"class of the likeliest orbit: {screen.styled(*class_cell(place, not is_vague))}")
     return [f"{screen.verdict(word)}  {first}", *(" " * margin + line for line in rest)]

@@ -1,13 +1,18 @@
 """Judged pairs, one to a line: the table, CSV and JSON Lines."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
+from kilink.orbits.classes import classes_of
 from kilink.orbits.elements import Elements
 from kilink.pairing.pairs import PairBlock
-from kilink.parameters.pairs import POORLY_KNOWN_SPREAD
+from kilink.parameters.pairs import CHI2_LIMIT, POORLY_KNOWN_SPREAD
+from kilink.reports import terminal
 from kilink.reports.columns import comma_separated, csv_list, dates, decoded, detection_ids, tracklet_fields
-from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.layout import VERDICT_STYLES, Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
     OUTCOME_CODES,
@@ -18,10 +23,25 @@ from kilink.reports.pair_records import (
     pair_json_lines,
     roots_by_pair,
 )
+from kilink.reports.terminal import Cell, Column, Table
 from kilink.settings import Settings
 from kilink.text import csv_text, figure, printable
 
 _WIDEST_NAME_COLUMN = 16
+_COLUMNS = (
+    *(
+        Column("date_a", 10, left=True, spare=4),
+        Column("gap_d", 5, spare=1),
+        Column("a_au     e", 12, spare=1),
+    ),
+    *(Column("i_deg", 5, spare=2), Column("chi2", 5), Column("roots", 5, spare=3)),
+)
+_KEY = {
+    "chance": "the probability that the pair is two objects",
+    "class": "of the likeliest orbit, with ? if very different orbits fit too",
+    "chi2": f"of the best orbit, with 2 degrees of freedom; a pair needs {CHI2_LIMIT:.2f} or less",
+    "roots": "how many bound orbits the polynomials p9, p18 and their ε-gcd give, as p9/p18/gcd",
+}
 
 CSV_COLUMNS = (
     *(f"{side}{field}" for side in "ab" for field in ("", "_station", "_mjd_utc", "_observations")),
@@ -97,7 +117,7 @@ def _csv(tracklets: Tracklets) -> Layout[PairBlock]:
 def _table(tracklets: Tracklets, screen: Screen, *, chances: bool, verdicts: bool) -> Layout[PairBlock]:
     name_width = min(int(np.strings.str_len(tracklets.names).max(initial=1)), _WIDEST_NAME_COLUMN)
     station_width = int(np.strings.str_len(tracklets.stations).max(initial=3))
-    verdict_words = {verdict: screen.verdict(name) for verdict, name in VERDICT_NAMES.items()}
+    meanings = {heading: text for heading, text in _KEY.items() if chances or heading != "chance"}
 
     def label(name: str, station: str) -> str:
         return f"{printable(name):{name_width}} {printable(station):{station_width}}"
@@ -105,22 +125,49 @@ def _table(tracklets: Tracklets, screen: Screen, *, chances: bool, verdicts: boo
     def labels(rows: np.ndarray) -> list[str]:
         return list(map(label, decoded(tracklets.names[rows]), decoded(tracklets.stations[rows])))
 
-    def body(block: PairBlock) -> bytes:
+    def columns_of(block: PairBlock) -> list[list[str]]:
         pairs = block.pairs
         start, end = tracklets.mjd_utc[pairs["a"]], tracklets.mjd_utc[pairs["b"]]
         chi2, _, _, i = _best(pairs, "chi2", "elements").T[:4]
         columns = [labels(pairs["a"]), labels(pairs["b"]), dates(start), _figures(end - start, 5, 1)]
         columns += [_sizes_and_shapes(pairs), _figures(i, 5, 1), _figures(chi2, 5, 1)]
-        columns.append(_bound_orbit_counts(block.algebra))
+        return [*columns, _bound_orbit_counts(block.algebra)]
+
+    def piped(block: PairBlock) -> bytes:
+        columns = columns_of(block)
         if chances:
-            columns.append(_figures(pairs["chance"], 6, 3))
+            columns.append(_figures(block.pairs["chance"], 6, 3))
         if verdicts:
-            columns.append([verdict_words[verdict] for verdict in pairs["verdict"].tolist()])
+            columns.append([VERDICT_NAMES[verdict] for verdict in block.pairs["verdict"].tolist()])
         return lines_of(list(map(" ".join, zip(*columns, strict=True))))
 
-    head = f"{label('a', 'stn')} {label('b', 'stn')} date_a     gap_d   a_au     e i_deg  chi2 roots"
-    head += " chance" * chances + " verdict" * verdicts
-    return Layout(body, head=lines_of([screen.bold(head)]), head_needs_body=True)
+    common = [*(Column(label(side, "stn"), len(label("", "")), left=True) for side in "ab"), *_COLUMNS]
+    headings = [column.heading for column in common]
+    if screen.columns is None:
+        head = " ".join((str.ljust if own.left else str.rjust)(own.heading, own.width) for own in common)
+        head += " chance" * chances + " verdict" * verdicts
+        key = terminal.key_of({heading: text for heading, text in meanings.items() if heading != "class"})
+        return Layout(piped, head=lines_of([head]), head_needs_body=True, key=key)
+    first = [Column("verdict", 9, left=True)] * verdicts + [terminal.CHANCE] * chances + [terminal.CLASS]
+    table = Table(first + common, screen)
+
+    def shown(block: PairBlock) -> bytes:
+        rows = zip(_decisive_cells(block.pairs), zip(*columns_of(block), strict=True), strict=True)
+        return lines_of([table.row(own | dict(zip(headings, rest, strict=True))) for own, rest in rows])
+
+    return Layout(shown, head=lines_of([table.head]), head_needs_body=True, key=table.key(meanings))
+
+
+def _decisive_cells(pairs: np.ndarray) -> Iterator[dict[str, Any]]:
+    """An orbit that does not fit has no class."""
+    chi2, spread, q_au, _, _, e = _best(pairs, "chi2", "spread", "perihelion", "elements").T[:6]
+    classes, fits = classes_of(q_au, e).tolist(), chi2 <= pairs["chi2_limit"]
+    for k, word in enumerate(VERDICT_NAMES[verdict] for verdict in pairs["verdict"].tolist()):
+        yield {
+            "verdict": Cell(word, VERDICT_STYLES[word]),
+            "chance": terminal.chance_cell(pairs["chance"][k]),
+            "class": terminal.class_cell(classes[k], spread[k] <= POORLY_KNOWN_SPREAD) if fits[k] else "-",
+        }
 
 
 def _best(pairs: np.ndarray, *fields: str) -> np.ndarray:

@@ -7,8 +7,16 @@ import numpy as np
 
 from kilink.parameters.orbits import POORLY_KNOWN_E, POORLY_KNOWN_Q_SHARE
 from kilink.reports.columns import dates
+from kilink.reports.schema import LinkRecord, RivalRecord
+from kilink.text import printable
 
 _NOTEWORTHY = 0.01  # the probability of being a NEO
+_RIVALS = {
+    "without": "this link without {all}",
+    "separate": "{all} as another body",
+    "swap": "{own} swapped with a neighbour's {others}",
+    "other_link": "a competing link of {all}",
+}
 
 
 def is_poorly_known(orbit: Any) -> bool:
@@ -26,7 +34,7 @@ def _intervals(record: Any) -> str:
     parts = [
         "q {:.2f} to {:.2f} au".format(*intervals["q_au"]),
         "e {:.2f} to {:.2f}".format(*intervals["e"]),
-        "i {:.0f} to {:.0f}°".format(*intervals["i_deg"]),
+        "i {:.{n}f} to {:.{n}f}°".format(*intervals["i_deg"], n=int(np.ptp(intervals["i_deg"]) < 2.0)),
     ]
     return f" ({'; '.join(parts + [f'NEO {neo:.0%}'] * (neo >= _NOTEWORTHY))})"
 
@@ -43,3 +51,24 @@ def orbit_remarks(record: Any) -> Iterator[str]:
         yield f"may hit the Earth near {_time(impact['mjd_utc'])} (probability {impact['probability']:.2g})"
     for place in record["set_aside"]:
         yield f"its tracklet of {_time(record['tracklets'][place]['mjd_utc'])} is set aside"
+
+
+def _account(record: LinkRecord, rival: RivalRecord) -> str:
+    members, names = {tracklet["name"] for tracklet in record["tracklets"]}, rival["tracklets"]
+    groups = {
+        "all": names,
+        "own": [name for name in names if name in members],
+        "others": [name for name in names if name not in members],
+    }
+    listed = {key: ", ".join(map(printable, group)) for key, group in groups.items()}
+    return _RIVALS[rival["kind"]].format(**listed).rstrip()
+
+
+def rival_remark(record: LinkRecord) -> str:
+    """Empty if the link has no close rival."""
+    if rival := record.get("rival"):
+        return f"close rival (probability {rival['chance']:.2g}): {_account(record, rival)}"
+    return (
+        "close rival: another grouping of some of these tracklets was nearly as likely"
+        * record["close_rival"]
+    )

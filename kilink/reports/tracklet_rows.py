@@ -18,7 +18,8 @@ from kilink.reports.columns import (
     listed,
     sky_degrees,
 )
-from kilink.reports.layout import lines_of
+from kilink.reports.layout import Screen, lines_of
+from kilink.reports.terminal import Column, Table
 from kilink.text import csv_text, figure, printable
 
 _ROWS_PER_BLOCK = 20_000
@@ -26,6 +27,12 @@ _WIDEST_NAME_COLUMN = 16
 _HEADINGS = (
     "stn  mean time (UTC)  obs  span       RA      Dec   sigma   east  north   sigma    rms     V  dropped",
     "                             h      deg      deg  arcsec  deg/d  deg/d   deg/d arcsec",
+)
+_COLUMNS = (
+    *(Column("stn", 4, left=True), Column("mean time (UTC)", 16, left=True), Column("obs", 3)),
+    *(Column("span_h", 6, spare=3), Column("RA°", 8), Column("Dec°", 8), Column('σ"', 5, spare=4)),
+    *(Column("east°/d", 7), Column("north°/d", 8), Column("σ°/d", 7, spare=6), Column('rms"', 5, spare=2)),
+    *(Column("V", 4, spare=1), Column("dropped", 7, spare=5)),
 )
 
 
@@ -89,14 +96,20 @@ def _table_cells(columns: dict[str, np.ndarray]) -> list[list[str]]:
     ]
 
 
-def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -> Iterator[bytes]:
+def tracklet_listing(
+    format_name: str, tracklets: Tracklets, rows: np.ndarray, screen: Screen
+) -> Iterator[bytes]:
     """The output, a block at a time."""
     width = min(_WIDEST_NAME_COLUMN, np.strings.str_len(tracklets.names[rows]).max(initial=len("name")))
     more = ["detections"] * (tracklets.origins is not None)
+    layout = [Column("name", width, left=True), *_COLUMNS, *[Column("detections", 10, True, 7)] * len(more)]
+    table = Table(layout, screen) if format_name == "table" and screen.columns else None
     if format_name == "obs80":
         tracklets.check_writable(rows)
     elif format_name == "csv":
         yield lines_of([",".join(["name", "station", *_columns(tracklets, rows[:0]), *more])])
+    elif table and len(rows):
+        yield lines_of([table.head])
     elif format_name == "table" and len(rows):
         yield lines_of(
             [f"{'name':<{width}} {'  '.join([_HEADINGS[0], *more])}", f"{'':<{width}} {_HEADINGS[1]}"]
@@ -123,6 +136,15 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
                 strict=True,
             )
             yield lines_of([",".join(row) for row in cells])
+        elif table:
+            lists = ([printable("|".join(map(str, own))) for own in column] for column in ids)
+            lines = zip(
+                map(printable, names), map(printable, stations), *_table_cells(columns), *lists, strict=True
+            )
+            headings = [column.heading for column in layout]
+            yield lines_of(
+                [table.row(dict(zip(headings, map(str.strip, line), strict=True))) for line in lines]
+            )
         else:
             labels = [
                 f"{printable(a):<{width}} {printable(b):<4}" for a, b in zip(names, stations, strict=True)
@@ -132,6 +154,8 @@ def tracklet_listing(format_name: str, tracklets: Tracklets, rows: np.ndarray) -
                 *([" " + printable("|".join(map(str, own))) for own in column] for column in ids),
             ]
             yield lines_of([" ".join(row).rstrip() for row in zip(labels, *shown, strict=True)])
+    if table and len(rows):
+        yield lines_of(list(map(screen.dim, table.key({}))))
 
 
 def skipped_listing(format_name: str, report: ReadReport) -> bytes:

@@ -60,7 +60,7 @@ def test_csv_and_table_agree_with_json(links):
         assert float(row["rms_arcsec"]) == link["rms_arcsec"] and float(row["e"]) == link["orbit"]["e"]
         assert float(row["sigma_i_deg"]) == link["orbit"]["sigma"]["i_deg"]
         assert row["mpc_rules_met"] == str(link["mpc_rules"]["met"]).lower()
-        assert line.startswith(link["id"]) and line.split(", poorly known (")[0].endswith(
+        assert line.startswith(link["id"]) and line.rsplit(None, 2)[0].split(", poorly known (")[0].endswith(
             ", ".join(names(link))
         )
 

@@ -10,10 +10,10 @@ from kilink.orbits.classes import classes_of
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import observations_of, sky_degrees, tracklet_fields
 from kilink.reports.review.page import Entry, mark_key
+from kilink.reports.terminal import CLASS_NAMES
 from kilink.text import printable
 
 ELEMENT_KEYS = (*Elements._fields, "q_au", "perihelion_mjd_tdb")
-CLASS_NAMES = ("NEO", "Mars-crosser", "main belt", "Trojan", "Centaur", "TNO", "unbound", "other")
 
 
 def orbit_class(q_au: float, e: float) -> str:

@@ -6,40 +6,20 @@ from typing import Any
 from kilink.orbits.classes import CLASSES
 from kilink.reports.layout import Layout
 from kilink.reports.link_records import FoundLink
-from kilink.reports.remarks import is_poorly_known, orbit_remarks
-from kilink.reports.review.entries import CLASS_NAMES, add_residuals, brief, entry_of
+from kilink.reports.remarks import is_poorly_known, orbit_remarks, rival_remark
+from kilink.reports.review.entries import add_residuals, brief, entry_of
 from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page, submitted
 from kilink.reports.schema import LinkRecord, RivalRecord
 from kilink.reports.submission import identifications, renamed_records
+from kilink.reports.terminal import CLASS_NAMES, SURE_CLASS
 from kilink.text import printable
-
-_SURE_CLASS = 0.95  # a class that is less likely gets a question mark
-_RIVALS = {
-    "without": "this link without {all}",
-    "separate": "{all} as another body",
-    "swap": "{own} swapped with a neighbour's {others}",
-    "other_link": "a competing link of {all}",
-}
-
-
-def _account(record: LinkRecord, rival: RivalRecord) -> str:
-    members, names = {tracklet["name"] for tracklet in record["tracklets"]}, rival["tracklets"]
-    groups = {
-        "all": names,
-        "own": [name for name in names if name in members],
-        "others": [name for name in names if name not in members],
-    }
-    listed = {key: ", ".join(map(printable, group)) for key, group in groups.items()}
-    return _RIVALS[rival["kind"]].format(**listed).rstrip()
 
 
 def _remarks(record: LinkRecord, rival: RivalRecord | None) -> Iterator[tuple[str, str]]:
     """Each has a kind, by which the page adds the links that it bears on."""
     yield from (("", f"{remark[0].upper()}{remark[1:]}.") for remark in orbit_remarks(record))
-    if rival:
-        yield "rival", f"Close rival (probability {rival['chance']:.2g}): {_account(record, rival)}."
-    elif record["close_rival"]:
-        yield "", "Close rival: another grouping of some of these tracklets was nearly as likely."
+    if remark := rival_remark(record):
+        yield "rival" if rival else "", f"{remark[0].upper()}{remark[1:]}."
     if record["same_object_as"]:
         yield "twins", f"Probably the same object as {', '.join(record['same_object_as'])}."
 
@@ -77,7 +57,7 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
             absolute_magnitude=brief(record["absolute_magnitude"]),
             chance=record["chance"],
             neo=brief(record["classes"]["neo"]),
-            vague=dict(spread["classes"]).get(made.row["class"], 0.0) < _SURE_CLASS,
+            vague=dict(spread["classes"]).get(made.row["class"], 0.0) < SURE_CLASS,
             impact=brief(record["impact"]["probability"], 2),
             rival=record["close_rival"] or bool(rival),
             missed=record["mpc_rules"]["missed"],
