@@ -13,6 +13,7 @@ from kilink.errors import KilinkError
 from kilink.progress import Progress
 from kilink.reports.schema import EphemerisRecord, LinkRecord
 from kilink.runs.fits import fitted_links
+from kilink.runs.stores import as_orbit_source
 from kilink.settings import Settings
 
 
@@ -54,7 +55,7 @@ def ephem(
     reading, times = reading or ReadOptions(), np.sort(np.fromiter(mjd_utc, float))
     if not (len(times) and all(map(is_readable_date, times[[0, -1]]))):
         raise KilinkError(f"give one time or more, all between {FIRST_YEAR} and {LAST_YEAR}")
-    known, report = read_catalogue(orbits, reading.strict)
+    known, report = read_catalogue(as_orbit_source(orbits), reading.strict)
     for message in report.warnings():
         (progress or Warnings()).note(message)
     found = ephemerides(

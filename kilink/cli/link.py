@@ -9,7 +9,7 @@ import click
 from kilink.astrometry.options import ReadOptions
 from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
-from kilink.cli.link_options import link_output_options
+from kilink.cli.link_options import again_option, link_output_options
 from kilink.cli.progress import open_progress
 from kilink.settings import Settings
 
@@ -33,6 +33,18 @@ from kilink.settings import Settings
 )
 @options.ephemeris_option
 @options.orbits_option("Set aside the tracklets of these known objects first.")
+@click.option(
+    "--store",
+    type=click.Path(),
+    metavar="DIR",
+    help="Add the input to this store, update its links, and print those that changed.",
+)
+@click.option(
+    "--snapshot",
+    is_flag=True,
+    help="With --store: the input is the whole archive, and what it lacks has left.",
+)
+@again_option
 @reading_options
 @options.long_run_options
 def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, **choices: Any) -> None:
@@ -43,6 +55,13 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     `ades-psv` and `ades-xml` give them as ADES. `html` is a page in which to review the links.
     """
     from kilink.api import catalogue_from, found_links, unidentified
+
+    if choices["store"] is not None:
+        from kilink.cli.stores import link_into_store
+
+        return link_into_store(files, orbits, reading, choices)
+    if choices["snapshot"] or choices["again"]:
+        raise click.UsageError("--snapshot and --again need --store DIR.")
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.cli.running import runner_for
     from kilink.reports.summary import link_summary

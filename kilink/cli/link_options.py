@@ -65,3 +65,8 @@ def fit_output_options(command: options.Command) -> options.Command:
     for option in reversed(_OPTIONS):
         command = command if option is options.max_chance_option else option(command)
     return command
+
+
+again_option = click.option(
+    "--again", is_flag=True, help="From a store: let a submission hold what an earlier one has held."
+)

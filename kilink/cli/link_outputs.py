@@ -9,6 +9,7 @@ import click
 import numpy as np
 
 from kilink.astrometry.formats.ades.context import read_context
+from kilink.cli import options
 from kilink.cli.output import open_output, require_writable_folder
 from kilink.cli.plotting import save_figure
 from kilink.cli.progress import NotesOnly
@@ -26,9 +27,9 @@ Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 class LinkOutputs:
     """Checks the command's choices and opens its files before the run, which may be long."""
 
-    def __init__(self, choices: dict[str, Any], named: bool = False) -> None:
-        """`named`: the links are those of `fit`."""
-        self._choices, self._named = choices, named
+    def __init__(self, choices: dict[str, Any], named: bool = False, stored: bool = False) -> None:
+        """`named`: the links are those of `fit`. `stored`: they are a store's."""
+        self._choices, self._named, self._stored = choices, named, stored
         self._targets = targets = [(choices["format_name"], choices["output"] or "-"), *choices["also"]]
         self.formats = [name for name, _ in targets]
         as_ades, header = not {"ades-psv", "ades-xml"}.isdisjoint(self.formats), choices.get("ades_header")
@@ -39,6 +40,11 @@ class LinkOutputs:
         self._streams: list[TextIO | None] = []  # None where the output is split
         self._sinks: Sinks = []
         self._drawn: FoundLink | None = None
+        # The formats that are submissions, each with its header's station; and what a store is to remember.
+        self.submissions = {name: None for name in self.formats if name == "identifications"} | {
+            name: self._context.station for name in self.formats if self._context and name.startswith("ades")
+        }
+        self.submitted: list[tuple[FoundLink, str | None]] = []
         self.marks: Counter[str] = Counter()  # as `link_summary` takes them
         if choices["plot_link"] is not None and choices["plot"] is None:
             raise click.UsageError("--plot-link needs --plot FILE.")
@@ -68,8 +74,15 @@ class LinkOutputs:
         for found in links:
             record = found.record
             self._sinks = self._sinks or self._new_sinks(named="name" in record)
-            for _, sink in self._sinks:
-                sink.add(found)
+            is_withdrawn = record.get("change") == "withdrawn"
+            for name, sink in self._sinks:
+                before = sink.written
+                if name in options.FORMATS or not is_withdrawn:
+                    sink.add(found)
+                if found.kept and name in self.submissions and sink.written > before:
+                    self.submitted.append((found, self.submissions[name]))
+            if is_withdrawn:
+                continue
             self.marks.update(links=1, tracklets=len(record["tracklets"]))
             self.marks.update(met=record["mpc_rules"]["met"], rival=record["close_rival"])
             if self._drawn is None and self._choices["plot_link"] in (None, record["id"]):
@@ -143,4 +156,4 @@ class LinkOutputs:
             case "obs80":
                 return renamed_records()
         samples = bool(self._choices.get("samples"))
-        return link_layout(format_name, screen, self._choices["residuals"], named, samples)
+        return link_layout(format_name, screen, self._choices["residuals"], named, samples, self._stored)

@@ -9,25 +9,26 @@ import click
 from kilink.astrometry.options import ReadOptions
 from kilink.cli import options
 from kilink.cli.inputs import INPUT_FILE, read_inputs, reading_options
-from kilink.cli.link_options import link_output_options
+from kilink.cli.link_options import again_option, link_output_options
 from kilink.cli.progress import open_progress
+from kilink.store.database import is_store
 from kilink.text import counted
 
 
 @click.command(short_help="Write saved links in another format, with no new search.")
-@click.argument("links", type=INPUT_FILE, metavar="LINKS.jsonl")
+@click.argument("links", type=INPUT_FILE, metavar="LINKS.jsonl|STORE")
 @click.option(
     "--input",
     "inputs",
     type=INPUT_FILE,
     multiple=True,
-    required=True,
     metavar="FILE...",
-    help="The astrometry that was linked.",
+    help="The astrometry that was linked. A store holds its own.",
 )
 @click.argument("more_inputs", nargs=-1, type=INPUT_FILE, metavar="--input FILE...")
 @click.option("--only", type=INPUT_FILE, metavar="FILE", help="Only the links whose ids start its lines.")
 @link_output_options
+@again_option
 @options.ephemeris_option
 @reading_options
 @options.jobs_option
@@ -42,7 +43,18 @@ def report(
     """Write the links that `link` or `fit` saved as JSON Lines again, in any format or as a plot.
 
     Give the same files, and the same options on how to read them, as for the search. "-" is standard input.
+    The directory of `link --store` needs no files, and gives its present links.
     """
+    if is_store(links):
+        from kilink.cli.stores import report_store
+
+        if inputs or more_inputs:
+            raise click.UsageError("a store holds its own tracklets, so it takes no --input.")
+        return report_store(links, only, choices)
+    if not inputs:
+        raise click.UsageError("Missing option '--input'.")
+    if choices["again"]:
+        raise click.UsageError("--again applies only to a store.")
     from kilink.api import restored_links
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.reports.saved_links import read_ids

@@ -14,6 +14,7 @@ from kilink.execution.digests import digest_bytes, release
 
 FORMAT = 1
 MANIFEST, LOCK, UNITS, PARTIAL = "kilink-work.json", "kilink-work.lock", "units", ".partial"
+KNOWN = "the known objects"  # a digest. Any commands that have it may use one directory in turn
 
 Identity = Mapping[str, str | int | float | bool | None]  # "files" is a digest; the rest are options
 
@@ -122,6 +123,8 @@ class WorkDirectory:
         # What only one release knows, or each chose itself, is no ground for refusal: units are checked.
         shared = (then.keys() & now.keys()) - set(defaults)
         names = [name for name in then | now if same_release or name in shared]
+        if then.get("command") != now.get("command") and KNOWN in then.keys() & now.keys():
+            names = [name for name in then if name in now and name != "command"]  # they share the matches
         reasons = [_difference(n, then.get(n), now.get(n)) for n in names if then.get(n) != now.get(n)]
         if reasons:
             maker = "" if same_release else f" (it was made by kilink {json.dumps(manifest.get('kilink'))})"

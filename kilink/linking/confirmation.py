@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,16 @@ from kilink.linking.judging import Rivals, judged
 from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS
+
+
+class Verdicts(NamedTuple):
+    """The links that the judge has upheld, before their observations are fitted."""
+
+    run: LinkRun
+    links: ArcSet
+    twins: list[tuple[int, int]]  # positions of links that are probably one object
+    rivals: Rivals
+    precise: Perturbers
 
 
 def confirmation_task(unit: Arrays) -> Arrays:
@@ -77,10 +88,9 @@ def _reweighed(run: LinkRun, arcs: ArcSet) -> tuple[ArcSet, Rivals]:
     return links, rivals
 
 
-def confirmed_links(
-    run: LinkRun, arcs: ArcSet, twins: list[tuple[int, int]], rivals: Rivals, precise: Perturbers
-) -> Iterator[LinkBlock]:
-    """In order of their first tracklet. `twins` are positions of arcs that are probably one object."""
+def confirmed_links(verdicts: Verdicts) -> Iterator[LinkBlock]:
+    """In order of their first tracklet."""
+    run, arcs, twins, rivals, precise = verdicts
     if not len(arcs):
         return
     origins, offered, are_whole = arcs.owners(len(run.table.rows)), arcs.sizes, []

@@ -112,14 +112,22 @@ def extension_task(gap_days: float, unit: Arrays) -> Arrays:
     return collect_arcs(_extend, evidence_for(unit), (cross_match_for(unit), gap_days), unit)
 
 
-def _extension_unit(run: LinkRun, arcs: ArcSet, gap_days: float) -> Arrays:
-    return run.around(arcs.rows, gap_days, gap_days) | arcs.to_arrays()
-
-
 def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSet:
-    """Those of the arcs that any tracklet within the gap lengthens."""
+    """Those that any tracklet within the gap lengthens. An old arc has tried all but the fresh ones."""
+    if run.fresh is None:
+        return _grown(run, arcs, gap_days, stage)
+    mjd, is_new = run.table.attributables["mjd_tdb"], run.hold_fresh(arcs)
+    old = arcs.select(~is_new & run.meet_fresh(mjd[arcs.ends[0]] - gap_days, mjd[arcs.ends[1]] + gap_days))
+    grown = _grown(run, old, gap_days, f"{stage}-old", run.fresh)
+    return ArcSet.joined([grown, _grown(run, arcs.select(is_new), gap_days, stage)])
+
+
+def _grown(
+    run: LinkRun, arcs: ArcSet, gap_days: float, stage: str, allowed: np.ndarray | None = None
+) -> ArcSet:
     if not len(arcs):
         return arcs
+    narrowed = dict if allowed is None else run.only_among(allowed)
     run.progress.begin("extending links", len(arcs), "arcs")
     attributables, firsts = run.table.attributables, arcs.ends[0]
     work = np.bincount(firsts, minlength=len(attributables)) * (1.0 + gap_days / APPARITION_DAYS)
@@ -128,8 +136,11 @@ def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSe
     for number, core in enumerate(cores):
         tiles[core] = number
     parts = arcs.select(np.argsort(tiles[firsts], kind="stable")).split(np.bincount(tiles[firsts]))
-    units = (partial(_extension_unit, run, part, gap_days) for part in parts)
-    return run.gather_arcs(stage, partial(extension_task, gap_days), units)
+
+    def unit(part: ArcSet) -> Arrays:
+        return narrowed(run.around(part.rows, gap_days, gap_days)) | part.to_arrays()
+
+    return run.gather_arcs(stage, partial(extension_task, gap_days), (partial(unit, part) for part in parts))
 
 
 def extend_links(

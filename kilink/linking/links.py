@@ -15,11 +15,12 @@ from kilink.evidence.redetection import corrected
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import calibrated
-from kilink.linking.confirmation import confirmed_links
+from kilink.linking.confirmation import Verdicts, confirmed_links
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.judging import judged
 from kilink.linking.look_alikes import untangled
 from kilink.linking.refinement import refine_links
+from kilink.linking.resuming import Proposals, resumed
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.years.stages import link_across_years
@@ -50,33 +51,53 @@ def _worth_growing(assumed: LinkRun, run: LinkRun, pairs: ArcSet) -> np.ndarray:
 
 
 def _within_apparitions(
-    assumed: LinkRun, settings: Settings, gap_days: float
+    assumed: LinkRun, earlier: Proposals, settings: Settings, gap_days: float
 ) -> tuple[LinkRun, ArcSet, ArcSet]:
     """The run with measured odds, its links and its pairs."""
     attributables = assumed.table.attributables
     has_singles = not have_rates(attributables).all()  # they have no part in the seeds
     budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
-    links, pairs = link_within_apparitions(assumed, gap_days, settings.unbound, budget)
-    if has_singles or np.ptp(attributables["mjd_tdb"]) > gap_days:
-        links = extend_links(assumed, links, links, gap_days)
+    links = extend_links(assumed, earlier.links, earlier.links, gap_days, "extend-earlier")
+    links, pairs = link_within_apparitions(assumed, links, gap_days, settings.unbound, budget)
+    pairs = ArcSet.joined([earlier.pairs, pairs])
+    if has_singles or len(earlier.links) or np.ptp(attributables["mjd_tdb"]) > gap_days:
+        links = extend_links(assumed, links, links.select(assumed.hold_fresh(links)), gap_days)
     run = calibrated(assumed, links, pairs, gap_days)
     links = corrected(links, run.odds)
     free = pairs.within(run.unexplained(links))
     free = free if has_singles else free.select(_worth_growing(assumed, run, free))
     if len(grown := grown_arcs(run, free, gap_days, "extend-pairs")):
         links = run.resolve(links, grown)
+        if len(earlier.pairs):  # those have tried only the fresh tracklets
+            links = extend_links(run, links, grown, gap_days, "extend-grown")
     if len(grown) > TELLING_SHARE * len(links):
         run = calibrated(assumed, links, pairs, gap_days)
         links = corrected(links, run.odds)
     return run, links, pairs
 
 
-def _search(run: LinkRun, settings: Settings) -> tuple[LinkRun, ArcSet, ArcSet]:
+def proposed(run: LinkRun, earlier: Proposals, settings: Settings) -> tuple[LinkRun, Proposals]:
+    """All the searches, from where `earlier` ones ended. The run comes back with measured odds."""
     gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
-    run, links, pairs = _within_apparitions(run, settings, gap_days)
+    run, links, pairs = _within_apparitions(*resumed(run, earlier), settings, gap_days)
     if min(settings.max_gap_days, np.ptp(run.table.attributables["mjd_tdb"])) > APPARITION_DAYS:
         run, links = link_across_years(replace(run, most_log_odds=ORPHANS_LOG_ODDS), links, pairs, settings)
-    return run, untangled(run, links, gap_days), pairs
+    links = untangled(run, links, gap_days)
+    return replace(run, fresh=None), Proposals(links, pairs, ArcSet.joined(run.losers))
+
+
+def verdicts_on(run: LinkRun, proposals: Proposals, settings: Settings) -> Verdicts:
+    """The links that the judge upholds, completed under the precise forces."""
+    run = replace(run, variance=measure_variance(run.table.attributables, proposals.links))
+    links, rivals = judged(run, proposals.links, ArcSet.joined(proposals[1:]), "judged")
+    if not len(links):
+        return Verdicts(run, links, [], rivals, run.perturbers)
+    mjd, twins = run.table.attributables["mjd_tdb"], list[tuple[int, int]]()
+    precise = tabulate_perturbers(mjd[0], mjd[-1] + IMPACT_DAYS, settings.ephemeris)
+    if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
+        run = replace(run, perturbers=precise)
+        links, twins = refine_links(run, links, float(settings.max_gap_days))
+    return Verdicts(run, links, twins, rivals, precise)
 
 
 def find_links(
@@ -87,18 +108,8 @@ def find_links(
     table.report_omissions(progress)
     if len(table.rows) < 3:
         return
-    run, mjd = link_run_of(table, settings, runner, progress, tally), table.attributables["mjd_tdb"]
-    run, links, pairs = _search(run, settings)
-    run = replace(run, variance=measure_variance(table.attributables, links))
-    twins: list[tuple[int, int]] = []
-    links, rivals = judged(run, links, ArcSet.joined([pairs, *run.losers]), "judged")
-    if not len(links):
-        return
-    precise = tabulate_perturbers(mjd[0], mjd[-1] + IMPACT_DAYS, settings.ephemeris)
-    if (links.orbits["perturbed"] | links.orbits["unbound"]).any():
-        run = replace(run, perturbers=precise)
-        links, twins = refine_links(run, links, float(settings.max_gap_days))
-    for block in confirmed_links(run, links, twins, rivals, precise):
+    run = link_run_of(table, settings, runner, progress, tally)
+    for block in confirmed_links(verdicts_on(*proposed(run, Proposals(), settings), settings)):
         tally.links += len(block)
         tally.tracklets_linked += len(block.rows)
         yield block

@@ -92,7 +92,7 @@ def _with_swaps(run: LinkRun, links: ArcSet, asked: ArcSet, stage: str) -> tuple
 
 def untangled(run: LinkRun, links: ArcSet, gap_days: float) -> ArcSet:
     """A link that is mended may take the nights that it missed, and then has new swaps to try."""
-    links, mended = _with_swaps(run, links, links, "look-alikes")
+    links, mended = _with_swaps(run, links, links.select(run.hold_fresh(links)), "look-alikes")
     if not len(mended):
         return links
     links = extend_links(run, links, mended, gap_days, "extend-mended")

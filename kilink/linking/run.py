@@ -14,18 +14,20 @@ from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit, equal_parts
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import disputes, free_and_contested, winners_among
-from kilink.linking.stretches import Latest, Stretches, index_in, table_in
+from kilink.linking.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
 from kilink.search.claims import Claims
+from kilink.search.night_index import NightIndex
 from kilink.search.table import SearchTable
 from kilink.settings import Settings
 from kilink.tally import Tally
 
 UNIT_SECONDS = 2.0
 _CONTESTED_A_UNIT = 2000
+_AMONG = np.dtype([("allowed", "?")])
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class LinkRun:
     tally: Tally
     variance: float = 1.0  # of the astrometry, over the assumed one
     most_log_odds: float = 0.0  # against a link that is printed
+    fresh: np.ndarray | None = None  # a mask of the tracklets that no search has seen; None for all
     # Copies of this run have the same of each.
     losers: list[ArcSet] = field(default_factory=list)  # the arcs that `resolve` has passed over
     _stretches: Latest = field(default_factory=Latest)
@@ -137,6 +140,20 @@ class LinkRun:
         starts, held = claims.of(np.arange(len(self.table.rows)))
         return np.maximum.reduceat(holders[held], starts)
 
+    def hold_fresh(self, arcs: ArcSet) -> np.ndarray:
+        """A mask of the arcs that no search has seen."""
+        return np.ones(len(arcs), bool) if self.fresh is None else arcs.only(self.fresh[arcs.rows]).sizes > 0
+
+    def meet_fresh(self, first_mjd: np.ndarray, last_mjd: np.ndarray) -> np.ndarray:
+        """A mask of the spans of time that have a fresh tracklet."""
+        mjd = self.table.attributables["mjd_tdb"][slice(None) if self.fresh is None else self.fresh]
+        return np.searchsorted(mjd, last_mjd, "right") > np.searchsorted(mjd, first_mjd)
+
+    def only_among(self, allowed: np.ndarray) -> Callable[[Arrays], Arrays]:
+        """Gives what makes a unit of `around` search the tracklets of a mask, and no others."""
+        column = self.stretches.more("among", allowed.astype(_AMONG))
+        return lambda unit: unit | column.holding(unit["span"])
+
     def unexplained(self, links: ArcSet) -> np.ndarray:
         """A mask of the tracklets of which no sure link holds a detection."""
         return self.holders(links.select(are_sure(links.orbits))) < 0
@@ -151,12 +168,18 @@ def with_arcs(unit: Arrays, arcs: ArcSet) -> Arrays:
     return unit | arcs.renumbered(np.searchsorted(unit["members"], arcs.rows)).to_arrays()
 
 
+def index_allowed(unit: Arrays) -> NightIndex:
+    """Of the tracklets that `LinkRun.only_among` has allowed."""
+    return index_among(unit, "among", column_in(unit, "among", "allowed"))
+
+
 def cross_match_for(unit: Arrays) -> CrossMatch:
     """A task's own, on the index that all units with these shared tracklets use."""
     if "span" in unit:
         available = np.zeros(len(table_in(unit)[0]), bool)
         available[slice(*unit["span"])] = True
-        return cross_match_on(index_in(unit), bool(unit["has_singles"]), available)
+        sky = index_allowed(unit) if "among" in unit else index_in(unit)
+        return cross_match_on(sky, bool(unit["has_singles"]), available)
     blank = derived(new_cross_match, unit["attributables"])
     own = ("available", "open_nights", "matches", "scratch")
     return blank._replace(**{name: getattr(blank, name).copy() for name in own})

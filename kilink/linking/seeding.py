@@ -1,15 +1,16 @@
 """Finds the pairs of an apparition in rounds of growing gap, and grows each into an arc."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from kilink.compiling.kernels import kernel
 from kilink.evidence.arc_odds import Evidence, fit_and_weigh, is_sure, set_anchor, trim_ends
-from kilink.execution.units import Arrays
+from kilink.execution.units import Arrays, Unit
 from kilink.fitting.admissible import APPROACHING, RECEDING, zone_bits
 from kilink.fitting.arcs import ARC, Arc, ArcSet, Collector, collect, copy_arc, is_full, new_collector
 from kilink.fitting.minima import Minima, branch_of
@@ -35,7 +36,7 @@ from kilink.search.tiles import LEAST_LINK_TILE, divide
 
 _WORK_A_UNIT = 300_000  # a few seconds, since an object at a tile's border is found twice
 _THINNED_SHARE = 0.5  # with fewer tracklets unexplained, they repay an index of their own
-_STANDING = np.dtype([("owner", "i4"), ("unexplained", "?")])
+_STANDING = np.dtype([("owner", "i4"), ("unexplained", "?"), ("sought", "?")])
 _HEAD_ON = 1 << APPROACHING | 1 << RECEDING
 
 
@@ -147,7 +148,8 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
     evidence, rows = evidence_for(unit), unit["core"].astype(np.int64)
     cross_match = cross_match_for(unit)._replace(has_singles=False)
     eligible, groups = column_in(unit, "standing", "unexplained"), column_in(unit, "standing", "owner")
-    index = index_among(unit, "standing", eligible) if unit["is_thinned"] else cross_match.sky
+    sought = column_in(unit, "standing", "sought")
+    index = index_among(unit, "standing", sought) if unit["is_thinned"] else cross_match.sky
     gaps_days = max(plan.shortest_days, SAME_NIGHT_DAYS), plan.longest_days
     search = new_search(evidence.fitter.attributables, index, eligible, gaps_days, SEED_CHI2, plan.zones)
     arc, collector, found = np.zeros(1, ARC), new_collector(), []
@@ -160,28 +162,42 @@ def seeding_task(plan: Round, unit: Arrays) -> Arrays:
     )
 
 
-def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
-    table, rated = run.table, have_rates(run.table.attributables)
-    unexplained, standing = run.unexplained(links) & rated, np.empty(len(rated), _STANDING)
-    if plan.shortest_days > 0.0 or plan.zones == _HEAD_ON:
-        unexplained &= ~table.doubtful
-    standing["owner"], standing["unexplained"] = links.owners(len(rated)), unexplained
-    column, is_thinned = (
-        run.stretches.more("standing", standing),
-        np.array(unexplained.mean() < _THINNED_SHARE),
-    )
+def _seeding_units(run: LinkRun, standing: np.ndarray, seeds: np.ndarray, plan: Round) -> Iterator[Unit]:
+    """From the tracklets of a mask, to those that are sought."""
+    column = run.stretches.more("standing", standing)
+    is_thinned = np.array(standing["sought"].mean() < _THINNED_SHARE or run.fresh is not None)
 
     def unit(core: np.ndarray) -> Arrays:
         sky = run.around(core, plan.reach_days, plan.longest_days + plan.reach_days)
         return sky | column.holding(sky["span"]) | {"core": core.astype(np.uint32), "is_thinned": is_thinned}
 
-    work = np.where(unexplained, 8.0 + table.crowding(plan.longest_days), 0.0)
-    cores = divide(table.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)
-    run.progress.begin(
-        f"growing pairs up to {plan.longest_days:g} days apart", int(unexplained.sum()), "tracklets"
+    work = np.where(seeds, 8.0 + run.table.crowding(plan.longest_days), 0.0)
+    cores = divide(run.table.attributables, work, _WORK_A_UNIT, plan.reach_days, LEAST_LINK_TILE)
+    return (partial(unit, core) for core in cores)
+
+
+def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
+    table, rated = run.table, have_rates(run.table.attributables)
+    unexplained, standing = run.unexplained(links) & rated, np.empty(len(rated), _STANDING)
+    if plan.shortest_days > 0.0 or plan.zones == _HEAD_ON:
+        unexplained &= ~table.doubtful
+    standing["owner"], standing["unexplained"], standing["sought"] = (
+        links.owners(len(rated)),
+        unexplained,
+        unexplained,
     )
+    searches = [(standing, unexplained)]
+    if run.fresh is not None:  # two old tracklets have been tried
+        mjd, only_fresh = table.attributables["mjd_tdb"], standing.copy()
+        only_fresh["sought"] &= run.fresh
+        are_due = unexplained & ~run.fresh & run.meet_fresh(mjd + plan.shortest_days, mjd + plan.longest_days)
+        has_later = mjd + max(plan.shortest_days, SAME_NIGHT_DAYS) <= mjd[-1]
+        searches = [(standing, unexplained & run.fresh & has_later), (only_fresh, are_due)]
+    units = chain.from_iterable(_seeding_units(run, *search, plan) for search in searches if search[1].any())
+    count = sum(int(seeds.sum()) for _, seeds in searches)
+    run.progress.begin(f"growing pairs up to {plan.longest_days:g} days apart", count, "tracklets")
     found, stage = [], f"seeds-{math.ceil(plan.longest_days)}" + "-head-on" * (plan.zones == _HEAD_ON)
-    for result in run.gather(stage, partial(seeding_task, plan), (partial(unit, core) for core in cores)):
+    for result in run.gather(stage, partial(seeding_task, plan), units):
         _, screened, fitted, accepted = result["counts"].tolist()
         run.tally.pairs_screened += screened
         run.tally.pairs_fitted += fitted
@@ -191,10 +207,10 @@ def _seed_round(run: LinkRun, links: ArcSet, plan: Round) -> ArcSet:
 
 
 def link_within_apparitions(
-    run: LinkRun, gap_days: float, unbound: bool, budget: float
+    run: LinkRun, links: ArcSet, gap_days: float, unbound: bool, budget: float
 ) -> tuple[ArcSet, ArcSet]:
-    """Links with no tracklet in common and the likelier pairs that no third night joined."""
-    links, pairs, screened = ArcSet.joined([]), [], 0
+    """These links and more, with no tracklet in common; and the likelier pairs that no third night joined."""
+    pairs, screened = [], 0
     ends = [0.0, *(days for days in ROUND_ENDS_DAYS if days < gap_days), gap_days]
     for shortest_days, longest_days in pairwise(ends):
         if shortest_days >= ALWAYS_SEEDED_DAYS:

@@ -13,6 +13,7 @@ from kilink.reports.ades_fields import Fields, drop_broken_groups, observation_f
 from kilink.reports.layout import Layout, Omissions, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.mpc_values import LISTED, LISTED_NOTES, listed_spelling, station_band
+from kilink.reports.submission import SUBMITTED
 
 _USUAL_COLUMNS = (
     *("trkSub", "obsSubID", "mode", "stn", "sys", "ctr", "pos1", "pos2", "pos3", "obsTime", "rmsTime"),
@@ -73,11 +74,13 @@ def _rows(found: FoundLink, context: Context | None, omissions: Omissions) -> li
             omissions.add("tracklet", "set aside by the fit")
         elif context and member["station"] != context.station:
             omissions.add("tracklet", f"not from {context.station}, the header's station")
+        elif context and found.kept and place in found.kept.reported:
+            omissions.add("tracklet", SUBMITTED)
         else:
             own = observation_fields(tracklets, row, member.get("detections", []), omissions)
             nights[tracklets.attributables["night"][row] if context else 0] += own
     rows = [row for night in nights.values() for row in (_submitted(night, omissions) if context else night)]
-    if context and not rows:
+    if context and not rows and not (found.kept and found.kept.reported):
         omissions.add(
             "link", f"no observation from {context.station}, the header's station, that the MPC takes"
         )

@@ -50,6 +50,15 @@ _RESIDUAL = b"{%b}" % members("tracklet", "mjd_utc", "east_arcsec", "north_arcse
 _LAWS = {law.value: orjson.dumps(law.name.lower() if law else None) for law in RecoilLaw}
 
 
+class Kept(NamedTuple):
+    """What a store knows of a link, besides its record."""
+
+    mark_key: str  # on the review page
+    numbers: list[int]  # of its tracklets
+    is_identified: bool = False  # a file of identifications has held it with all of them
+    reported: frozenset[int] = frozenset()  # the places of those that an ADES submission has held
+
+
 class FoundLink(NamedTuple):
     """A link, and the record that the user sees of it."""
 
@@ -57,6 +66,7 @@ class FoundLink(NamedTuple):
     number: int  # from 1, in the order found
     link: Link
     record: LinkRecord
+    kept: Kept | None = None
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,9 @@ def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def link_csv(residuals: bool, named: bool = False, samples: bool = False) -> Layout[FoundLink]:
+def link_csv(
+    residuals: bool, named: bool = False, samples: bool = False, stored: bool = False
+) -> Layout[FoundLink]:
     """One row a link. With `residuals` it is one row an observation, and with `samples` one a sample."""
     if samples:
         head = ",".join(("id", "name", "sample", *_SAMPLE_COLUMNS))
@@ -60,6 +62,7 @@ def link_csv(residuals: bool, named: bool = False, samples: bool = False) -> Lay
         head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
         return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
     head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections," + ",".join(_LATER_COLUMNS)
+    head += ",change,former_ids" * stored
     return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
 
 
@@ -87,6 +90,7 @@ def _link_row(record: Any) -> str:
             [[*ends, orbit["moid_au"], *record["classes"].values(), *record["impact"].values()]]
         ),
         "|".join(map(str, record["set_aside"])),
+        *([record["change"], csv_list(record["former_ids"])] if "change" in record else []),
     ]
     return ",".join(cells)
 
@@ -106,9 +110,16 @@ def _sample_rows(record: Any) -> list[str]:
 
 
 def link_layout(
-    format_name: str, screen: Screen, residuals: bool, named: bool = False, samples: bool = False
+    format_name: str,
+    screen: Screen,
+    residuals: bool,
+    named: bool = False,
+    samples: bool = False,
+    stored: bool = False,
 ) -> Layout[FoundLink]:
-    """`named`: the records are those of `fit`."""
+    """`named`: the records are those of `fit`. `stored`: they are a store's."""
     if format_name == "csv":
-        return link_csv(residuals, named, samples)
-    return {"jsonl": link_jsonl, "mpcorb": mpcorb_lines}.get(format_name, lambda: link_table(screen, named))()
+        return link_csv(residuals, named, samples, stored)
+    return {"jsonl": link_jsonl, "mpcorb": mpcorb_lines}.get(
+        format_name, lambda: link_table(screen, named, stored)
+    )()

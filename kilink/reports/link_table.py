@@ -10,7 +10,7 @@ from kilink.reports import terminal
 from kilink.reports.columns import dates
 from kilink.reports.layout import Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
-from kilink.reports.remarks import orbit_remarks, rival_remark
+from kilink.reports.remarks import change_remark, orbit_remarks, rival_remark
 from kilink.reports.schema import LinkRecord
 from kilink.reports.terminal import Cell, Column, Table
 from kilink.text import figure, printable
@@ -25,6 +25,7 @@ _ARC = (
 )
 _SHAPE = (Column("a_au", 6), Column("e", 5), Column("i_deg", 5), Column("H", 4))
 _NEARNESS = (Column("q_au", 6, spare=4), Column("moid_au", 7, spare=5))
+_CHANGE, _CHANGE_STYLES = Column("change", 9, left=True), {"new": "bold", "withdrawn": "red"}
 _KEY = {
     "chance": "the probability that the tracklets are not all one body",
     "class": f"the likeliest, with ? if its probability is under {terminal.SURE_CLASS:.0%}",
@@ -32,14 +33,15 @@ _KEY = {
 }
 
 
-def link_table(screen: Screen, named: bool = False) -> Layout[FoundLink]:
-    """`named`: the links are those of `fit`, which have no `chance`."""
-    return _piped(named) if screen.columns is None else _on_terminal(screen, named)
+def link_table(screen: Screen, named: bool = False, stored: bool = False) -> Layout[FoundLink]:
+    """`named`: the links are those of `fit`, which have no `chance`. `stored`: they are a store's."""
+    return _piped(named, stored) if screen.columns is None else _on_terminal(screen, named, stored)
 
 
-def _piped(named: bool) -> Layout[FoundLink]:
-    def line(start: str, names: str, chance: str, class_name: str) -> str:
-        return f"{start:{_PIPED_WIDTH}} {names:{_PIPED_NAMES_WIDTH}} {chance:>8} {class_name}"
+def _piped(named: bool, stored: bool) -> Layout[FoundLink]:
+    def line(start: str, names: str, chance: str, class_name: str, change: str) -> str:
+        end = f"{class_name:12} {change}" if stored else class_name
+        return f"{start:{_PIPED_WIDTH}} {names:{_PIPED_NAMES_WIDTH}} {chance:>8} {end}"
 
     def body(found: FoundLink) -> bytes:
         record, (place, share) = found.record, terminal.likeliest_class(found.record["classes"])
@@ -54,15 +56,16 @@ def _piped(named: bool) -> Layout[FoundLink]:
             " ".join([f"sample {number}".rjust(_PIPED_HEAD.index("  a_au") - 1), *_shape_cells(orbit, orbit)])
             for number, orbit in enumerate(record.get("samples", ()), 1)
         )
-        own = line(" ".join(cells), ", ".join(names), chance, CLASSES[place] if share else "-")
+        change = change_remark(record) if stored else ""
+        own = line(" ".join(cells), ", ".join(names), chance, CLASSES[place] if share else "-", change)
         return lines_of([own, *_residual_lines(record), *samples])
 
-    head = line(_PIPED_HEAD, "name" if named else "tracklets", "chance", "class")
+    head = line(_PIPED_HEAD, "name" if named else "tracklets", "chance", "class", "change")
     return Layout(body, head=lines_of([head]), head_needs_body=True)
 
 
-def _on_terminal(screen: Screen, named: bool) -> Layout[FoundLink]:
-    verdicts = [terminal.CHANCE] * (not named) + [terminal.CLASS, terminal.RULES]
+def _on_terminal(screen: Screen, named: bool, stored: bool) -> Layout[FoundLink]:
+    verdicts = [_CHANGE] * stored + [terminal.CHANCE] * (not named) + [terminal.CLASS, terminal.RULES]
     table = Table([Column("link", 7, left=True), *verdicts, *_ARC, *_SHAPE, *_NEARNESS], screen)
 
     def shape(orbit: Any, brightness: Any) -> dict[str, str]:
@@ -73,6 +76,7 @@ def _on_terminal(screen: Screen, named: bool) -> Layout[FoundLink]:
         record, (place, share) = found.record, terminal.likeliest_class(found.record["classes"])
         cells = {
             "link": Cell(record["id"], "bold"),
+            "change": Cell(change := record.get("change", ""), _CHANGE_STYLES.get(change, "")),
             "chance": terminal.chance_cell(record["chance"]),
             "class": terminal.class_cell(place, share >= terminal.SURE_CLASS) if share else "-",
             "MPC": terminal.rules_cell(record["mpc_rules"]["missed"]),
@@ -117,6 +121,8 @@ def _twins(record: LinkRecord) -> list[str]:
 def _remarks(record: LinkRecord) -> Iterator[Cell]:
     for remark in (*_twins(record), *orbit_remarks(record)):
         yield Cell(remark, terminal.ALARM if remark.startswith("may hit") else "")
+    if former := record.get("former_ids"):
+        yield Cell(f"formerly also {' '.join(former)}", "")
     if rival := rival_remark(record):
         yield Cell(rival, "yellow")
     yield from terminal.rules_remarks(record["mpc_rules"]["missed"])

@@ -72,3 +72,9 @@ def rival_remark(record: LinkRecord) -> str:
         "close rival: another grouping of some of these tracklets was nearly as likely"
         * record["close_rival"]
     )
+
+
+def change_remark(record: LinkRecord) -> str:
+    """Of a link from a store."""
+    former = " ".join(record["former_ids"])
+    return record["change"] + f" (formerly also {former})" * bool(former)

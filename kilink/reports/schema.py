@@ -190,6 +190,8 @@ class LinkRecord(TypedDict):
     residuals: NotRequired[list[ResidualRecord]]
     name: NotRequired[str]
     samples: NotRequired[list[SampleOrbit]]
+    change: NotRequired[Literal["new", "grown", "shrunk", "merged", "withdrawn"]]  # these two: from a store
+    former_ids: NotRequired[list[str]]
 
 
 class ObjectRecord(TypedDict):

@@ -21,6 +21,7 @@ from kilink.reports.mpc_rules import RENAMED, missed_identification_rules, neocp
 from kilink.reports.schema import LinkOrbit
 
 ADVISED_LINKS_A_FILE = 100
+SUBMITTED = "in an earlier submission (see --again)"
 _LONGEST_TRKSUB = 8
 _NAMESAKE_DAYS = 2.0  # mean times any farther apart share no date
 _MJD_ZERO_JD = 2_400_000.5
@@ -60,7 +61,9 @@ def identifications(submitter: Submitter, only_acceptable: bool) -> Layout[Found
     def body(found: FoundLink) -> bytes:
         tracklets, rows, missed = found.tracklets, found.link.standing, found.record["mpc_rules"]["missed"]
         members = _members(tracklets, rows)
-        if "trksubs" not in members and len(members["designations"]) == 1:
+        if found.kept and found.kept.is_identified:
+            omissions.add("link", SUBMITTED)
+        elif "trksubs" not in members and len(members["designations"]) == 1:
             omissions.add("link", _DESIGNATED)
         elif not _can_be_named(tracklets, rows):
             omissions.add("link", _UNNAMED)

@@ -1,5 +1,6 @@
 """The run of `identify`, which also sets known objects aside before a search."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from kilink.astrometry.options import ReadOptions
 from kilink.astrometry.table import Tracklets
 from kilink.execution.runner import Runner
 from kilink.progress import Progress
+from kilink.runs.stores import as_orbit_source
 from kilink.settings import Settings
 
 if TYPE_CHECKING:
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
 def catalogue_from(paths: Source | Iterable[Source], reading: ReadOptions, progress: Progress) -> "Orbits":
     from kilink.astrometry.catalogues import read_catalogue
 
-    catalogue, report = read_catalogue(paths, reading.strict, progress, reading.digest)
+    sources = map(as_orbit_source, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    catalogue, report = read_catalogue(sources, reading.strict, progress, reading.digest)
     for warning in report.warnings():
         progress.note(f"warning: {warning}")
     return catalogue
@@ -45,15 +48,23 @@ def identified(
     return found.within(settings.max_chance)
 
 
-def unidentified(
-    tracklets: Tracklets, catalogue: "Orbits | None", settings: Settings, runner: Runner, progress: Progress
-) -> Tracklets:
-    """Without the catalogue's objects, of which the user is told."""
-    if catalogue is None:
-        return tracklets
-    from kilink.astrometry.subsets import without
+def recognised(
+    tracklets: Tracklets, catalogue: "Orbits", settings: Settings, runner: Runner, progress: Progress
+) -> "Identified":
+    """The matches that a search sets aside, of which the user is told."""
     from kilink.reports.identification_rows import identification_summary
 
     found = identified(tracklets, catalogue, replace(settings, max_chance=1.0), runner, progress)
     progress.note(f"set aside: {identification_summary(found)}")
-    return without(tracklets, found.matches["row"])
+    return found
+
+
+def unidentified(
+    tracklets: Tracklets, catalogue: "Orbits | None", settings: Settings, runner: Runner, progress: Progress
+) -> Tracklets:
+    """Without the catalogue's objects."""
+    if catalogue is None:
+        return tracklets
+    from kilink.astrometry.subsets import without
+
+    return without(tracklets, recognised(tracklets, catalogue, settings, runner, progress).matches["row"])

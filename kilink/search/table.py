@@ -77,11 +77,17 @@ def _has_usable_rate(attributables: np.ndarray) -> np.ndarray:
 
 
 def search_table_of(
-    tracklets: Tracklets, runner: Runner, progress: Progress, singles: bool = False, spares: bool = False
+    tracklets: Tracklets,
+    runner: Runner,
+    progress: Progress,
+    singles: bool = False,
+    spares: bool = False,
+    measured: np.ndarray | None = None,
 ) -> SearchTable:
     """All but the tracklets that are too vague to search by, or in a crowd that no real bodies make.
 
     With `singles`, a place with no usable rate will do. With `spares`, also one that a tracklet holds.
+    `measured` is the BACKGROUND that an earlier run gave each tracklet, and zero where there was none.
     """
     attributables, rated = tracklets.attributables, _has_usable_rate(tracklets.attributables)
     position_cov, crowded = attributables["position_cov_rad2"], left_out_as_crowded(tracklets, progress)
@@ -92,7 +98,11 @@ def search_table_of(
         attributables = attributables[rows]
         attributables["rate_rad_day"][~rated[rows]] = 0.0
         attributables["rate_cov_rad2_day2"][~rated[rows]] = np.inf, 0.0, np.inf
-    background = measure_background(attributables, runner, progress)
+    background = np.zeros(len(rows), BACKGROUND) if measured is None else measured.take(rows)
+    starts = day_starts(attributables["mjd_tdb"])
+    is_due = np.repeat(np.logical_or.reduceat(background["density"] == 0.0, starts[:-1]), np.diff(starts))
+    due = attributables if is_due.all() else attributables.compress(is_due)
+    background[is_due] = measure_background(due, runner, progress)
     if tracklets.origins is not None:
         for field in ("first_exposure", "stop_exposure"):
             background[field] = tracklets.origins.formed[field][rows]

@@ -11,6 +11,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
 from zipfile import BadZipFile
@@ -70,6 +71,17 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("kilink.cp1252", _as_windows_1252)
 
 
+@dataclass(frozen=True)
+class Held:
+    """A file's content that is held in memory. It passes for a path, by which messages name it."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    def __fspath__(self) -> str:
+        return self.name
+
+
 def name_of(source: Source) -> str:
     return "<stdin>" if os.fspath(source) == "-" else quoted(os.fspath(source), 1000)
 
@@ -101,8 +113,10 @@ def byte_blocks(source: Source, log: FileLog, advance: Callable[[int], None]) ->
     """The decompressed content. `advance` is told of the bytes read before decompression."""
     try:
         with ExitStack() as stack:
-            if os.fspath(source) != "-":
-                file: Any = stack.enter_context(open(source, "rb"))
+            if isinstance(source, Held):
+                file: Any = io.BytesIO(source.content)
+            elif os.fspath(source) != "-":
+                file = stack.enter_context(open(source, "rb"))
             elif sys.stdin is None:
                 raise log.error("standard input is closed")
             else:

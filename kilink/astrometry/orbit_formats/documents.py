@@ -14,6 +14,7 @@ from kilink.astrometry.orbit_formats.tables import headings_in, orbit_in_cells, 
 from kilink.astrometry.report import Cause
 
 _NO_ANSWER = Cause("not an orbit, but the reply of a service that found none or several")
+_WITHDRAWN = Cause("the orbit of a link that its store has withdrawn")
 _HTTP_OK = 200  # the MPC's replies end in their status
 
 
@@ -25,6 +26,8 @@ def orbits_in_json(line: int, text: str, value: Any, file: str) -> Iterator[Foun
             yield refused(line, text, DAMAGED, "its JSON is damaged" if isinstance(value, Exception) else "")
     elif "Epoch" in value or "Principal_desig" in value:
         yield found(partial(extended_as_line, value))
+    elif value.get("change") == "withdrawn":
+        yield refused(line, "", _WITHDRAWN, str(value.get("id")))
     elif "orbit" in value:
         yield found(partial(sbdb_orbit if "object" in value else saved_orbit, value))
     elif "Perihelion_dist" in value or "Year_of_perihelion" in value:

@@ -1,6 +1,7 @@
 """What the page shows of tracklets and of an orbit, whichever command found them."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -35,16 +36,30 @@ def _recoil(orbit: Mapping[str, Any]) -> list[tuple[str, float, float | None]]:
     return terms
 
 
-def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], owner: str = "") -> Entry:
-    """`owner` is the known object to which the tracklets are said to belong."""
-    members = [
+def _members(tracklets: Tracklets, rows: np.ndarray) -> list[tuple[str, str, float, int]]:
+    return [
         (printable(name), printable(station), round(mjd_utc, 4), count)
         for name, station, mjd_utc, count in tracklet_fields(tracklets, rows)
     ]
+
+
+def mark_keys(tracklets: Tracklets, starts: np.ndarray, rows: np.ndarray, owner: str = "") -> list[str]:
+    """For each run of rows, from its tracklets and its first place on the sky."""
+    members, firsts = _members(tracklets, rows), tracklets.offsets[rows[starts[:-1]]]
+    places = np.transpose(sky_degrees(tracklets.observations["direction"][firsts])).tolist()
+    return [
+        mark_key([owner, *members[start:stop], round(ra_deg, 3), round(dec_deg, 3)])
+        for (start, stop), (ra_deg, dec_deg) in zip(pairwise(starts.tolist()), places, strict=True)
+    ]
+
+
+def entry_of(tracklets: Tracklets, rows: np.ndarray, orbit: Mapping[str, Any], owner: str = "") -> Entry:
+    """`owner` is the known object to which the tracklets are said to belong."""
+    members = _members(tracklets, rows)
     observations, _ = observations_of(tracklets, rows)
     ra_deg, dec_deg = sky_degrees(observations["direction"])
     row = {
-        "key": mark_key([owner, *members, round(float(ra_deg[0]), 3), round(float(dec_deg[0]), 3)]),
+        "key": mark_keys(tracklets, np.array([0, len(rows)]), rows, owner)[0],
         "names": [member[0] for member in members],
         "stations": " ".join(dict.fromkeys(member[1] for member in members)),
         "first_mjd": members[0][2],

@@ -6,7 +6,7 @@ from typing import Any
 from kilink.orbits.classes import CLASSES
 from kilink.reports.layout import Layout
 from kilink.reports.link_records import FoundLink
-from kilink.reports.remarks import is_poorly_known, orbit_remarks, rival_remark
+from kilink.reports.remarks import change_remark, is_poorly_known, orbit_remarks, rival_remark
 from kilink.reports.review.entries import add_residuals, brief, entry_of
 from kilink.reports.review.page import BLANK_SUBMITTER, Entry, form_from, review_page, submitted
 from kilink.reports.schema import LinkRecord, RivalRecord
@@ -18,6 +18,8 @@ from kilink.text import printable
 def _remarks(record: LinkRecord, rival: RivalRecord | None) -> Iterator[tuple[str, str]]:
     """Each has a kind, by which the page adds the links that it bears on."""
     yield from (("", f"{remark[0].upper()}{remark[1:]}.") for remark in orbit_remarks(record))
+    if record.get("change", "new") != "new":
+        yield "", f"Its latest change: {change_remark(record)}."
     if remark := rival_remark(record):
         yield "rival" if rival else "", f"{remark[0].upper()}{remark[1:]}."
     if record["same_object_as"]:
@@ -63,6 +65,8 @@ def link_page(choices: Mapping[str, Any]) -> Layout[FoundLink]:
             missed=record["mpc_rules"]["missed"],
             barred=barred,
         )
+        if found.kept:  # the mark stays with the id, whatever tracklets come and go
+            made.row["key"] = found.kept.mark_key
         made.detail.update(
             name=printable(record.get("name", "")),
             chi2=record["chi2"],
