@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.simulation import Noise, Simulation, lunations, observing, simulate_survey
+from benchmarks.simulation.catalogue import Catalogue, true_orbits
 from benchmarks.simulation.detections import DetectionTable, as_detections
 from benchmarks.simulation.nbody import propagate
 
@@ -75,12 +76,23 @@ def raw_detections() -> DetectionTable:
     return as_detections(survey, detected=0.85, false=1.0, stars=2)
 
 
+def known_orbits(survey: Simulation) -> str:
+    """Every fourth object of a survey, as MPCORB lines with no error but their rounding."""
+    tracklets, epoch_mjd = survey.tracklets, 60600.0
+    chosen = np.setdiff1d(tracklets["object"], [""])[::4]
+    orbits = true_orbits(tracklets[np.isin(tracklets["object"], chosen)], epoch_mjd)
+    orbits["apparitions"], orbits["first_mjd"], orbits["last_mjd"] = 5, 56000.0, 60100.0
+    return "# Simulated, and under made-up designations.\n" + "".join(Catalogue(orbits, epoch_mjd).lines())
+
+
 def write_examples(folder: Path) -> None:
     raw_detections().write(folder / "detections.csv")
     for name, simulation in examples().items():
         (folder / name).write_text(HEADER + simulation.text())
         if name.endswith(".txt"):
             simulation.write_truth((folder / name).with_suffix(".truth.csv"))
+        if name == "itf.txt":
+            (folder / "known.dat").write_text(known_orbits(simulation))
 
 
 if __name__ == "__main__":
