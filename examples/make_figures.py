@@ -38,7 +38,7 @@ def draw_ranging(scratch: Path) -> None:
     orbits.legend(markerscale=3, loc="lower left")
 
     second = fits[1]["tracklets"][1]
-    places = []
+    places: list[kilink.EphemerisRecord] = []
     for fit in (fits[0], fits[2]):
         (saved := scratch / "orbit.jsonl").write_bytes(orjson.dumps(fit))
         places += kilink.ephem(saved, second["station"], [second["mjd_utc"]], samples=500)
