@@ -102,3 +102,15 @@ def test_worker_killed_mid_run(command, survey, cluster, monkeypatch):
     monkeypatch.setattr(type(client), "submit", victim_first)
     assert output(command, survey, "--scheduler", cluster.address) == expected
     assert victim.wait(10) == -signal.SIGKILL
+
+
+def test_a_store_on_a_cluster(survey, cluster, tmp_path):
+    lines = survey.read_text().splitlines(True)
+    (early := tmp_path / "early.obs").write_text("".join(lines[: len(lines) // 8 * 4]))
+    outputs = []
+    for options in (
+        ("--store", tmp_path / "here"),
+        ("--store", tmp_path / "there", "--scheduler", cluster.address),
+    ):
+        outputs.append([output(["link"], path, *options) for path in (early, survey)])
+    assert outputs[0] == outputs[1]
