@@ -66,10 +66,8 @@ def _groups(links: Path) -> set[frozenset[object]]:
 def _compare(folder: Path) -> None:
     measure(kilink("report", folder / "store", "--format", "jsonl"), folder / "stored.jsonl")
     stored, whole = _groups(folder / "stored.jsonl"), _groups(folder / "whole.jsonl")
-    same = len(stored & whole)
-    print(
-        f"links: {len(stored):,} stored, {len(whole):,} in one run, {same:,} the same ({same / len(whole):.2%})"
-    )
+    same = f"{len(stored & whole):,} the same ({len(stored & whole) / len(whole):.2%})"
+    print(f"links: {len(stored):,} stored, {len(whole):,} in one run, {same}")
 
 
 def _add(folder: Path, file: Path, *options: str) -> Cost:
@@ -158,9 +156,8 @@ def archive(file: Path, compare: bool, keep: Path | None, options: tuple[str, ..
         print(f"first  {first}", flush=True)
         print(f"update {_add(folder, paths[1], '--snapshot', *options)}", flush=True)
         if compare:
-            print(
-                f"anew   {measure(kilink('link', paths[1], '--format', 'jsonl', *options), folder / 'whole.jsonl')}"
-            )
+            anew = measure(kilink("link", paths[1], "--format", "jsonl", *options), folder / "whole.jsonl")
+            print(f"anew   {anew}")
             _compare(folder)
 
 

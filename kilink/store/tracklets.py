@@ -71,11 +71,21 @@ def sheet_of(tracklets: Tracklets, rows: np.ndarray, with_text: bool) -> Sheet:
     return Sheet(groups, items)
 
 
-def _origins_in(sheet: Sheet, formed: np.ndarray) -> Origins:
+def _formed_in(sheet: Sheet) -> np.ndarray:
+    """Each input has numbered its own exposures. These are numbered through all the days."""
+    formed = as_type(sheet.groups["formed"], FORMED).copy()
+    rows, ends = np.flatnonzero(formed["stop_exposure"]), ("first_exposure", "stop_exposure")
+    keys = np.concatenate([(sheet.groups["day"][rows] << 32) + formed[end][rows] for end in ends])
+    for end, ranks in zip(ends, np.split(np.unique(keys, return_inverse=True)[1], 2), strict=True):
+        formed[end][rows] = ranks
+    return formed
+
+
+def _origins_in(sheet: Sheet) -> Origins:
     """A detection of a tracklet that came with no ids goes by the tracklet's number."""
     _, firsts, rows = np.unique(keys_in(sheet), return_index=True, return_inverse=True)
     numbers = np.repeat(sheet.groups["number"], sheet.groups["size"])[firsts]
-    return Origins(rows, sheet.items["ids"][firsts], numbers, ["tracklet"], [0], as_type(formed, FORMED))
+    return Origins(rows, sheet.items["ids"][firsts], numbers, ["tracklet"], [0], _formed_in(sheet))
 
 
 def _records_in(text: Arrays) -> Records:
@@ -102,7 +112,7 @@ def tracklets_in(sheet: Sheet) -> Tracklets:
         files=np.zeros(len(sheet), np.int32),
         fits=as_type(groups["fits"], FIT),
         records=_records_in(items) if _LINE in items else None,
-        origins=_origins_in(sheet, groups["formed"]) if "formed" in groups else None,
+        origins=_origins_in(sheet) if "formed" in groups else None,
     )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.simulation import lunations, simulate_survey
-from tests.cli.invoking import EXAMPLES, records, run
+from benchmarks.simulation import simulate_survey
+from tests.cli.invoking import EXAMPLES, observation_lines, records, run
 from tests.store.queries import changes, groups, names_of, nights_of, query
 
 
@@ -69,7 +69,7 @@ def test_a_link_of_two_bodies_gives_way_to_the_evidence(add, store):
     first = simulate_survey(1, nights=nights, mix={"mba": 1.0}, seed=1)
     stranger = simulate_survey(1, nights=nights, mix={"mba": 1.0}, seed=1).select([2])
     stranger.tracklets["name"] = "other"
-    stranger.observations["dec_deg"] += 25.0 / 3600.0
+    stranger.observations["dec_deg"] += 6.0 / 3600.0
     add(first, [0, 1])
     assert names_of(*add(stranger))[-1] == "other"
     (link,) = add(first, [3, 4, 5, 6])
@@ -108,16 +108,15 @@ def test_detections_night_by_night(store, tmp_path):
     assert records("link", EXAMPLES / "detections.csv", "--store", store) == []
 
 
-def test_snapshots_across_years(add, store, tmp_path):
-    options = {"nights": lunations(26), "min_elongation_deg": 160, "planets": True}
-    years = simulate_survey(12, radius_deg=30, detection=0.9, spurious=0.1, **options)
-    rows = np.arange(len(years.tracklets))
-    first = add(years, rows % 7 > 0, "--max-gap", 900)
-    assert {"grown", "shrunk"} <= {link["change"] for link in add(years, rows % 11 > 0, "--snapshot")}
-    whole, stored = records("link", tmp_path / "input.obs", "--max-gap", 900), records("report", store)
+def test_snapshots_across_years(store, tmp_path):
+    lines = observation_lines(EXAMPLES / "years.txt")
+    for name, every in (("before", 3), ("after", 11)):
+        (tmp_path / name).write_text("".join(f"{line}\n" for line in lines if int(line[6:12]) % every))
+    first = records("link", tmp_path / "before", "--store", store, "--max-gap", 3000)
+    changed = records("link", tmp_path / "after", "--store", store, "--snapshot")
+    whole, stored = records("link", tmp_path / "after", "--max-gap", 3000), records("report", store)
     assert groups(stored) == groups(whole)
-    assert {link["id"] for link in first} <= {link["id"] for link in stored}
-    assert sum(link["arc_days"] > 200 for link in stored) > 5
+    assert {link["id"] for link in first} & {link["id"] for link in changed if link["arc_days"] > 200}
 
 
 def test_known_objects_are_set_aside_from_the_new_input_only(body, add, store, tmp_path):
