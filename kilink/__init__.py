@@ -4,7 +4,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from kilink.api import batch, ephem, fit, identify, link, pair, read, report
+    from kilink.api import (
+        KilinkWarning,
+        Orbits,
+        Results,
+        batch,
+        detection_table,
+        ephem,
+        fit,
+        identify,
+        link,
+        pair,
+        plot,
+        read,
+        read_orbits,
+        report,
+        select,
+        to_table,
+        write,
+    )
     from kilink.astrometry.options import ReadOptions
     from kilink.astrometry.table import Tracklets
     from kilink.errors import KilinkError
@@ -16,20 +34,29 @@ __all__ = [
     "EphemerisRecord",
     "IdentificationRecord",
     "KilinkError",
+    "KilinkWarning",
     "LinkRecord",
+    "Orbits",
     "PairRecord",
     "Progress",
     "ReadOptions",
+    "Results",
     "Settings",
     "Tracklets",
     "batch",
+    "detection_table",
     "ephem",
     "fit",
     "identify",
     "link",
     "pair",
+    "plot",
     "read",
+    "read_orbits",
     "report",
+    "select",
+    "to_table",
+    "write",
 ]
 
 

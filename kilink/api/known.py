@@ -1,51 +1,65 @@
 """`identify`."""
 
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
-
-import numpy as np
-
-from kilink.api.arguments import Warnings, checked, runner_for
+from kilink.api.arguments import call_with, whole_number
+from kilink.api.catalogues import OrbitInput, required_orbits
 from kilink.api.inputs import Input, table_of
-from kilink.astrometry.formats.sources import Source
+from kilink.api.messages import public
+from kilink.api.results import Results
 from kilink.astrometry.options import ReadOptions
-from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.progress import Progress
 from kilink.reports.schema import IdentificationRecord
-from kilink.runs.known import catalogue_from, identified
+from kilink.runs.known import identified
 from kilink.settings import Settings
 
-if TYPE_CHECKING:
-    from kilink.orbits.table import Orbits
 
-
+@public
 def identify(
     source: Input,
     settings: Settings | None = None,
     *,
-    orbits: Source | Iterable[Source] | None = None,
+    orbits: OrbitInput | None = None,
     known: Input | None = None,
     jobs: int | None = None,
     progress: Progress | None = None,
     candidates: int = 0,
-) -> Iterator[IdentificationRecord]:
-    """Stream the tracklets that are known objects, as `kilink identify` does.
+    reading: ReadOptions | None = None,
+) -> Results[IdentificationRecord]:
+    """Find which tracklets are known objects, as `kilink identify` does. Give `orbits` or `known`.
 
-    With `candidates`, so many matches are ranked for each known object, or with `orbits` for each tracklet.
+    Parameters
+    ----------
+    source : path, table, a list of those, or Tracklets
+        Astrometry, in any form that `read` takes or gives.
+    settings : Settings, optional
+    orbits : optional
+        The known objects, in any form that `read_orbits` takes or gives, such as the results of `link`.
+    known : optional
+        Or their own astrometry, which is fitted and then extended.
+    jobs : int, optional
+        Threads. By default there is one a core.
+    progress : Progress, optional
+    candidates : int
+        Rank so many matches, however weak, for each `known` object, or with `orbits` for each tracklet.
+    reading : ReadOptions, optional
+
+    Returns
+    -------
+    iterator of IdentificationRecord
+        Dictionaries, whose keys end in their units.
+
+    Examples
+    --------
+    >>> first = next(kilink.link("examples/itf.txt"))
+    >>> matches = kilink.identify("examples/itf.txt", orbits=first)
+    >>> next(matches)["object"]["designation"]
+    'L000001'
     """
     from kilink.reports.identification_rows import identification_records
 
-    settings, runner, progress = checked(settings), runner_for(jobs), progress or Warnings()
-    if not (isinstance(candidates, int | np.integer) and candidates >= 0):
-        raise KilinkError(f"candidates must be a whole number from 0 up, not {candidates!r}")
-    reading = ReadOptions(jobs=jobs)
-    if known is None and orbits:
-        objects: Orbits | Tracklets = catalogue_from(orbits, reading, progress)
-    elif known is not None and orbits is None:
-        objects = table_of(known, reading, progress)
-    else:
+    call, candidates = call_with(settings, reading, jobs, progress), whole_number(candidates, "candidates")
+    if (orbits is None) == (known is None):
         raise KilinkError("give either `orbits` or `known`")
-    return identification_records(
-        identified(table_of(source, reading, progress), objects, settings, runner, progress, candidates)
-    )
+    objects = required_orbits(orbits, call) if known is None else table_of(known, call, "known")
+    found = identified(table_of(source, call), objects, call.settings, call.runner, call.progress, candidates)
+    return Results("identifications", identification_records(found))

@@ -65,7 +65,9 @@ class _Reader:
     def read(self, content: Iterator[bytes]) -> None:
         head, log = next(content, b""), self._log
         if kind := next((kind for magic, kind in _NOT_TEXT.items() if head.startswith(magic)), ""):
-            raise log.error(f"orbits cannot be read from {kind}; save the table as CSV")
+            raise log.error(
+                f"orbits cannot be read from {kind}; save a table as CSV, and links as JSON Lines"
+            )
         blocks = text_blocks(utf8_blocks(chain([head], content), log), log)
         first = next(blocks, (1, b"\n"))
         blocks, opening = chain([first], blocks), first[1][:65_536].decode(errors="replace").split("\n")[:100]

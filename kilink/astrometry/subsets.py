@@ -6,19 +6,7 @@ from typing import Any
 import numpy as np
 
 from kilink.astrometry.ordering import reordered
-from kilink.astrometry.table import FORMED, Tracklets
-
-_BY_TRACKLET = (
-    "names",
-    "stations",
-    "mjd_utc",
-    "attributables",
-    "submitted_names",
-    "designated",
-    "files",
-    "fits",
-    "on_neocp",
-)
+from kilink.astrometry.table import BY_TRACKLET, FORMED, Tracklets
 
 
 def without(tracklets: Tracklets, rows: np.ndarray) -> Tracklets:
@@ -26,16 +14,7 @@ def without(tracklets: Tracklets, rows: np.ndarray) -> Tracklets:
     if origins := tracklets.origins:
         gone = np.isin(origins.rows, origins.rows[reordered(tracklets.offsets, rows)[1]])
         rows = np.flatnonzero(np.logical_or.reduceat(gone, tracklets.offsets[:-1]))
-    kept = np.setdiff1d(np.arange(len(tracklets)), rows)
-    offsets, items = reordered(tracklets.offsets, kept)
-    return replace(
-        tracklets,
-        **{name: getattr(tracklets, name)[kept] for name in _BY_TRACKLET},
-        offsets=offsets,
-        observations=tracklets.observations.take(items),
-        records=tracklets.records and replace(tracklets.records, rows=tracklets.records.rows[items]),
-        origins=origins and replace(origins, rows=origins.rows[items], formed=origins.formed[kept]),
-    )
+    return tracklets.select(np.setdiff1d(np.arange(len(tracklets)), rows))
 
 
 def merged(first: Tracklets, second: Tracklets) -> tuple[Tracklets, np.ndarray]:
@@ -46,7 +25,7 @@ def merged(first: Tracklets, second: Tracklets) -> tuple[Tracklets, np.ndarray]:
 
     order = np.argsort(both("mjd_utc"), kind="stable")
     offsets, items = reordered(np.append(first.offsets, first.offsets[-1] + second.offsets[1:]), order)
-    columns: dict[str, Any] = {name: both(name)[order] for name in _BY_TRACKLET}
+    columns: dict[str, Any] = {name: both(name)[order] for name in BY_TRACKLET}
     if origins := first.origins:  # the second's detections follow, with no ids
         count = len(second.observations)
         columns["origins"] = replace(

@@ -1,9 +1,9 @@
 """The columnar table of tracklets that every command works on."""
 
 from bisect import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from kilink.astrometry.near_duplicates import near_duplicates
 from kilink.astrometry.ordering import reordered
 from kilink.compiling.kernels import Record
 from kilink.errors import KilinkError
+from kilink.indexing import rows_at
+from kilink.text import counted, first_names
 
 # How well a tracklet follows its polynomial, and whether it is one of several tracks that came as one.
 FIT = np.dtype([("rms_arcsec", "f4"), ("degree", "u1"), ("outliers", "u1"), ("split", "?")], align=True)
@@ -22,6 +24,11 @@ TrackletFit: TypeAlias = Record
 # A doubtful tracklet is far likelier to be chance than not.
 FORMED = np.dtype(
     [("first_exposure", "i4"), ("stop_exposure", "i4"), ("spare", "?"), ("doubtful", "?")], align=True
+)
+
+BY_TRACKLET = (
+    *("names", "stations", "mjd_utc", "attributables"),
+    *("submitted_names", "designated", "files", "fits", "on_neocp"),
 )
 
 
@@ -64,6 +71,10 @@ class Records:
     extra_of_row: np.ndarray | None = None
     bands: np.ndarray | None = None  # as a table spelled them
     ades: dict[str, np.ndarray] = field(default_factory=dict)  # the text of each ADES field that was given
+    # Where each detection stood, as in Origins, which most tables do not have.
+    numbers: np.ndarray | None = None
+    files: list[str] = field(default_factory=list)
+    first_rows: list[int] = field(default_factory=list)
 
     def extras_of(self, rows: np.ndarray) -> np.ndarray:
         if self.extras is None or self.extra_of_row is None:
@@ -80,15 +91,25 @@ def _unfilled() -> np.ndarray:
     return np.empty(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Tracklets:
-    """One row a tracklet, in order of time. Row k owns observations[offsets[k]:offsets[k + 1]]."""
+    """Astrometry that has been read: one row a tracklet, in order of time. `kilink.read` makes one.
+
+    Index it with a position, a slice, a mask, a name, or a list of positions or names. That gives a
+    Tracklets again, still in order of time. `kilink.to_table` gives its columns, with units.
+
+    Examples
+    --------
+    >>> tracklets, _ = kilink.read("examples/itf.txt")
+    >>> len(tracklets[:10]), len(tracklets["t000001"])
+    (10, 1)
+    """
 
     names: np.ndarray  # UTF-8 bytes, as shown to the user
     stations: np.ndarray  # ASCII bytes
     mjd_utc: np.ndarray  # mean time
     attributables: np.ndarray  # ATTRIBUTABLE
-    offsets: np.ndarray
+    offsets: np.ndarray  # row k owns observations[offsets[k]:offsets[k + 1]]
     observations: np.ndarray  # OBSERVATION
     # The rest is filled in by the reader; the linking engine needs none of it.
     # Bytes: the packed designation, else the trkSub. Empty with neither, as when a trkID is the name.
@@ -103,6 +124,31 @@ class Tracklets:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def __getitem__(self, key: Any) -> "Tracklets":
+        return self.select(np.unique(rows_at(key, self.names, "tracklet")))
+
+    def __repr__(self) -> str:
+        if not len(self):
+            return "<Tracklets: none>"
+        first, last = np.datetime64("1858-11-17") + np.floor(self.mjd_utc[[0, -1]]).astype("m8[D]")
+        sizes = counted(len(self), "tracklet")
+        stations = first_names(map(bytes.decode, np.unique(self.stations)))
+        sizes += f" ({spares:,} are spare copies of detections)" if (spares := self.spare.sum()) else ""
+        return f"<Tracklets: {sizes}, {first} to {last}, from {stations}>"
+
+    def select(self, rows: np.ndarray) -> "Tracklets":
+        """`rows` are rising positions."""
+        offsets, items = reordered(self.offsets, rows)
+        records, origins = self.records, self.origins
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in BY_TRACKLET},
+            offsets=offsets,
+            observations=self.observations.take(items),
+            records=records and replace(records, rows=records.rows[items]),
+            origins=origins and replace(origins, rows=origins.rows[items], formed=origins.formed[rows]),
+        )
 
     @cached_property
     def formed(self) -> np.ndarray:

@@ -45,12 +45,13 @@ def batch(
     **choices: Any,
 ) -> None:
     """Find the pairs of tracklets in FILE... that fit one orbit. "-" is standard input."""
-    from kilink.api import catalogue_from, pair_blocks, unidentified
     from kilink.astrometry.selection import rows_of_pairs
     from kilink.cli.pair_list import read_pair_list
     from kilink.cli.running import runner_for
     from kilink.reports.pair_rows import pair_layout
     from kilink.reports.summary import listed_summary, search_summary
+    from kilink.runs.known import catalogue_from, unidentified
+    from kilink.runs.pairs import pair_blocks
     from kilink.tally import Tally
 
     settings, tally = options.settings_from(choices), Tally()

@@ -53,30 +53,25 @@ def ephem(
     ORBITS holds the JSON Lines of `link` or `fit`, or orbits from the MPC, JPL's SBDB, OrbFit, Find_Orb
     or Sorcha. "-" is standard input.
     """
-    from kilink import api
+    import numpy as np
+
     from kilink.reports.ephemeris_rows import ephemeris_layout
+    from kilink.runs.ephemerides import predicted
+    from kilink.runs.known import catalogue_from
 
     steps = ((start if stop is None else stop) - start) / step
     if not 0.0 <= steps < _MOST_TIMES:
         raise click.UsageError(
             "--stop is before --start" if steps < 0.0 else f"--step gives over {_MOST_TIMES:,} times"
         )
-    times, progress = (start + k * step for k in range(int(steps + 1e-6) + 1)), NotesOnly()
+    times, progress = start + step * np.arange(int(steps + 1e-6) + 1), NotesOnly()
     settings, reading = (
         Settings(ephemeris=ephemeris),
         ReadOptions(strict=strict, obscodes=obscodes, jobs=jobs),
     )
     with open_output(output) as stream:
         sink = Sink(ephemeris_layout(format_name, screen_of(stream), bool(samples)), stream, progress)
-        for record in api.ephem(
-            orbits,
-            station.upper(),
-            times,
-            settings,
-            names=names,
-            reading=reading,
-            progress=progress,
-            samples=samples or 0,
-        ):
+        known = catalogue_from(orbits, reading, progress)
+        for record in predicted(known, list(names), station.upper(), times, samples or 0, settings, reading):
             sink.add(record)
         sink.finish()

@@ -42,17 +42,17 @@ def fit(
 
     "-" is standard input. The formats are those of `link`.
     """
-    from kilink.api import fitted_links
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.execution.runner import Runner
+    from kilink.runs.fits import fitted_links
 
     settings, outputs = options.settings_from(choices), LinkOutputs(choices, named=True)
     formats, residuals, samples = set(outputs.formats), choices["residuals"], choices["samples"] or 0
     if "mpcorb" in formats and (epoch or 0.0) % 1.0:
         raise click.UsageError("MPCORB lines need an --epoch that is a whole day.")
-    if samples and (formats.isdisjoint(options.FORMATS) or ("csv" in formats and residuals)):
+    if samples and (formats.isdisjoint(options.FORMATS) or (formats & {"csv", "parquet"} and residuals)):
         raise click.UsageError(
-            "--samples has room only in a table, in JSON Lines, or in CSV without --residuals."
+            "--samples has room only in a table, in JSON Lines, or in CSV or Parquet without --residuals."
         )
     with ExitStack() as stack:
         progress, runner = outputs.open(stack, stack.enter_context(open_progress())), Runner(choices["jobs"])

@@ -69,7 +69,6 @@ def identify(
     "-" is standard input. The format `identifications` is the MPC's submission JSON, and `html` a page
     in which to review the matches.
     """
-    from kilink.api import catalogue_from, identified
     from kilink.cli.running import runner_for
     from kilink.reports.identification_rows import (
         identification_layout,
@@ -78,6 +77,7 @@ def identify(
     )
     from kilink.reports.review.objects import object_entries, object_page
     from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, extended_objects, extensions
+    from kilink.runs.known import catalogue_from, identified
 
     settings, reading = options.settings_from(choices), replace(reading, keep_records=False)
     targets, split = [(choices["format_name"], choices["output"] or "-"), *choices["also"]], choices["split"]

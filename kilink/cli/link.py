@@ -50,12 +50,10 @@ from kilink.settings import Settings
 def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, **choices: Any) -> None:
     """Find the objects in FILE...: tracklets of three nights or more that fit one orbit.
 
-    "-" is standard input. Formats beyond table, jsonl and csv: `identifications` is the MPC's submission
+    "-" is standard input. Formats beyond table, jsonl, csv and parquet: `identifications` is the MPC's
     JSON, `mpcorb` one orbit a line, and `obs80` each link's records under one temporary designation.
     `ades-psv` and `ades-xml` give them as ADES. `html` is a page in which to review the links.
     """
-    from kilink.api import catalogue_from, found_links, unidentified
-
     if choices["store"] is not None:
         from kilink.cli.stores import link_into_store
 
@@ -65,11 +63,15 @@ def link(files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, 
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.cli.running import runner_for
     from kilink.reports.summary import link_summary
+    from kilink.runs.known import catalogue_from, unidentified
+    from kilink.runs.links import found_links
     from kilink.tally import Tally
 
     settings, tally, outputs = options.settings_from(choices), Tally(), LinkOutputs(choices)
     if settings.null_test and not set(outputs.formats) <= set(options.FORMATS):
-        raise click.UsageError("--null-test gives false links, so it writes only table, jsonl and csv.")
+        raise click.UsageError(
+            "--null-test gives false links, so it writes only table, jsonl, csv and parquet."
+        )
     with ExitStack() as stack:
         progress = outputs.open(stack, stack.enter_context(open_progress()))
         tracklets, report = read_inputs(files, replace(reading, keep_records=outputs.need_records), progress)

@@ -15,11 +15,10 @@ from kilink.cli.plotting import save_figure
 from kilink.cli.progress import NotesOnly
 from kilink.cli.sinks import KeptNotes, Sink, SplitSink, screen_of
 from kilink.errors import KilinkError
-from kilink.reports.ades import ades_psv, ades_xml
-from kilink.reports.layout import Layout, Screen
+from kilink.reports.layout import Screen
+from kilink.reports.link_formats import link_format
 from kilink.reports.link_records import FoundBlock, FoundLink
-from kilink.reports.link_rows import link_layout
-from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter, identifications, renamed_records
+from kilink.reports.submission import ADVISED_LINKS_A_FILE, Submitter
 
 Sinks = list[tuple[str, Sink[FoundLink] | SplitSink[FoundLink]]]
 
@@ -55,7 +54,7 @@ class LinkOutputs:
                 raise click.UsageError("identifications need --submitter NAME and --email ADDRESS.")
             if choices["split"] and ("identifications", "-") in targets:
                 raise click.UsageError("--split needs a file name to number; give -o FILE.")
-            self._submitter = Submitter(choices["submitter"], choices["email"], choices["comment"])
+            Submitter(choices["submitter"], choices["email"], choices["comment"])  # checks them
         elif choices["split"]:
             raise click.UsageError("--split applies only to the identifications format.")
 
@@ -89,9 +88,9 @@ class LinkOutputs:
                 self._drawn = found
 
     def write_blocks(self, blocks: Iterable[FoundBlock]) -> None:
-        """JSON Lines are ready as they are. Only other formats need each link as an object."""
+        """JSON Lines, of which Parquet is made, are ready. Other formats need each link as an object."""
         for block in blocks:
-            if set(self.formats) != {"jsonl"} or self._choices["plot"] is not None:
+            if not set(self.formats) <= {"jsonl", "parquet"} or self._choices["plot"] is not None:
                 self.write(block)
                 continue
             self._sinks = self._sinks or self._new_sinks(named=False)
@@ -124,7 +123,8 @@ class LinkOutputs:
     def _new_sinks(self, named: bool) -> Sinks:
         sinks: Sinks = []
         for (name, path), stream in zip(self._targets, self._streams, strict=True):
-            layout = self._layout(name, Screen() if stream is None else screen_of(stream), named)
+            screen = Screen() if stream is None else screen_of(stream)
+            layout = link_format(name, self._choices, self._context, screen, named, self._stored)
             if stream is None:
                 sinks.append((name, SplitSink(layout, path, self._choices["split"])))
             else:
@@ -142,18 +142,3 @@ class LinkOutputs:
             ):
                 lines.append(f"{name}: the MPC advises smaller files; add --split {ADVISED_LINKS_A_FILE}")
         return lines
-
-    def _layout(self, format_name: str, screen: Screen, named: bool) -> Layout[FoundLink]:
-        match format_name:
-            case "identifications":
-                return identifications(self._submitter, not self._choices["all_links"])
-            case "html":
-                from kilink.reports.review.links import link_page
-
-                return link_page(self._choices)
-            case "ades-psv" | "ades-xml":
-                return (ades_psv if format_name == "ades-psv" else ades_xml)(self._context)
-            case "obs80":
-                return renamed_records()
-        samples = bool(self._choices.get("samples"))
-        return link_layout(format_name, screen, self._choices["residuals"], named, samples, self._stored)

@@ -15,7 +15,7 @@ from kilink.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-FORMATS = ("table", "jsonl", "csv")
+FORMATS = ("table", "jsonl", "csv", "parquet")
 WRITTEN_FILE = WrittenFile(dir_okay=False, readable=False, allow_dash=True)
 _MAX_JOBS = 4096
 _UNITS_A_DAY = {"d": 1.0, "h": 24.0, "m": 1440.0, "min": 1440.0, "s": 86_400.0}

@@ -32,8 +32,10 @@ def guarded(callback: Callable[..., Any]) -> Callable[..., Any]:
         for parameter in click.get_current_context().command.params:
             for kind, path in _paths(parameter.type, choices.get(parameter.name or "")):
                 (outputs if isinstance(kind, WrittenFile) else inputs).append(path)
+        targets = [(choices.get("format_name"), choices.get("output") or "-"), *choices.get("also", ())]
+        if ("parquet", "-") in targets and sys.stdout and sys.stdout.isatty():
+            raise click.UsageError("Parquet is not text for a terminal; give -o FILE.")
         if choices.get("split"):
-            targets = [(choices["format_name"], choices["output"]), *choices["also"]]
             for path in (
                 path for name, path in targets if name == "identifications" and path and path != "-"
             ):

@@ -55,18 +55,19 @@ def pair(
 
     Exits with 0 if a pair is accepted, 1 if none is, and 2 on an error.
     """
-    from kilink.api import FEW_PAIRS, pair_blocks, rows_across_files
     from kilink.compiling.kernels import small_job
     from kilink.execution.runner import Runner
     from kilink.reports.layout import lines_of
     from kilink.reports.pair_report import pair_report
     from kilink.reports.pair_rows import pair_layout
     from kilink.reports.summary import listed_summary
+    from kilink.runs.pairs import FEW_PAIRS, pair_blocks, rows_across_files
     from kilink.tally import Tally
 
     settings, tally, all_systems = options.settings_from(choices), Tally(), systems == "all"
-    if all_systems and format_name == "csv":
-        raise click.UsageError("CSV has no columns for --systems all; use --format jsonl or table.")
+    if all_systems and format_name in ("csv", "parquet"):
+        kind = "CSV" if format_name == "csv" else "Parquet"
+        raise click.UsageError(f"{kind} has no columns for --systems all; use --format jsonl or table.")
     reasons: Counter[int] = Counter()
     leaders: list[PairBlock] = []
     with open_output(output) as stream, open_progress() as progress, ExitStack() as stack:

@@ -55,9 +55,9 @@ def report(
         raise click.UsageError("Missing option '--input'.")
     if choices["again"]:
         raise click.UsageError("--again applies only to a store.")
-    from kilink.api import restored_links
     from kilink.cli.link_outputs import LinkOutputs
     from kilink.reports.saved_links import read_ids
+    from kilink.runs.links import restored_links
     from kilink.tally import Tally
 
     files, settings, tally = (*inputs, *more_inputs), options.settings_from(choices), Tally()

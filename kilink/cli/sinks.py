@@ -14,7 +14,9 @@ from kilink.cli.ending import SIGPIPE, end_now
 from kilink.cli.output import open_output
 from kilink.cli.overwriting import numbered
 from kilink.cli.progress import NotesOnly
+from kilink.errors import KilinkError
 from kilink.reports.layout import Item, Layout, Screen
+from kilink.reports.writer import Writer
 
 
 def screen_of(stream: TextIO) -> Screen:
@@ -47,34 +49,23 @@ class KeptNotes(NotesOnly):
             yield
 
 
-class Sink(Generic[Item]):
-    """Writes each item as it comes."""
+class Sink(Writer[Item]):
+    """Writes each item to a stream as it comes."""
 
     def __init__(self, layout: Layout[Item], stream: TextIO, progress: NotesOnly) -> None:
-        self.layout, self.written = layout, 0
+        super().__init__(layout, self._show)
         self._stream, self._progress = stream, progress
 
-    def add(self, item: Item) -> None:
-        if body := self.layout.body(item):
-            self.add_bodies(body, 1)
-
-    def add_bodies(self, text: bytes, count: int) -> None:
-        self.write((self.layout.separator if self.written else self.layout.head) + text)
-        self.written += count
-
     def finish(self, summary: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
-        if self.written:
-            self.write(self.layout.tail)
-        elif not self.layout.head_needs_body:
-            self.write(self.layout.empty or self.layout.head + self.layout.tail)
-        for text in self.layout.closing(list(summary), list(notes)):
-            self.write(text)
+        super().finish(summary, notes)
         if self.written and self.layout.key:
             with self._progress.paused():
                 click.echo("\n".join(map(screen_of(sys.stderr).dim, self.layout.key)), err=True)
 
-    def write(self, text: bytes) -> None:
+    def _show(self, text: bytes) -> None:
         if self._stream.isatty():
+            if self.layout.parquet:
+                raise KilinkError("Parquet is not text for a terminal; give -o FILE")
             with self._progress.paused():
                 self._stream.write(text.decode())
                 self._stream.flush()

@@ -45,8 +45,15 @@ def stations(
             return
     known = load_stations(obscodes)
     found = [station for query in queries for station in _matching(query, known)] or sorted(known.values())
+    lines = _listing("jsonl" if format_name == "parquet" else format_name, list(dict.fromkeys(found)))
     with open_output(output) as stream:
-        stream.writelines(f"{line}\n" for line in _listing(format_name, list(dict.fromkeys(found))))
+        if format_name == "parquet":
+            from kilink.reports.layout import Columns, lines_of
+            from kilink.reports.parquet import parquet_blocks
+
+            stream.buffer.writelines(parquet_blocks([lines_of(lines)], Columns(_FIELDS)))
+        else:
+            stream.writelines(f"{line}\n" for line in lines)
 
 
 def _update(timeout_s: float) -> None:

@@ -61,7 +61,7 @@ def tracklets(
     if since >= until:
         raise click.UsageError("--since is not before --until")
     if skipped and format_name == "obs80":
-        raise click.UsageError("--skipped takes --format table, jsonl or csv")
+        raise click.UsageError("--skipped takes --format table, jsonl, csv or parquet")
 
     from kilink.astrometry.selection import Selection
     from kilink.reports.tracklet_rows import skipped_listing, tracklet_listing

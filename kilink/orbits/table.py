@@ -8,10 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from kilink.compiling.kernels import Record, kernel
+from kilink.indexing import rows_at
 from kilink.orbits.elements import elements_with_partials, shapes_of
 from kilink.orbits.forces import Perturbers
 from kilink.orbits.geocentre import fly
 from kilink.orbits.integrator import PATH
+from kilink.text import counted, first_names
 
 # What is not stated is NaN.
 ENTRY = np.dtype(
@@ -48,9 +50,19 @@ _UNSTATED = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Orbits:
-    """One row an orbit. Its errors are a catalogue's U, a covariance, or besides that a mixture."""
+    """One row an orbit. Its errors are a catalogue's U, a covariance, or besides that a mixture.
+
+    `kilink.read_orbits` makes one. Index it with a position, a slice, a mask, a name, or a list of positions
+    or names. `kilink.to_table` gives its elements, with units.
+
+    Examples
+    --------
+    >>> orbits = kilink.read_orbits(kilink.link("examples/itf.txt"))
+    >>> orbits[:2]
+    <Orbits: 2 orbits: L000001, L000002>
+    """
 
     entries: np.ndarray  # ENTRY
     names: np.ndarray  # UTF-8 bytes, as shown to the user
@@ -61,6 +73,13 @@ class Orbits:
 
     def __len__(self) -> int:
         return len(self.entries)
+
+    def __getitem__(self, key: Any) -> "Orbits":
+        return self.select(rows_at(key, self.names, "orbit"))
+
+    def __repr__(self) -> str:
+        names = first_names(name.decode(errors="replace") for name in self.names)
+        return f"<Orbits: {counted(len(self), 'orbit')}: {names}>" if len(self) else "<Orbits: none>"
 
     @staticmethod
     def of(

@@ -13,7 +13,7 @@ from kilink.determination.ephemerides import Ephemeris
 from kilink.determination.regions import sky_axes
 from kilink.orbits.vectors import lengths
 from kilink.reports.columns import comma_separated, dates, listed, sky_degrees
-from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.layout import Columns, Layout, Screen, lines_of
 from kilink.reports.schema import EllipseRecord, EphemerisRecord, PlaceRecord
 from kilink.reports.terminal import ALARM, Cell, Column, Table
 from kilink.text import csv_text, figure, printable, sky_position
@@ -159,9 +159,20 @@ def _csv_rows(record: Any) -> Iterator[str]:
     )
 
 
+def _with_places(record: Any) -> Iterator[dict[str, Any]]:
+    yield record
+    for number, place in enumerate(record["samples"], 1):
+        yield {**place, **{key: record[key] for key in _FIELDS[:3]}, "sample": number}
+
+
+def ephemeris_columns(with_samples: bool) -> Columns:
+    return Columns((*_FIELDS, "sample"), rows_of=_with_places) if with_samples else Columns(_FIELDS)
+
+
 def ephemeris_layout(format_name: str, screen: Screen, with_samples: bool = False) -> Layout[EphemerisRecord]:
-    if format_name == "jsonl":
-        return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
+    if format_name in ("jsonl", "parquet"):
+        columns = ephemeris_columns(with_samples) if format_name == "parquet" else None
+        return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE), parquet=columns)
     if format_name == "table" and screen.columns:
         return _on_terminal(screen)
     rows, head = _piped_rows, _HEAD

@@ -10,7 +10,7 @@ from kilink.constants import ARCSEC_RAD, SECONDS_PER_DAY
 from kilink.identifying.results import Identified
 from kilink.reports import terminal
 from kilink.reports.columns import comma_separated, csv_list, dates, decoded, tracklet_records
-from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.layout import Columns, Layout, Screen, lines_of
 from kilink.reports.mpc_rules import missed_identification_rules
 from kilink.reports.schema import IdentificationRecord, ObjectRecord
 from kilink.reports.terminal import Cell, Column, Table
@@ -134,11 +134,16 @@ def _csv_row(record: IdentificationRecord) -> str:
     )
 
 
+def identification_columns(ranked: bool) -> Columns:
+    return Columns(CSV_COLUMNS + MISS_COLUMNS * ranked, IdentificationRecord)
+
+
 def identification_layout(
     format_name: str, screen: Screen, ranked: bool = False
 ) -> Layout[IdentificationRecord]:
-    if format_name == "jsonl":
-        return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
+    if format_name in ("jsonl", "parquet"):
+        columns = identification_columns(ranked) if format_name == "parquet" else None
+        return Layout(lambda record: orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE), parquet=columns)
     if format_name == "csv":
         return Layout(
             lambda record: lines_of([_csv_row(record)]),

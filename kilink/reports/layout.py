@@ -1,9 +1,9 @@
 """What every output format has in common, so that all of them stream."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from kilink.text import counted
 
@@ -32,6 +32,14 @@ class Omissions:
             yield f"{format_name}: {counted(count, noun)} left out: {cause}" + f": {details}" * bool(details)
 
 
+class Columns(NamedTuple):
+    """The typed columns of one kind of record. Their headings are those of its CSV."""
+
+    headings: Sequence[str]
+    record: Any = None  # the TypedDict in which the headings are looked up; None if the rows are flat
+    rows_of: Callable[[Any], Iterable[Any]] | None = None  # None: a record is a row
+
+
 @dataclass(frozen=True)
 class Layout(Generic[Item]):
     """A file is `head`, the bodies that are not empty with `separator` between them, and `tail`; in UTF-8."""
@@ -46,6 +54,7 @@ class Layout(Generic[Item]):
     omissions: Omissions = field(default_factory=Omissions)  # `body` fills it
     empty: bytes = b""  # the file with no body, where `head` and `tail` would not make a valid one
     key: tuple[str, ...] = ()  # what a table's headings mean, for standard error
+    parquet: Columns | None = None  # the bodies are JSON Lines, to be written as these columns
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Links as CSV and JSON Lines, and the choice of their layout."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import orjson
@@ -8,11 +10,11 @@ from kilink.determination.spreads import INTERVALS
 from kilink.orbits.classes import CLASSES
 from kilink.orbits.elements import Elements
 from kilink.reports.columns import comma_separated, csv_list
-from kilink.reports.layout import Layout, Screen, lines_of
+from kilink.reports.layout import Columns, Layout, Screen, lines_of
 from kilink.reports.link_records import FoundLink
 from kilink.reports.link_table import link_table
 from kilink.reports.mpcorb import mpcorb_lines
-from kilink.reports.schema import SampleOrbit
+from kilink.reports.schema import LinkRecord, SampleOrbit
 from kilink.text import csv_text
 
 _FIT_COLUMNS = (
@@ -51,19 +53,31 @@ def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def link_csv(
-    residuals: bool, named: bool = False, samples: bool = False, stored: bool = False
-) -> Layout[FoundLink]:
+def link_columns(residuals: bool, named: bool = False, samples: bool = False, stored: bool = False) -> Columns:
     """One row a link. With `residuals` it is one row an observation, and with `samples` one a sample."""
     if samples:
-        head = ",".join(("id", "name", "sample", *_SAMPLE_COLUMNS))
-        return Layout(lambda found: lines_of(_sample_rows(found.record)), head=lines_of([head]))
+        return Columns(("id", "name", "sample", *_SAMPLE_COLUMNS), rows_of=_samples_of)
     if residuals:
-        head = ",".join(("id", "tracklet", "station", *_RESIDUAL_COLUMNS))
-        return Layout(lambda found: lines_of(_residual_rows(found.record)), head=lines_of([head]))
-    head = ",".join(CSV_COLUMNS) + ",name" * named + ",detections," + ",".join(_LATER_COLUMNS)
-    head += ",change,former_ids" * stored
-    return Layout(lambda found: lines_of([_link_row(found.record)]), head=lines_of([head]))
+        return Columns(("id", "tracklet", "station", *_RESIDUAL_COLUMNS), rows_of=_residuals_of)
+    of_store = ("change", "former_ids") * stored
+    return Columns((*CSV_COLUMNS, *["name"] * named, "detections", *_LATER_COLUMNS, *of_store), LinkRecord)
+
+
+def _residuals_of(record: Any) -> Iterator[dict[str, Any]]:
+    for row in record["residuals"]:
+        member = record["tracklets"][row["tracklet"]]
+        yield {**row, "id": record["id"], "tracklet": member["name"], "station": member["station"]}
+
+
+def _samples_of(record: Any) -> Iterator[dict[str, Any]]:
+    for number, orbit in enumerate(record["samples"], 1):
+        yield {**orbit, "id": record["id"], "name": record["name"], "sample": number}
+
+
+def link_csv(residuals: bool, named: bool = False, samples: bool = False, stored: bool = False) -> Layout[FoundLink]:
+    rows = _sample_rows if samples else _residual_rows if residuals else lambda record: [_link_row(record)]
+    head = ",".join(link_columns(residuals, named, samples, stored).headings)
+    return Layout(lambda found: lines_of(rows(found.record)), head=lines_of([head]))
 
 
 def _link_row(record: Any) -> str:
@@ -118,6 +132,8 @@ def link_layout(
     stored: bool = False,
 ) -> Layout[FoundLink]:
     """`named`: the records are those of `fit`. `stored`: they are a store's."""
+    if format_name == "parquet":
+        return replace(link_jsonl(), parquet=link_columns(residuals, named, samples, stored))
     if format_name == "csv":
         return link_csv(residuals, named, samples, stored)
     return {"jsonl": link_jsonl, "mpcorb": mpcorb_lines}.get(

@@ -12,7 +12,7 @@ from kilink.pairing.pairs import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT, POORLY_KNOWN_SPREAD
 from kilink.reports import terminal
 from kilink.reports.columns import comma_separated, csv_list, dates, decoded, detection_ids, tracklet_fields
-from kilink.reports.layout import VERDICT_STYLES, Layout, Screen, lines_of
+from kilink.reports.layout import VERDICT_STYLES, Columns, Layout, Screen, lines_of
 from kilink.reports.pair_records import (
     METHODS,
     OUTCOME_CODES,
@@ -23,6 +23,7 @@ from kilink.reports.pair_records import (
     pair_json_lines,
     roots_by_pair,
 )
+from kilink.reports.schema import PairRecord
 from kilink.reports.terminal import Cell, Column, Table
 from kilink.settings import Settings
 from kilink.text import csv_text, figure, printable
@@ -54,6 +55,7 @@ CSV_COLUMNS = (
     *(f"sigma_{key}" for key in PERIHELION_KEYS),
     *("gcd_epsilon", "unbound_chi2", "a_detections", "b_detections"),
 )
+PAIR_COLUMNS = Columns(CSV_COLUMNS, PairRecord)
 
 
 def pair_layout(
@@ -65,8 +67,9 @@ def pair_layout(
     all_systems: bool = False,
 ) -> Layout[PairBlock]:
     """`searched`: the pairs come from a search of the whole table, and not from a list."""
-    if format_name == "jsonl":
-        return Layout(lambda block: pair_json_lines(tracklets, block, all_systems))
+    if format_name in ("jsonl", "parquet"):
+        columns = PAIR_COLUMNS if format_name == "parquet" else None
+        return Layout(lambda block: pair_json_lines(tracklets, block, all_systems), parquet=columns)
     if format_name == "csv":
         return _csv(tracklets)
     return _table(tracklets, screen, chances=searched, verdicts=settings.keep_rejected or not searched)

@@ -18,7 +18,7 @@ from kilink.reports.columns import (
     listed,
     sky_degrees,
 )
-from kilink.reports.layout import Screen, lines_of
+from kilink.reports.layout import Columns, Screen, lines_of
 from kilink.reports.terminal import Column, Table
 from kilink.text import csv_text, figure, printable
 
@@ -36,7 +36,7 @@ _COLUMNS = (
 )
 
 
-def _columns(tracklets: Tracklets, rows: np.ndarray) -> dict[str, np.ndarray]:
+def tracklet_numbers(tracklets: Tracklets, rows: np.ndarray) -> dict[str, np.ndarray]:
     """The numeric output fields. East includes cos δ."""
     attributables, fits = tracklets.attributables[rows], tracklets.fits[rows]
     starts, ends, times = (
@@ -102,12 +102,18 @@ def tracklet_listing(
     """The output, a block at a time."""
     width = min(_WIDEST_NAME_COLUMN, np.strings.str_len(tracklets.names[rows]).max(initial=len("name")))
     more = ["detections"] * (tracklets.origins is not None)
+    headings = ["name", "station", *tracklet_numbers(tracklets, rows[:0]), *more]
+    if format_name == "parquet":
+        from kilink.reports.parquet import parquet_blocks  # Arrow is slow to load
+
+        yield from parquet_blocks(tracklet_listing("jsonl", tracklets, rows, screen), Columns(headings))
+        return
     layout = [Column("name", width, left=True), *_COLUMNS, *[Column("detections", 10, True, 7)] * len(more)]
     table = Table(layout, screen) if format_name == "table" and screen.columns else None
     if format_name == "obs80":
         tracklets.check_writable(rows)
     elif format_name == "csv":
-        yield lines_of([",".join(["name", "station", *_columns(tracklets, rows[:0]), *more])])
+        yield lines_of([",".join(headings)])
     elif table and len(rows):
         yield lines_of([table.head])
     elif format_name == "table" and len(rows):
@@ -120,7 +126,7 @@ def tracklet_listing(
             yield lines_of(tracklets.records_of(block))
             continue
         names, stations = decoded(tracklets.names[block]), decoded(tracklets.stations[block])
-        columns = _columns(tracklets, block)
+        columns = tracklet_numbers(tracklets, block)
         ids = [detection_ids(tracklets, block) for _ in more]
         if format_name == "jsonl":
             fields = ("name", "station", *columns, *more)
@@ -168,6 +174,10 @@ def skipped_listing(format_name: str, report: ReadReport) -> bytes:
     places = {file: k for k, file in enumerate(report.files)}  # the members of an archive come last
     rows.sort(key=lambda row: (places.get(row[0], len(places)), *row[:2]))
     fields = ("file", "line", "cause", "text")
+    if format_name == "parquet":
+        from kilink.reports.parquet import parquet_blocks
+
+        return b"".join(parquet_blocks([skipped_listing("jsonl", report)], Columns(fields)))
     if format_name == "jsonl":
         return _json_lines([dict(zip(fields, row, strict=True)) for row in rows])
     if format_name == "csv":

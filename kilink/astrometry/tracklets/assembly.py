@@ -82,20 +82,26 @@ def assemble(
 def _records(detections: Detections, members: np.ndarray) -> Records:
     bands, ades = detections.annotation("band"), detections.annotations("ades.")
     records = Records(detections.records, detections.second_lines, members, bands=bands, ades=ades)
+    files = [log.file for log in detections.logs]
+    records = replace(records, numbers=_numbers(detections), files=files, first_rows=detections.first_rows)
     if len(detections.extras) == 1:
         return records
     return replace(records, extras=detections.extras, extra_of_row=detections.rows["extra"].copy())
+
+
+def _numbers(detections: Detections) -> np.ndarray:
+    numbers, lines = detections.annotation("number"), detections.rows["line"]
+    return lines.copy() if numbers is None else np.where(numbers > 0, numbers, lines)
 
 
 def _origins(detections: Detections, groups: Groups, formed: np.ndarray | None) -> Origins | None:
     ids = detections.annotation("id")
     if ids is None and formed is None:
         return None
-    numbers, lines = detections.annotation("number"), detections.rows["line"]
     return Origins(
         groups.members,
-        np.zeros(len(lines), "S1") if ids is None else ids,
-        lines.copy() if numbers is None else np.where(numbers > 0, numbers, lines),
+        np.zeros(len(detections), "S1") if ids is None else ids,
+        _numbers(detections),
         [log.file for log in detections.logs],
         detections.first_rows,
         np.zeros(len(groups.nights), FORMED) if formed is None else formed,
