@@ -144,7 +144,9 @@ def restored(
         if database:
             return iter(list(stored_links(database, links, call, ids, residuals, keep_records)))
     if source is None:
-        raise KilinkError("links hold no observations; give the astrometry that was linked, or their store, as `source`")
+        raise KilinkError(
+            "links hold no observations; give the astrometry that was linked, or their store, as `source`"
+        )
     saved = (
         file_of(links, "links")
         if is_file(links)

@@ -24,10 +24,16 @@ if TYPE_CHECKING:
 
 
 def names_a_store(value: Any) -> bool:
-    return is_file(value) and not (isinstance(value, Held) or hasattr(value, "closed")) and is_store(file_of(value, "store"))
+    return (
+        is_file(value)
+        and not (isinstance(value, Held) or hasattr(value, "closed"))
+        and is_store(file_of(value, "store"))
+    )
 
 
-def changes_from(source: Any, store: Any, snapshot: bool, orbits: Any, residuals: bool, call: Call) -> list[LinkRecord]:
+def changes_from(
+    source: Any, store: Any, snapshot: bool, orbits: Any, residuals: bool, call: Call
+) -> list[LinkRecord]:
     """Makes one whole update. A setting that has its default counts as left out."""
     from kilink.store.options import agree_options
     from kilink.store.reporting import changed_ids, found_links
@@ -40,8 +46,8 @@ def changes_from(source: Any, store: Any, snapshot: bool, orbits: Any, residuals
         settings, reading = agree_options(database, call.settings, call.reading, given)
         if not sources and (reading.sigma is not None or reading.station_sigmas) and reading != call.reading:
             raise KilinkError(
-                "this store has errors of its own, which a Tracklets may not have been read with; give its file "
-                "or table, or give as `reading` the options that it was read with"
+                "this store has errors of its own, which a Tracklets may not have been read with; "
+                "give its file or table, or give as `reading` the options that it was read with"
             )
         tracklets = table_of(sources or source, call._replace(reading=reading), keep_records=True)
         search = Search(settings, call.runner, call.progress, tally)
@@ -85,9 +91,13 @@ def stored_links(
     from kilink.store.reporting import found_links, present_ids
 
     if ids is None and not names_a_store(links):
-        records = records_of(saved_records(file_of(links, "links")) if is_file(links) else links, "links", "links")[1]
+        records = records_of(
+            saved_records(file_of(links, "links")) if is_file(links) else links, "links", "links"
+        )[1]
         if any("change" not in record for record in records):
-            raise KilinkError("these links are not from a store; give the astrometry that was linked as `source`")
+            raise KilinkError(
+                "these links are not from a store; give the astrometry that was linked as `source`"
+            )
         ids = [record["id"] for record in records if record["change"] != "withdrawn"]
     found = found_links(database, present_ids(database, ids), residuals, with_text, again)
     return within_chance(found, call.settings.max_chance)

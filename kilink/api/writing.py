@@ -15,7 +15,7 @@ from kilink.api.inputs import Input, as_tracklets, file_of, is_file, table_of
 from kilink.api.links import restored
 from kilink.api.messages import public
 from kilink.api.pairs import wanted
-from kilink.api.results import json_line, whole_records
+from kilink.api.results import Kind, json_line, whole_records
 from kilink.api.stores import store_of, stored_links
 from kilink.api.tables import Rows, columns_for, given_records
 from kilink.astrometry.formats.sources import Source
@@ -118,9 +118,12 @@ def write(
         with _opened(path, overwrite, binary=name == "parquet") as put:
             if (tracklets := as_tracklets(results)) is not None:
                 return _write_tracklets(tracklets, name, put)
+            kind: Kind | None
             kind, items = ("links", results) if database and name in _OF_LINKS else given_records(results)
             if name in _OF_ANY_RESULT:
-                layout = Layout(json_line, parquet=columns_for(kind, items, rows) if name == "parquet" else None)
+                layout = Layout(
+                    json_line, parquet=columns_for(kind, items, rows) if name == "parquet" else None
+                )
             elif kind == "identifications" and name == "identifications":
                 layout, items = _extensions(items, source, known, choices, call)
             elif kind in ("links", None):
@@ -133,7 +136,8 @@ def write(
             else:
                 also = ", identifications" * (kind == "identifications")
                 raise KilinkError(
-                    f"the formats of {kind} are jsonl{also} and parquet, not {name}; `to_table` leads to others"
+                    f"the formats of {kind} are jsonl{also} and parquet, not {name}; "
+                    "`to_table` leads to others"
                 )
             written = _written(items, Writer(layout, put), name)
         if database and is_submission:
@@ -147,7 +151,7 @@ def write(
 
 def _written(items: Iterable[Any], writer: Writer[Any], name: str) -> list[Any]:
     """Those that the format took."""
-    written = []
+    written: list[Any] = []
     with whole_records():
         for item in items:
             writer.add(item)
@@ -217,8 +221,13 @@ def _extensions(
 ) -> tuple[Layout[Any], list[Any]]:
     from kilink.reports.submission import Submitter, extensions
 
-    submitter, despite_rules = Submitter(choices["submitter"], choices["email"], choices["comment"]), choices["all_links"]
-    return extensions(submitter, not despite_rules), list(_extended_objects(matches, source, known, call, despite_rules))
+    submitter, despite_rules = (
+        Submitter(choices["submitter"], choices["email"], choices["comment"]),
+        choices["all_links"],
+    )
+    return extensions(submitter, not despite_rules), list(
+        _extended_objects(matches, source, known, call, despite_rules)
+    )
 
 
 def _extended_objects(

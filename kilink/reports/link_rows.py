@@ -53,7 +53,9 @@ def link_jsonl() -> Layout[FoundLink]:
     return Layout(lambda found: orjson.dumps(found.record, option=orjson.OPT_APPEND_NEWLINE))
 
 
-def link_columns(residuals: bool, named: bool = False, samples: bool = False, stored: bool = False) -> Columns:
+def link_columns(
+    residuals: bool, named: bool = False, samples: bool = False, stored: bool = False
+) -> Columns:
     """One row a link. With `residuals` it is one row an observation, and with `samples` one a sample."""
     if samples:
         return Columns(("id", "name", "sample", *_SAMPLE_COLUMNS), rows_of=_samples_of)
@@ -74,7 +76,9 @@ def _samples_of(record: Any) -> Iterator[dict[str, Any]]:
         yield {**orbit, "id": record["id"], "name": record["name"], "sample": number}
 
 
-def link_csv(residuals: bool, named: bool = False, samples: bool = False, stored: bool = False) -> Layout[FoundLink]:
+def link_csv(
+    residuals: bool, named: bool = False, samples: bool = False, stored: bool = False
+) -> Layout[FoundLink]:
     rows = _sample_rows if samples else _residual_rows if residuals else lambda record: [_link_row(record)]
     head = ",".join(link_columns(residuals, named, samples, stored).headings)
     return Layout(lambda found: lines_of(rows(found.record)), head=lines_of([head]))

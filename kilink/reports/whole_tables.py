@@ -95,4 +95,6 @@ def _places(tracklets: Tracklets, observations: np.ndarray) -> tuple[np.ndarray,
     if (kept := tracklets.origins or tracklets.records) is None or kept.numbers is None:
         raise KilinkError("where each detection stood was not kept; read with keep_records=True")
     rows = kept.rows[observations]
-    return np.array(kept.files)[np.searchsorted(kept.first_rows, rows, "right") - 1], kept.numbers[rows].astype(int) - 1
+    return np.array(kept.files)[np.searchsorted(kept.first_rows, rows, "right") - 1], kept.numbers[
+        rows
+    ].astype(int) - 1

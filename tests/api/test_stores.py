@@ -23,14 +23,20 @@ def test_updates_give_the_changes_and_the_commands_read_them(frame, tmp_path):
     kilink.write(store, own := io.BytesIO(), "parquet")
     assert own.getvalue() == run("report", store, "--format", "parquet").stdout_bytes
     gone = list(kilink.link(frame[frame["mjd"] < frame["mjd"].min() + 1.0], store=store, snapshot=True))
-    assert [link["change"] for link in gone] == ["withdrawn"] * len(present) == list(kilink.to_table(gone)["change"])
+    assert (
+        [link["change"] for link in gone]
+        == ["withdrawn"] * len(present)
+        == list(kilink.to_table(gone)["change"])
+    )
 
 
 def test_a_store_remembers_submissions_and_its_options(itf, links, tmp_path):
     store, reading = tmp_path / "store", kilink.ReadOptions(sigma=0.3)
     new = list(kilink.link(ITF, store=store, reading=reading, jobs=1))
     assert kilink.write(new[:2], io.StringIO(), "identifications", source=store, **SUBMITTER) == 2
-    with pytest.warns(kilink.KilinkWarning, match="(?s)2 links left out: in an earlier submission.*again=True"):
+    with pytest.warns(
+        kilink.KilinkWarning, match="(?s)2 links left out: in an earlier submission.*again=True"
+    ):
         assert kilink.write(store, io.StringIO(), "identifications", **SUBMITTER) == len(new) - 2
     assert kilink.write(store, io.StringIO(), "identifications", again=True, **SUBMITTER) == len(new)
     for mistake, cause in (
