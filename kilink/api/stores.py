@@ -16,7 +16,7 @@ from kilink.errors import KilinkError
 from kilink.reports.schema import LinkRecord
 from kilink.runs.known import recognised
 from kilink.runs.stores import within_chance
-from kilink.store.database import Database, begin, is_store, open_store
+from kilink.store.database import Database, is_store, open_store
 from kilink.tally import Tally
 
 if TYPE_CHECKING:
@@ -58,7 +58,6 @@ def changes_from(
         intake = take_input(database, tracklets, files, snapshot, recognise or None, call.progress)
         del tracklets
         update_links(database, intake, search)
-        begin(database)
         changed = found_links(database, changed_ids(database, intake and intake.update), residuals)
         records = [found.record for found in within_chance(changed, settings.max_chance)]
     for note in cap_notes(tally.dropped):

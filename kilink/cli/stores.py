@@ -19,7 +19,7 @@ from kilink.cli.running import runner_for
 from kilink.reports.saved_links import read_ids
 from kilink.runs.known import catalogue_from, recognised
 from kilink.runs.stores import update_summary, within_chance
-from kilink.store.database import Database, begin, open_store
+from kilink.store.database import Database, open_store
 from kilink.store.options import agree_options
 from kilink.store.reporting import changed_ids, found_links, present_ids
 from kilink.store.submissions import remember
@@ -64,7 +64,6 @@ def link_into_store(
                 )
                 del tracklets
                 update_links(database, intake, Search(settings, runner, progress, tally))
-            begin(database)
             ids = changed_ids(database, intake and intake.update)
             hidden = _write(database, ids, outputs, settings.max_chance, choices)
             summary = outputs.finish(

@@ -122,15 +122,21 @@ class _Assignment:
             self.keep_the_rest(candidate)
 
 
-def without_copies(arcs: ArcSet) -> ArcSet:
+def _are_originals(arcs: ArcSet) -> np.ndarray:
     """Of arcs with the same tracklets, the likeliest. Each tile that an object crosses finds it."""
+    is_first = np.zeros(len(arcs), bool)
     if not len(arcs):
-        return arcs
+        return is_first
     mixed = (arcs.rows.view(np.uint64) + np.uint64(1)) * _SCRAMBLER
     mixed = (mixed ^ (mixed >> np.uint64(31))) * _SCRAMBLER
     keys = np.add.reduceat(mixed ^ (mixed >> np.uint64(29)), arcs.columns.starts[:-1])
     order = np.lexsort((-arcs.log_odds, keys))
-    return arcs.select(np.sort(order[run_starts(keys[order], arcs.ends[0][order])]))
+    is_first[order] = run_starts(keys[order], arcs.ends[0][order])
+    return is_first
+
+
+def without_copies(arcs: ArcSet) -> ArcSet:
+    return arcs.select(_are_originals(arcs))
 
 
 def best_apart(arcs: ArcSet, claims: Claims) -> ArcSet:
@@ -151,10 +157,13 @@ def best_apart(arcs: ArcSet, claims: Claims) -> ArcSet:
 
 
 def free_and_contested(arcs: ArcSet, claims: Claims) -> tuple[ArcSet, ArcSet]:
-    """Those that hold no detection twice or with another arc, and the rest."""
-    arcs = without_copies(arcs)
-    contested = arcs.only(claims.touching(arcs.rows, claims.counts(arcs.rows) > 1)).sizes > 0
-    return arcs.select(~contested), arcs.select(contested)
+    """Those that hold no detection twice or with another arc, in order; and the rest. None has a copy."""
+    is_original = _are_originals(arcs)
+    is_shared = claims.counts(arcs.rows[np.repeat(is_original, arcs.sizes)]) > 1
+    is_contested = arcs.only(claims.touching(arcs.rows, is_shared)).sizes > 0
+    free = np.flatnonzero(is_original & ~is_contested)
+    in_order = free[np.argsort(arcs.ends[0][free], kind="stable")]
+    return arcs.select(in_order), arcs.select(is_original & is_contested)
 
 
 def disputes(arcs: ArcSet, claims: Claims) -> np.ndarray:

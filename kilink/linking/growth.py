@@ -88,19 +88,19 @@ def grow(evidence: Evidence, cross_match: CrossMatch, arc: Arc, gap_days: float)
 @kernel
 def _extend(
     evidence: Evidence,
-    tools: tuple[CrossMatch, float],
+    tools: tuple[CrossMatch, float, bool],
     links: Columns,
     start: int,
     arc: Arc,
     found: Collector,
 ) -> int:
-    cross_match, gap_days = tools
+    cross_match, gap_days, is_fitted = tools
     for number in range(start, len(links.orbits)):
         if is_full(found):
             return number
         load_arc(links, number, arc)
         before = arc.size
-        if not fits_well(evidence, arc):  # the forces or the errors may be new to it
+        if not (is_fitted or fits_well(evidence, arc)):  # the forces or the errors may be new to it
             continue
         grow(evidence, cross_match, arc, gap_days)
         if arc.size > before and trim_ends(evidence, arc) and arc.size > before:
@@ -109,7 +109,7 @@ def _extend(
 
 
 def extension_task(gap_days: float, unit: Arrays) -> Arrays:
-    return collect_arcs(_extend, evidence_for(unit), (cross_match_for(unit), gap_days), unit)
+    return collect_arcs(_extend, evidence_for(unit), (cross_match_for(unit), gap_days, "among" in unit), unit)
 
 
 def grown_arcs(run: LinkRun, arcs: ArcSet, gap_days: float, stage: str) -> ArcSet:

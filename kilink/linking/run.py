@@ -106,7 +106,7 @@ class LinkRun:
         self.progress.begin("resolving conflicts", None, "links")
         free, contested = free_and_contested(ArcSet.joined(candidates), self.table.claims)
         if not len(contested):
-            return free.in_order()
+            return free
         labels = disputes(contested, self.table.claims)
         sizes = np.unique(labels, return_counts=True)[1]
         counts = [sizes[part].sum() for part in equal_parts(sizes, _CONTESTED_A_UNIT)]

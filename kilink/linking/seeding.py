@@ -223,7 +223,8 @@ def link_within_apparitions(
         plan = Round(shortest_days, longest_days, gap_days, zone_bits(unbound, head_on=False))
         found = _seed_round(run, links, plan)
         screened = run.tally.pairs_screened - before
-        links = run.resolve(links, found.select(found.sizes > 2))
+        if (found.sizes > 2).any():
+            links = run.resolve(links, found.select(found.sizes > 2))
         pairs.append(found.select(found.sizes == 2))
     # Head-on bodies are rare and costly to seek, so they come last, among what is left.
     plan = Round(0.0, min(gap_days, HEAD_ON_SEED_DAYS), gap_days, _HEAD_ON)

@@ -96,6 +96,7 @@ class ElementIndex(NamedTuple):
     keys: np.ndarray
     entries: np.ndarray
     trees: BoxTrees  # one for each octave
+    both_ways: bool = False  # an entry asks for later partners too, since those will not ask for it
 
 
 def _distance_moduli(orbits: np.ndarray, observers_au: np.ndarray) -> np.ndarray:
@@ -253,9 +254,10 @@ def _best_partners(
             max(b.first_mjd - a.last_mjd, a.first_mjd - b.last_mjd),
             b.absolute_magnitude - a.absolute_magnitude,
         )
-        if other >= asking or not APPARITION_DAYS < days <= gap_days or abs(fainter) > LARGEST_MAGNITUDE_GAP:
+        is_asked = other < asking or index.both_ways
+        if not (is_asked and APPARITION_DAYS < days <= gap_days) or abs(fainter) > LARGEST_MAGNITUDE_GAP:
             continue
-        first, second = index.entries[other], index.entries[asking]
+        first, second = index.entries[min(other, asking)], index.entries[max(other, asking)]
         if not (momentum_chi2(a, b) < MOMENTUM_CHI2 and _compare(first, second, work, join)):
             continue
         join.log_odds += first.log_real + second.log_real + math.log(brightness_odds(fainter, 1, b))
@@ -284,7 +286,7 @@ def _find_partners(
             work.box[0, axis] = entry.elements.values[axis] - entry.reach[axis]
             work.box[1, axis] = entry.elements.values[axis] + entry.reach[axis]
         for group in range(len(index.trees.roots) - 1):
-            if index.trees.roots[group] + group <= 2 * asking:  # it starts no later
+            if index.both_ways or index.trees.roots[group] + group <= 2 * asking:  # it starts no later
                 count = find_overlaps(index.trees, group, work.box[0], work.box[1], found)
                 worthy += _best_partners(index, asking, found[:count], gap_days, work, joins[k])
         dropped += max(0, worthy - MOST_PARTNERS)

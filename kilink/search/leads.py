@@ -59,7 +59,8 @@ def _describe(sides: np.ndarray, elements: np.ndarray, first_mjd: float, ellipse
         describe_ellipse(sides[k // _ROOTS], elements[k // _ROOTS], first_mjd, ellipses[k])
 
 
-def sweep_arcs(fitter: Fitter, sky: SightLines, arcs: ArcSet, gap_days: float) -> Swept:
+def sweep_arcs(fitter: Fitter, sky: SightLines, arcs: ArcSet, gap_days: float, inside: bool = False) -> Swept:
+    """Before and after each arc and, with `inside`, between its ends too."""
     pieces = cut_pieces(arcs.orbits, gap_days, len(fitter.attributables))
     sides = np.repeat(pieces.orbits, _SIDES)
     ellipses: np.ndarray = np.zeros((len(pieces.orbits), _SIDES, _ROOTS), ELLIPSE)
@@ -68,8 +69,9 @@ def sweep_arcs(fitter: Fitter, sky: SightLines, arcs: ArcSet, gap_days: float) -
         np.repeat(fitter.attributables["mjd_tdb"][rows] - sky.first_mjd, np.diff(pieces.starts))
         for rows in arcs.ends
     )
-    ellipses["first_days"] = np.column_stack([first - gap_days, last])[:, :, None]
-    ellipses["last_days"] = np.column_stack([first, last + gap_days])[:, :, None]
+    before, after = [0.5 * (first + last)] * 2 if inside else (first, last)
+    ellipses["first_days"] = np.column_stack([first - gap_days, after])[:, :, None]
+    ellipses["last_days"] = np.column_stack([before, last + gap_days])[:, :, None]
     ellipses["root"], ellipses = (1.0, -1.0), ellipses.ravel()
     _describe(sides, equinoctial_of(sides), sky.first_mjd, ellipses)
     ellipses["arc"] = np.repeat(np.arange(len(arcs)), _ELLIPSES * np.diff(pieces.starts))

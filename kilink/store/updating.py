@@ -24,7 +24,7 @@ from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
 from kilink.settings import Settings
 from kilink.store.arcs import days_of_arcs_over, read_arcs, write_arcs
-from kilink.store.database import Database, latest_update
+from kilink.store.database import Database, begin, latest_update
 from kilink.store.intake import difference_from, next_number, take_in
 from kilink.store.links import days_of_links_over, links_over, write_links
 from kilink.store.sheets import Sheet, as_type, days_of, read_sheet, stored_days, write_columns
@@ -195,9 +195,10 @@ def take_input(
 
 
 def update_links(database: Database, intake: Intake | None, search: Search) -> None:
-    """The second half. It commits the whole update."""
+    """The second half. It commits the whole update, and begins again for what is to be reported."""
     if intake is None:
         database.rollback()
     else:
         _relink(database, intake, search)
         database.commit()
+    begin(database)

@@ -38,10 +38,10 @@ def _fit_unions(evidence: Evidence, _: None, unions: Columns, start: int, arc: A
     return len(unions.orbits)
 
 
-def joining_task(gap_days: float, unit: Arrays) -> Arrays:
+def joining_task(gap_days: float, both_ways: bool, unit: Arrays) -> Arrays:
     """The unit has the whole table and all the arcs. Its core is of their entries."""
     arcs, evidence = ArcSet.from_arrays(unit), evidence_for(unit)
-    index = ElementIndex(unit["keys"], unit["entries"], derived(trees_of, unit["entries"]))
+    index = ElementIndex(unit["keys"], unit["entries"], derived(trees_of, unit["entries"]), both_ways)
     joins, crowded_out = find_joins(index, unit["core"], gap_days)
     too_long = arcs.sizes[joins["first"]] + arcs.sizes[joins["second"]] > MOST_TRACKLETS
     evidence.fitter.scratch["dropped"][0, [Cap.PARTNERS, Cap.TRACKLETS]] = crowded_out, too_long.sum()
@@ -54,12 +54,13 @@ def join_arcs(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> Ar
     arcs = ArcSet.joined([links, pairs])
     keys, entries = entries_of(run.table.attributables, run.table.background, arcs, gap_days)
     run.tally.dropped[Cap.VAGUE_ARCS] += len(arcs) - len(entries)
-    run.progress.begin("joining arcs by their elements", len(entries), "arcs")
+    asking = np.flatnonzero(run.hold_fresh(arcs)[entries["arc"]])
+    run.progress.begin("joining arcs by their elements", len(asking), "arcs")
     own = arcs.to_arrays() | {"keys": keys, "entries": entries}
     common = run.share() | {name: shared(array) for name, array in own.items()}
-    cores = equal_parts(np.ones(len(entries)), _ARCS_A_UNIT)
+    cores = (asking[part] for part in equal_parts(np.ones(len(asking)), _ARCS_A_UNIT))
     units: list[Unit] = [partial(dict, common, core=core) for core in cores]
-    fitted = run.gather_arcs("joined", partial(joining_task, gap_days), units)
+    fitted = run.gather_arcs("joined", partial(joining_task, gap_days, run.fresh is not None), units)
     return run.resolve(
         links, fitted.select(count_pauses(run.table.attributables["mjd_tdb"], fitted, APPARITION_DAYS) > 0)
     )

@@ -62,6 +62,7 @@ class Recovery(NamedTuple):
     scratch: np.ndarray
     gap_days: float
     lead_log_odds: float  # the least that is followed up
+    is_repeat: bool  # an earlier search has tried these arcs, on all but the tracklets that are swept
 
 
 @kernel
@@ -141,9 +142,10 @@ def _recover_seeds(
         if not is_free(recovery, seed):
             continue
         is_unswept = swept.pieces.starts[number] == swept.pieces.starts[number + 1]
-        by_nights = (
-            is_unswept or seed.orbit.nearest_au < NEAR_BODY_AU or count_apparitions(evidence.fitter, seed) > 1
-        )
+        by_nights = is_unswept or seed.orbit.nearest_au < NEAR_BODY_AU
+        by_nights |= count_apparitions(evidence.fitter, seed) > 1 and not recovery.is_repeat
+        if recovery.is_repeat and not by_nights and swept.starts[number] == swept.starts[number + 1]:
+            continue
         if by_nights and follow_up(evidence, recovery, arc, found):
             continue
         if fit_and_weigh(evidence, seed):  # the shares may have changed since it was weighed
@@ -158,9 +160,8 @@ def recovery_for(unit: Arrays, gap_days: float) -> Recovery:
     cross_match.available[:] = unit["pool"]
     cross_match.available[unit["arc_rows"]] = True
     lead_log_odds = min(LEAD_LOG_ODDS, math.log(LEAD_ODDS_A_TRACKLET * len(unit["attributables"])))
-    return Recovery(
-        cross_match, np.zeros(1, _SCRATCH), _within_span(unit["attributables"], gap_days), lead_log_odds
-    )
+    gap_days = _within_span(unit["attributables"], gap_days)
+    return Recovery(cross_match, np.zeros(1, _SCRATCH), gap_days, lead_log_odds, "swept" in unit)
 
 
 def _within_span(attributables: np.ndarray, gap_days: float) -> float:
@@ -169,8 +170,9 @@ def _within_span(attributables: np.ndarray, gap_days: float) -> float:
 
 def recovery_task(gap_days: float, unit: Arrays) -> Arrays:
     evidence, recovery = evidence_for(unit), recovery_for(unit, gap_days)
-    sky = derived(sight_lines_of, unit["attributables"])
-    swept = sweep_arcs(evidence.fitter, sky, ArcSet.from_arrays(unit), recovery.gap_days)
+    sky = derived(sight_lines_of, unit.get("swept", unit["attributables"]))
+    sky = sky._replace(rows=unit["swept_rows"][sky.rows]) if recovery.is_repeat else sky
+    swept = sweep_arcs(evidence.fitter, sky, ArcSet.from_arrays(unit), recovery.gap_days, recovery.is_repeat)
     return collect_arcs(_recover_seeds, evidence, (recovery, swept), unit)
 
 
@@ -185,7 +187,14 @@ def recovery_seconds(attributables: np.ndarray, arcs: ArcSet, gap_days: float) -
     return pieces * (PIECE_SECONDS + SWEEP_SECONDS * len(mjd)) + np.minimum(pieces, TYPICAL_LEADS) * a_lead
 
 
-def pool_units(run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray) -> list[Unit]:
-    """They share the whole table, which is so indexed once for all stages, and a mask over it."""
+def pool_units(
+    run: LinkRun, arcs: ArcSet, seconds: np.ndarray, pool: np.ndarray, swept: np.ndarray | None = None
+) -> list[Unit]:
+    """They share the whole table, which is so indexed once for all stages, and a mask over it.
+
+    Leads are sought among all its tracklets, or among the rows `swept`.
+    """
     common = run.share() | {"pool": shared(pool.copy())}
+    if swept is not None:
+        common |= {"swept": shared(run.table.attributables.take(swept)), "swept_rows": shared(swept)}
     return [partial(dict, common, **part.to_arrays()) for part in arcs_in_parts(arcs, seconds, UNIT_SECONDS)]

@@ -42,7 +42,10 @@ def _recover(
     run: LinkRun, links: ArcSet, arcs: ArcSet, pool: np.ndarray, gap_days: float, stage: str
 ) -> ArcSet:
     run.progress.begin("attributing tracklets of other years", len(arcs), "arcs")
-    units = pool_units(run, arcs, recovery_seconds(run.table.attributables, arcs, gap_days), pool)
+    seconds, is_new = recovery_seconds(run.table.attributables, arcs, gap_days), run.hold_fresh(arcs)
+    units = pool_units(run, arcs.select(is_new), seconds[is_new], pool)
+    if run.fresh is not None and len(fresh := np.flatnonzero(run.fresh & pool)):
+        units += pool_units(run, arcs.select(~is_new), seconds[~is_new] * len(fresh) / len(pool), pool, fresh)
     return run.resolve(links, run.gather_arcs(stage, partial(recovery_task, gap_days), units))
 
 
