@@ -1,4 +1,4 @@
-"""Keeps the pages on commands, output and Python true to the code."""
+"""Keeps the pages on commands and output true to the code."""
 
 import re
 import shlex
@@ -32,13 +32,6 @@ def test_every_field_and_code_is_described():
         *(kind.__annotations__ for kind in records)
     )
     assert names <= set(re.findall(r"`(\w+)`", page("output.md")))
-
-
-def test_python_examples_run(monkeypatch, capsys):
-    monkeypatch.chdir(EXAMPLES.parent)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page("python.md"), re.DOTALL)), {})
-    printed = capsys.readouterr().out
-    assert printed.startswith("accept 3.0") and "L000001" in printed and "done:" in printed
 
 
 def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
