@@ -45,7 +45,7 @@ def test_every_format_is_the_same_as_from_the_search(links, tmp_path):
         also = [word for name in FORMATS.type.choices for word in ("--also", name, folder / name)]
         assert "hidden by --max-chance" in run(*command, *also, *SUBMITTER, "--max-chance", limit).stderr
     for name in set(FORMATS.type.choices) - {"html"}:  # the page tells of its own run
-        assert (tmp_path / "report" / name).read_text() == (tmp_path / "link" / name).read_text() != ""
+        assert (tmp_path / "report" / name).read_bytes() == (tmp_path / "link" / name).read_bytes() != b""
     assert records("report", saved, "--input", ITF, "--residuals") == links
 
 
