@@ -1,5 +1,6 @@
 """Makes the simulated tracklets in this folder. From the checkout: python -m examples.make_examples"""
 
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -85,8 +86,18 @@ def known_orbits(survey: Simulation) -> str:
     return "# Simulated, and under made-up designations.\n" + "".join(Catalogue(orbits, epoch_mjd).lines())
 
 
+def write_nights(table: Path, folder: Path) -> None:
+    """The rows of a table of detections, in a file for each night."""
+    head, *rows = table.read_text().splitlines(keepends=True)
+    folder.mkdir(exist_ok=True)
+    nights = groupby(rows, lambda row: int(float(row.split(",")[1])))
+    for number, (_, night) in enumerate(nights, 1):
+        (folder / f"{number}.csv").write_text("".join([head, *night]))
+
+
 def write_examples(folder: Path) -> None:
     raw_detections().write(folder / "detections.csv")
+    write_nights(folder / "detections.csv", folder / "nights")
     for name, simulation in examples().items():
         (folder / name).write_text(HEADER + simulation.text())
         if name.endswith(".txt"):

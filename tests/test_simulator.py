@@ -140,8 +140,8 @@ def test_survey_over_years_and_its_truth_table(tmp_path):
 
 def test_examples_are_what_their_script_makes(tmp_path):
     write_examples(tmp_path)
-    for made in tmp_path.iterdir():
-        assert made.read_text() == (ROOT / "examples" / made.name).read_text()
+    for made in tmp_path.rglob("*.*"):
+        assert made.read_text() == (ROOT / "examples" / made.relative_to(tmp_path)).read_text()
 
 
 def test_archive_is_shaped_like_the_itf_and_reads_back(tmp_path):

@@ -21,7 +21,7 @@ _PIPED_NAMES_WIDTH = 43  # five trkSubs
 _MARGIN = " " * 8
 _ARC = (
     *(Column("first", 10, left=True, spare=3), Column("nights", 6)),
-    *(Column("arc_d", 6, spare=1), Column("rms", 5, spare=1)),
+    *(Column("arc_d", 6, spare=2), Column("rms", 5, spare=1)),
 )
 _SHAPE = (Column("a_au", 6), Column("e", 5), Column("i_deg", 5), Column("H", 4))
 _NEARNESS = (Column("q_au", 6, spare=4), Column("moid_au", 7, spare=5))
