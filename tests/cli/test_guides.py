@@ -30,7 +30,7 @@ def are_alike(shown, printed):
     )
 
 
-@pytest.mark.parametrize("name", ["same-object", "one-tracklet"])
+@pytest.mark.parametrize("name", ["same-object", "one-tracklet", "itf", "nightly"])
 def test_a_guide_runs_as_it_shows(name, monkeypatch, tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES)
     monkeypatch.chdir(tmp_path)
