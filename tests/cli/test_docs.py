@@ -59,3 +59,27 @@ def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
         "links.obs",
         "submit-001.json",
     }
+
+
+def anchors(path):
+    headings = re.findall(
+        r"^#+ (.*)", re.sub(r"```.*?```", "", path.read_text("utf-8"), flags=re.DOTALL), re.M
+    )
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere_and_the_index_has_every_page():
+    pages, broken = list(DOCS.rglob("*.md")), []
+    for path in [
+        *pages,
+        DOCS.parent / "README.md",
+        EXAMPLES / "README.md",
+        DOCS.parent / "benchmarks/README.md",
+    ]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+            target = path.parent / name if name else path
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{path.name}: {name}#{anchor}")
+    assert not broken
+    listed = {*re.findall(r"\]\(([\w/-]+\.md)\)", page("README.md")), "README.md"}
+    assert {path.relative_to(DOCS).as_posix() for path in pages} <= listed
