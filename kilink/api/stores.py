@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from kilink.api.arguments import Call, path_of
@@ -14,7 +13,7 @@ from kilink.astrometry.formats.sources import Held, name_of
 from kilink.caps import cap_notes
 from kilink.errors import KilinkError
 from kilink.reports.schema import LinkRecord
-from kilink.runs.known import recognised
+from kilink.runs.known import recogniser
 from kilink.runs.stores import within_chance
 from kilink.store.database import Database, is_store, open_store
 from kilink.tally import Tally
@@ -51,11 +50,10 @@ def changes_from(
             )
         tracklets = table_of(sources or source, call._replace(reading=reading), keep_records=True)
         search = Search(settings, call.runner, call.progress, tally)
-        recognise = catalogue and partial(
-            recognised, catalogue=catalogue, settings=settings, runner=call.runner, progress=call.progress
-        )
         files = list(map(name_of, sources)) or ["<Tracklets>"]
-        intake = take_input(database, tracklets, files, snapshot, recognise or None, call.progress)
+        intake = take_input(
+            database, tracklets, files, snapshot, recogniser(catalogue, search), call.progress
+        )
         del tracklets
         update_links(database, intake, search)
         changed = found_links(database, changed_ids(database, intake and intake.update), residuals)

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from kilink.errors import KilinkError
+from kilink.store.database import FILE as STORE_FILE
 
 
 class WrittenFile(click.Path):
@@ -69,6 +70,7 @@ def _parts(path: Path, outputs: list[str]) -> list[str]:
 
 def _refuse(inputs: list[str], outputs: list[str]) -> None:
     taken = {_identity(path): "an input" for path in inputs}
+    taken |= {_identity(os.path.join(path, STORE_FILE)): "the store" for path in inputs}
     for path in outputs:
         if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
             continue

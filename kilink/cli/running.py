@@ -1,6 +1,7 @@
 """Opens the runner of a long command, and tells a work directory which run it belongs to."""
 
 import hashlib
+import os
 from contextlib import AbstractContextManager
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -42,6 +43,8 @@ def runner_for(
         if context.get_parameter_source(option.name or "") is ParameterSource.DEFAULT
     }
     identity = _identity(context, tracklets, settings, listed_rows)
+    if store := context.params.get("store"):
+        identity["--store"] = os.path.abspath(store)
     identity |= {} if known is None else {"the known objects": known.source_digest}
     return open_runner(jobs, work_dir, scheduler, identity, progress, defaults)
 

@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from itertools import count
 from typing import Any
 
@@ -17,7 +16,7 @@ from kilink.cli.link_outputs import LinkOutputs
 from kilink.cli.progress import open_progress
 from kilink.cli.running import runner_for
 from kilink.reports.saved_links import read_ids
-from kilink.runs.known import catalogue_from, recognised
+from kilink.runs.known import catalogue_from, recogniser
 from kilink.runs.stores import update_summary, within_chance
 from kilink.store.database import Database, open_store
 from kilink.store.options import agree_options
@@ -56,14 +55,11 @@ def link_into_store(
             with runner_for(
                 tracklets, replace(settings, max_chance=1.0), progress, known=catalogue
             ) as runner:
-                recognise = catalogue and partial(
-                    recognised, catalogue=catalogue, settings=settings, runner=runner, progress=progress
-                )
-                intake = take_input(
-                    database, tracklets, report.files, choices["snapshot"], recognise or None, progress
-                )
+                search, snapshot = Search(settings, runner, progress, tally), choices["snapshot"]
+                recognise = recogniser(catalogue, search)
+                intake = take_input(database, tracklets, report.files, snapshot, recognise, progress)
                 del tracklets
-                update_links(database, intake, Search(settings, runner, progress, tally))
+                update_links(database, intake, search)
             ids = changed_ids(database, intake and intake.update)
             hidden = _write(database, ids, outputs, settings.max_chance, choices)
             summary = outputs.finish(

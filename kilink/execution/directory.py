@@ -15,6 +15,7 @@ from kilink.execution.digests import digest_bytes, release
 FORMAT = 1
 MANIFEST, LOCK, UNITS, PARTIAL = "kilink-work.json", "kilink-work.lock", "units", ".partial"
 KNOWN = "the known objects"  # a digest. Any commands that have it may use one directory in turn
+STORE = "--store"  # one directory serves all the updates of a store
 
 Identity = Mapping[str, str | int | float | bool | None]  # "files" is a digest; the rest are options
 
@@ -119,6 +120,8 @@ class WorkDirectory:
 
     def _check_identity(self, manifest: dict[str, Any], defaults: Collection[str]) -> None:
         then, now = manifest["identity"], self._identity
+        if STORE in then and then[STORE] == now.get(STORE):
+            return
         same_release = manifest.get("kilink") == release()
         # What only one release knows, or each chose itself, is no ground for refusal: units are checked.
         shared = (then.keys() & now.keys()) - set(defaults)

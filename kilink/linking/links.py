@@ -20,7 +20,7 @@ from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.judging import judged
 from kilink.linking.look_alikes import untangled
 from kilink.linking.refinement import refine_links
-from kilink.linking.resuming import Proposals, resumed
+from kilink.linking.resuming import Proposals, reinstated, resumed
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
 from kilink.linking.years.stages import link_across_years
@@ -82,7 +82,7 @@ def proposed(run: LinkRun, earlier: Proposals, settings: Settings) -> tuple[Link
     run, links, pairs = _within_apparitions(*resumed(run, earlier), settings, gap_days)
     if min(settings.max_gap_days, np.ptp(run.table.attributables["mjd_tdb"])) > APPARITION_DAYS:
         run, links = link_across_years(replace(run, most_log_odds=ORPHANS_LOG_ODDS), links, pairs, settings)
-    links = untangled(run, links, gap_days)
+    links = untangled(run, reinstated(run, links), gap_days)
     return replace(run, fresh=None), Proposals(links, pairs, ArcSet.joined(run.losers))
 
 

@@ -62,6 +62,15 @@ def resumed(run: LinkRun, earlier: Proposals) -> tuple[LinkRun, Proposals]:
     return run, Proposals(run.resolve(links, _refitted(run, broken.select(broken.sizes > 2))), pairs)
 
 
+def reinstated(run: LinkRun, links: ArcSet) -> ArcSet:
+    """With the arcs that once lost to a link, and whose tracklets have since come free."""
+    if run.fresh is None:
+        return links
+    is_free = run.holders(links) < 0
+    free = ArcSet.joined(arcs.within(is_free) for arcs in run.losers)
+    return run.resolve(links, corrected(free, run.odds)) if len(free) else links
+
+
 def worth_keeping(run: LinkRun, proposals: Proposals) -> Proposals:
     """Without a link's parts, and pairs that sure links have taken. Those return if a link breaks."""
     owners, is_taken = proposals.links.owners(len(run.table.rows)), ~run.unexplained(proposals.links)

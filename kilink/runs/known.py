@@ -16,6 +16,7 @@ from kilink.settings import Settings
 if TYPE_CHECKING:
     from kilink.identifying.results import Identified
     from kilink.orbits.table import Orbits
+    from kilink.store.updating import Recogniser, Search
 
 
 def catalogue_from(paths: Source | Iterable[Source], reading: ReadOptions, progress: Progress) -> "Orbits":
@@ -57,6 +58,13 @@ def recognised(
     found = identified(tracklets, catalogue, replace(settings, max_chance=1.0), runner, progress)
     progress.note(f"set aside: {identification_summary(found)}")
     return found
+
+
+def recogniser(catalogue: "Orbits | None", search: "Search") -> "Recogniser | None":
+    """What sets known objects aside from the input of a store."""
+    if not catalogue:
+        return None
+    return lambda tracklets: recognised(tracklets, catalogue, search.settings, search.runner, search.progress)
 
 
 def unidentified(

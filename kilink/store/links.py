@@ -84,8 +84,8 @@ def _write_block(
     database.executemany(
         f"""INSERT INTO links (status, id, change, changed_in, {figures}, mark_key)
         VALUES ('present'{", ?" * 17}) ON CONFLICT (id) DO UPDATE SET
-        change = iif(excluded.change = '', change, excluded.change),
-        changed_in = iif(excluded.change = '', changed_in, excluded.changed_in),
+        change = coalesce(nullif(excluded.change, ''), change),
+        changed_in = CASE excluded.change WHEN '' THEN changed_in ELSE excluded.changed_in END,
         {", ".join(f"{name} = excluded.{name}" for name in figures.split(", "))}""",
         _link_rows(found, sheet.groups["day"], changes, update),
     )

@@ -146,8 +146,8 @@ def _relink(database: Database, intake: Intake, search: Search) -> None:
         is_taken = np.isin(whole.groups["number"], old.arcs.select(~are_within).rows)
         rows = np.flatnonzero(~is_taken & (whole.groups["known_as"] == b""))
     old = old.select(are_within)
-    table, sheet = _table_of(database, whole, rows, search) if len(rows) > 2 else (None, whole)
-    if table is None or len(table.rows) < 3:
+    table, sheet = _table_of(database, whole, rows, search) if len(rows) > 1 else (None, whole)
+    if table is None or len(table.rows) < 2:
         write_links(database, None, sheet, [], ([], old.ids.tolist()), intake.update)
         return
     labels = Sheet({name: sheet.groups[name] for name in ("day", "size", "number")}, {}).select(table.rows)

@@ -89,10 +89,19 @@ def test_what_is_not_a_store_of_this_release(body, add, store, tmp_path):
     assert "it is a file" in error_of("link", ITF, "--store", tmp_path / "input.obs")
     assert "not a store" in error_of("report", tmp_path)
     assert "need --store" in error_of("link", ITF, "--snapshot")
+    assert "also the store" in error_of("report", store, "-o", store / "store.sqlite")
     query(store, "PRAGMA user_version = 2")
     assert "has format 2" in error_of("report", store)
     (store / "store.sqlite").write_bytes(b"text" * 100)
     assert "is damaged" in error_of("report", store)
+
+
+def test_one_work_directory_serves_every_update(body, add, tmp_path):
+    work = ("--work-dir", tmp_path / "work")
+    assert changes(add(body, slice(3), *work) + add(body, [3], *work)) == [
+        ("L000001", "new", 3),
+        ("L000001", "grown", 4),
+    ]
 
 
 def test_identify_and_link_make_their_matches_once(body, tmp_path):
