@@ -7,6 +7,7 @@ from itertools import count, pairwise
 import numpy as np
 import orjson
 
+from kilink.astrometry.ordering import reordered
 from kilink.astrometry.table import Tracklets
 from kilink.determination.results import LinkBlock
 from kilink.fitting.arcs import ORBIT, ArcSet
@@ -54,6 +55,8 @@ def _numbers_for(database: Database, heirs: list[Heir]) -> np.ndarray:
 def _link_rows(found: FoundBlock, days: np.ndarray, changes: list[str], update: int) -> Iterator[tuple]:
     links, figures = found.links, found.links.figures
     missed = np.array(list(found.missed))
+    starts, places = reordered(links.starts, np.flatnonzero(np.equal(changes, "new")))
+    marks = iter(mark_keys(found.tracklets, starts, links.rows[places]))
     return zip(
         map(link_id, found.numbers.tolist()),
         changes,
@@ -66,7 +69,7 @@ def _link_rows(found: FoundBlock, days: np.ndarray, changes: list[str], update: 
         *figures["elements"][:, [0, 1, 2, 6]].T.tolist(),
         links.orbits.entries["absolute_magnitude"].tolist(),
         figures["spread"]["classes"][:, 0].tolist(),
-        mark_keys(found.tracklets, links.starts, links.rows),
+        (next(marks) if change == "new" else "" for change in changes),
         strict=True,
     )
 

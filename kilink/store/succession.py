@@ -92,10 +92,12 @@ def heirs_of(old: Standing, links: ArcSet, holders: np.ndarray) -> tuple[list[He
             withdrawn.append(own)
     owners, link_starts = old.arcs.owners(len(holders))[links.rows].tolist(), links.columns.starts.tolist()
 
+    old_ids, old_sizes = old.ids.tolist(), old.sizes.tolist()
+
     def change(link: int) -> str:
         if len(before := ancestors[link]) != 1:
             return "merged" if before else "new"
         has_gained = any(owner != before[0] for owner in owners[link_starts[link] : link_starts[link + 1]])
-        return "shrunk" if sizes[link] < old.sizes[before[0]] else "grown" * has_gained
+        return "shrunk" if sizes[link] < old_sizes[before[0]] else "grown" * has_gained
 
-    return [Heir(change(k), old.ids[ancestors[k]].tolist()) for k in range(len(links))], withdrawn
+    return [Heir(change(k), [old_ids[own] for own in ancestors[k]]) for k in range(len(links))], withdrawn
