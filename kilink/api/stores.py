@@ -34,9 +34,10 @@ def changes_from(
     source: Any, store: Any, snapshot: bool, orbits: Any, residuals: bool, call: Call
 ) -> list[LinkRecord]:
     """Makes one whole update. A setting that has its default counts as left out."""
+    from kilink.store.intake import take_input
     from kilink.store.options import agree_options
     from kilink.store.reporting import changed_ids, found_links
-    from kilink.store.updating import Search, take_input, update_links
+    from kilink.store.updating import Search, update_links
 
     given = [own.name for own in fields(call.settings) if getattr(call.settings, own.name) != own.default]
     sources = sources_of(source, "source") if as_tracklets(source) is None else []

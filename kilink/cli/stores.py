@@ -41,7 +41,8 @@ def link_into_store(
     files: tuple[str, ...], orbits: tuple[str, ...], reading: ReadOptions, choices: dict[str, Any]
 ) -> None:
     """The update is committed before anything is printed, and a submission is remembered once it is whole."""
-    from kilink.store.updating import Search, take_input, update_links
+    from kilink.store.intake import take_input
+    from kilink.store.updating import Search, update_links
 
     source_of = click.get_current_context().get_parameter_source
     given = [name for name in choices if source_of(name) is not ParameterSource.DEFAULT]

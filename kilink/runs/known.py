@@ -16,7 +16,8 @@ from kilink.settings import Settings
 if TYPE_CHECKING:
     from kilink.identifying.results import Identified
     from kilink.orbits.table import Orbits
-    from kilink.store.updating import Recogniser, Search
+    from kilink.store.intake import Recogniser
+    from kilink.store.updating import Search
 
 
 def catalogue_from(paths: Source | Iterable[Source], reading: ReadOptions, progress: Progress) -> "Orbits":

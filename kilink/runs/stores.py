@@ -12,7 +12,7 @@ from kilink.text import counted
 if TYPE_CHECKING:
     from kilink.reports.link_records import FoundLink
     from kilink.store.database import Database
-    from kilink.store.updating import Intake
+    from kilink.store.intake import Intake
 
 _CHANGES = ("new", "grown", "shrunk", "merged", "withdrawn")
 

@@ -34,6 +34,14 @@ def keys_in(sheet: Sheet) -> np.ndarray:
     return observation_keys(sheet.items["observations"], sheet.groups["stations"], sheet.groups["size"])
 
 
+def are_formed(sheet: Sheet) -> np.ndarray:
+    return (
+        sheet.groups["formed"]["stop_exposure"] > 0
+        if "formed" in sheet.groups
+        else np.zeros(len(sheet), bool)
+    )
+
+
 def _text_of(records: Records, items: np.ndarray) -> Arrays:
     rows = records.rows[items]
     text = {_LINE: records.first_lines[rows]}

@@ -1,21 +1,15 @@
-"""One update of a store: takes in the input, and runs `link` on from where it was, around what changed."""
+"""Runs `link` on from where a store has left it, on the days around those that changed."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
-from kilink.astrometry.subsets import without
-from kilink.astrometry.table import Tracklets
 from kilink.determination.results import LinkBlock
 from kilink.evidence.background import BACKGROUND
 from kilink.execution.runner import Runner
 from kilink.fitting.arcs import ORBIT, ArcSet
-from kilink.identifying.results import Identified
 from kilink.linking.confirmation import confirmed_links
 from kilink.linking.links import link_run_of, proposed, verdicts_on
 from kilink.linking.resuming import Proposals, worth_keeping
@@ -24,26 +18,13 @@ from kilink.progress import Progress
 from kilink.search.table import SearchTable, search_table_of
 from kilink.settings import Settings
 from kilink.store.arcs import days_of_arcs_over, read_arcs, write_arcs
-from kilink.store.database import Database, begin, latest_update
-from kilink.store.intake import difference_from, next_number, take_in
+from kilink.store.database import Database, begin
+from kilink.store.intake import Intake
 from kilink.store.links import days_of_links_over, links_over, write_links
-from kilink.store.sheets import Sheet, as_type, days_of, read_sheet, stored_days, write_columns
+from kilink.store.sheets import Sheet, as_type, read_sheet, stored_days, write_columns
 from kilink.store.succession import Standing, heirs_of, in_question
 from kilink.store.tracklets import TRACKLETS, places_of, tracklets_in
 from kilink.tally import Tally
-from kilink.text import printable
-
-Recogniser = Callable[[Tracklets], Identified]
-
-
-class Intake(NamedTuple):
-    """What an input has changed among the store's tracklets."""
-
-    update: int
-    first_number: int  # of the new ones
-    days: np.ndarray  # on which any came or went
-    added: int
-    withdrawn: int
 
 
 class Search(NamedTuple):
@@ -51,30 +32,6 @@ class Search(NamedTuple):
     runner: Runner
     progress: Progress
     tally: Tally
-
-
-def _known_objects(tracklets: Tracklets, added: np.ndarray, recognise: Recogniser | None) -> np.ndarray:
-    """The name of each row's object. Whole days are tried, since the odds rest on their density."""
-    if recognise is None or not len(added):
-        return np.zeros(len(tracklets), "S1")
-    days = days_of(tracklets.attributables["mjd_tdb"])
-    is_tried = np.isin(days, days[added])
-    rows = np.flatnonzero(is_tried)
-    if is_tried.all() or len(tried := without(tracklets, np.flatnonzero(~is_tried))) < len(rows):
-        tried, rows = tracklets, np.arange(len(tracklets))
-    found = recognise(tried)
-    names, own = found.catalogue.names[found.matches["entry"]], rows[found.matches["row"]]
-    known = np.zeros(len(tracklets), names.dtype)
-    known[own] = names
-    if (origins := tracklets.origins) is not None:  # and so is any tracklet with one of their detections
-        by_detection = np.zeros(len(origins.ids), np.int64)
-        np.maximum.at(
-            by_detection,
-            origins.rows,
-            np.repeat((known != b"") * (1 + np.arange(len(known))), np.diff(tracklets.offsets)),
-        )
-        known = np.append(b"", known)[np.maximum.reduceat(by_detection[origins.rows], tracklets.offsets[:-1])]
-    return known
 
 
 def _span_around(database: Database, days: np.ndarray, gap_days: int) -> tuple[int, int]:
@@ -122,9 +79,8 @@ def _judged(
     given_up, due = in_question(old, links, run.table.claims, are_near, _are_entangled(run, links, twins))
     places = np.cumsum(due) - 1
     twins = [(int(places[a]), int(places[b])) for a, b in twins if due[a] and due[b]]
-    return old.select(given_up), list(
-        confirmed_links(verdicts._replace(links=links.select(due), twins=twins))
-    )
+    blocks = confirmed_links(verdicts._replace(links=links.select(due), twins=twins))
+    return old.select(given_up), list(blocks)
 
 
 def _arcs_in(blocks: list[LinkBlock], table: SearchTable) -> ArcSet:
@@ -159,8 +115,7 @@ def _relink(database: Database, intake: Intake, search: Search) -> None:
     fresh = numbers >= intake.first_number
     run, proposals = proposed(replace(run, fresh=None if fresh.all() else fresh), earlier, search.settings)
     write_arcs(database, span, worth_keeping(run, proposals), later_arcs, labels)
-    nearest = np.searchsorted(intake.days, days - gap_days)
-    are_near = np.append(intake.days, np.iinfo(np.int64).max)[nearest] <= days + gap_days
+    are_near = intake.days.searchsorted(days - gap_days) < intake.days.searchsorted(days + gap_days, "right")
     old, blocks = _judged(run, proposals, old, are_near, search.settings)
     links = _arcs_in(blocks, table)
     search.progress.begin("writing the store", None, "links")
@@ -169,33 +124,8 @@ def _relink(database: Database, intake: Intake, search: Search) -> None:
     )
 
 
-def take_input(
-    database: Database,
-    tracklets: Tracklets,
-    files: Sequence[str],
-    snapshot: bool,
-    recognise: Recogniser | None,
-    progress: Progress,
-) -> Intake | None:
-    """The first half of an update, after which the input may be let go. None if it changes nothing."""
-    progress.begin("comparing with the store", None, "tracklets")
-    difference = difference_from(database, tracklets, snapshot)
-    if not len(difference.days):
-        return None
-    added = int(np.count_nonzero(~tracklets.spare[difference.added]))
-    intake = Intake(
-        latest_update(database) + 1, next_number(database), difference.days, added, len(difference.withdrawn)
-    )
-    known_as = _known_objects(tracklets, difference.added, recognise)
-    progress.begin("storing tracklets", None, "tracklets")
-    take_in(database, tracklets, difference, known_as, intake.update)
-    row = intake.update, orjson.dumps(list(map(printable, files))).decode(), added, intake.withdrawn
-    database.execute("INSERT INTO updates VALUES (?, ?, ?, ?, ?)", (*row, version("kilink")))
-    return intake
-
-
 def update_links(database: Database, intake: Intake | None, search: Search) -> None:
-    """The second half. It commits the whole update, and begins again for what is to be reported."""
+    """After `take_input`. It commits the whole update, and begins again for what is to be reported."""
     if intake is None:
         database.rollback()
     else:

@@ -134,3 +134,16 @@ def test_known_objects_are_set_aside_from_the_new_input_only(body, add, store, t
     assert add(body, slice(5), "--orbits", tmp_path / "known") == add(body, slice(5)) == []
     assert query(store, "SELECT known_as IS NOT NULL FROM tracklets") == [(0,)] * 3 + [(1,)] * 2
     assert changes(records("report", store)) == [("L000001", "new", 3)]
+
+
+def test_every_tracklet_with_a_known_detection_is_set_aside(store, tmp_path):
+    run("link", EXAMPLES / "detections.csv", "--format", "jsonl", "-o", tmp_path / "known")
+    assert (
+        records("link", EXAMPLES / "detections.csv", "--store", store, "--orbits", tmp_path / "known") == []
+    )
+    (counts,) = query(
+        store,
+        "SELECT count(DISTINCT known_as), sum(known_as IS NOT NULL AND observations = 1) FROM tracklets",
+    )
+    assert counts[0] == len((tmp_path / "known").read_text().splitlines())
+    assert counts[1] > 40  # each detection of a pair also stands alone
