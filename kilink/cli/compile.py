@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from kilink.cli.progress import open_progress
 from kilink.errors import KilinkError
 
 if TYPE_CHECKING:
@@ -16,18 +17,23 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Compile all numerical code now, for containers and cluster nodes.")
-def compile() -> None:
+@click.option(
+    "-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes, up to 4.  [default: one a core]"
+)
+def compile(jobs: int | None) -> None:
     """Compile all numerical code now, so that no later run waits for it."""
+    from kilink.compiling.cache import cache_folders, writable_cache
     from kilink.compiling.kernels import no_small_jobs
-    from kilink.compiling.machine_code import cache_folders, writable_cache
 
     if (folder := writable_cache()) is None:
         raise KilinkError(f"cannot write in {cache_folders()[-1]}; set NUMBA_CACHE_DIR to a folder of yours")
     with (
+        open_progress() as progress,
         no_small_jobs(),
         as_file(files("kilink.cli") / "sample.obs") as path,
         warnings.catch_warnings(action="ignore"),
     ):
+        progress.begin("compiling", None, "kernels")
         _try_everything(str(path))
     click.echo(f"kilink: the compiled code is in {folder}", err=True)
 

@@ -7,6 +7,7 @@ import io
 import os
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
 from typing import Any, NoReturn
@@ -37,6 +38,7 @@ COMMANDS = (
     "compile",
 )
 _COMMANDS_WITH_KERNELS = set(COMMANDS) - {"stations", "fetch"}
+_OPTIONS_WITH_OTHER_KERNELS = ("pair_list", "exhaustive", "keep_rejected", "scheduler")
 _BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -48,6 +50,18 @@ class _Failure(click.ClickException):
         click.echo("kilink: error: " + "\n".join(lines), file=file, err=True)
 
 
+def _compiled_ahead(name: str, callback: Callable[..., Any]) -> Callable[..., Any]:
+    def run(**options: Any) -> Any:
+        from kilink.compiling.ahead import compiling_ahead
+        from kilink.execution.runner import available_cores
+
+        is_usual = not any(options.get(option) for option in _OPTIONS_WITH_OTHER_KERNELS)
+        with compiling_ahead(name if is_usual else None, options.get("jobs") or available_cores()):
+            return callback(**options)
+
+    return run
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -57,6 +71,8 @@ class _Commands(click.Group):
             return None
         command = copy(getattr(importlib.import_module(f"kilink.cli.{cmd_name}"), cmd_name))
         command.callback = guarded(command.callback)
+        if cmd_name in _COMMANDS_WITH_KERNELS:
+            command.callback = _compiled_ahead(cmd_name, command.callback)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -83,7 +99,7 @@ def cli(ctx: click.Context) -> None:
     """
     wants_help = not set(ctx.help_option_names).isdisjoint(sys.argv)
     if ctx.invoked_subcommand in _COMMANDS_WITH_KERNELS and not wants_help:
-        from kilink.compiling.machine_code import on_first_compile
+        from kilink.compiling.ahead import on_first_compile
 
         ctx.with_resource(on_first_compile(_announce_compiling))
     gc.freeze()
@@ -91,7 +107,7 @@ def cli(ctx: click.Context) -> None:
 
 
 def _announce_compiling() -> None:
-    from kilink.compiling.machine_code import writable_cache
+    from kilink.compiling.cache import writable_cache
 
     unkept = "It cannot be kept for later runs: set NUMBA_CACHE_DIR to a folder that you may write in."
     click.echo(f"{COMPILING} {'Later runs reuse it.' if writable_cache() else unkept}", err=True)

@@ -9,6 +9,7 @@ from typing import Self
 import click
 
 from kilink.cli.ending import on_sudden_end
+from kilink.compiling.ahead import on_progress
 from kilink.progress import Progress
 from kilink.text import printable
 
@@ -60,11 +61,14 @@ class ProgressBar(NotesOnly):
     def __init__(self) -> None:
         from rich import progress as rich_progress  # slow to import, and only a terminal needs it
         from rich.console import Console
+        from rich.text import Text
 
+        self._compiling = Text()
         self._display = rich_progress.Progress(
             rich_progress.TextColumn("{task.description}", markup=False),
             rich_progress.BarColumn(bar_width=14),
             rich_progress.TextColumn("{task.fields[counts]}", markup=False),
+            rich_progress.RenderableColumn(self._compiling),
             console=Console(stderr=True),
             transient=True,
             redirect_stdout=False,
@@ -75,8 +79,15 @@ class ProgressBar(NotesOnly):
     @contextmanager
     def shown(self) -> Iterator[Self]:
         descriptor = sys.stderr.fileno()
-        with on_sudden_end(lambda: os.write(descriptor, _ERASE_LINE_AND_SHOW_CURSOR)), self._display:
+        with (
+            on_sudden_end(lambda: os.write(descriptor, _ERASE_LINE_AND_SHOW_CURSOR)),
+            self._display,
+            on_progress(self._count_compiled),
+        ):
             yield self
+
+    def _count_compiled(self, done: int, total: int) -> None:
+        self._compiling.plain = f"(compiled {done}/{total})" if done < total else ""
 
     def begin(self, stage: str, total: int | None, unit: str) -> None:
         if self._task is not None:

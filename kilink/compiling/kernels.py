@@ -1,6 +1,5 @@
 """The decorators that make kernels. docs/architecture.md says how to write and debug one."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, update_wrapper
@@ -9,12 +8,12 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 
 from kilink.compiling import interpreter, machine_code
+from kilink.compiling.ahead import ALWAYS_INTERPRET
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # One element of a structured array, whose fields a kernel reads as attributes. Each dtype has its own alias.
 Record: TypeAlias = Any
 
-_ALWAYS_INTERPRET = os.environ.get("KILINK_INTERPRET") == "1"
 _small_jobs = 0  # under way; far below zero while they are to be compiled too
 
 
@@ -26,12 +25,19 @@ class Kernel:
         self.py_func, self._shared, self._options = function, shared, options
 
     def __call__(self, *arguments: object) -> Any:
-        if _ALWAYS_INTERPRET or (_small_jobs > 0 and not machine_code.is_ready(self._entry, arguments)):
+        if ALWAYS_INTERPRET or (_small_jobs > 0 and not machine_code.is_ready(self._entry, arguments)):
             return interpreter.interpret(self.py_func, arguments)
         return self._entry(*arguments)
 
+    def store(self, kinds: machine_code.Kinds, is_entry: bool) -> None:
+        """Compile it for arguments of these types, unless the cache has that."""
+        if not is_entry:
+            machine_code.compile_callee(self.py_func, kinds, self._options, self._shared)
+        elif not machine_code.is_stored(self.py_func, kinds, is_entry):
+            self._entry.compile(kinds)
+
     @cached_property
-    def _entry(self) -> Callable[..., Any]:
+    def _entry(self) -> Any:
         return machine_code.entry_point(self.py_func, self._options)
 
     @cached_property

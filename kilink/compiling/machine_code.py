@@ -1,160 +1,234 @@
-"""Compiles kernels and keeps the machine code on disk. Every private hook into numba is here.
+"""Compiles kernels and keeps the results on disk. Every private hook into numba is here.
 
 numba would optimise, wrap for Python and translate each kernel, and then all of it again inside each caller.
-Here a callee stays intermediate code. Only the kernels that Python calls are finished and stored, each with
-the shared kernels that it needs.
+Here a callee stays intermediate code, in a file of its own, so that any process can make it and any caller
+use it. Only shared kernels and those that Python calls are finished into machine code.
 """
 
 import gc
 import hashlib
 import inspect
-import os
 import pickle
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from graphlib import TopologicalSorter
-from pathlib import Path
-from typing import Any
+from types import CodeType, FunctionType
+from typing import Any, NamedTuple
 
+import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, compiler, errors, event, serialize, sigutils
+from numba.core import codegen, compiler, errors, funcdesc, serialize, sigutils
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.typing.templates import AbstractTemplate
 
-_PACKAGE = Path(__file__).parents[1]
-_OWN_IMPORT = re.compile(rb"^from (kilink[\w.]*) import \(?\s*([\w\s,]*?)\)?$", re.MULTILINE)
+from kilink.compiling import ahead
+from kilink.compiling.cache import file_name, store, stored
+
+Kinds = tuple[numba.types.Type, ...]
+
 # Reordering and fusing let loops use vector instructions. NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
 # A callee inherits an unset option from its first caller, and would round by the order of compiling.
 _OPTIONS |= {"forceinline": False}
 _FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
-_RELEASES_KEPT = 8
-_shared_in_memory: dict[str, object] = {}  # by symbol
+_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
 
-def cache_folders() -> list[Path]:
-    """Machine code is read from any of these, and written to the first that allows it."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, "kilink")]
-    own = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "kilink")
-    return [_PACKAGE / "__pycache__", own]
+class Callee(NamedTuple):
+    """A kernel as compiled for one set of types. Its name is that of its file and of its symbol."""
+
+    name: str
+    kinds: bytes  # pickled, as `returned` is: few readers need them
+    returned: bytes
+    calls: tuple[str, ...]
+    is_shared: bool
+    is_portable: bool  # holds no address that is good only in this process
+    code: Any  # LLVM's bitcode, or the machine code of a shared kernel
 
 
-def writable_cache() -> Path | None:
-    for folder in cache_folders():
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
+_callees: dict[str, Callee] = {}
+_shared_in_memory: dict[str, object] = {}
 
 
 @cache
-def _source_digest(module: str) -> str:
-    """Of a module's source and of all of kilink that it imports: a callee or a constant may have changed."""
-    path = getattr(sys.modules.get(module), "__file__", None)
-    source = Path(path).read_bytes() if path else b""
-    imported = []
-    for package, names in _OWN_IMPORT.findall(source):
-        imported += [package, *(b"%b.%b" % (package, name) for name in re.findall(rb"\w+", names))]
-    digests = "".join(_source_digest(name.decode()) for name in imported if name.decode() in sys.modules)
-    return hashlib.sha256(source + digests.encode()).hexdigest()
+def _spelled(kind: numba.types.Type) -> str:
+    """numba's own spelling leaves out the fields of a named tuple."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return f"{getattr(kind, 'fields', '')}({', '.join(map(_spelled, kind))})"
+    return str(kind)
+
+
+def _name_of(function: Callable[..., Any], kinds: Kinds, is_entry: bool) -> str:
+    machine = cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version
+    # Kernels of one name can differ in their code, or in what they enclose.
+    which = function.__code__.co_firstlineno, function.__code__.co_code, function.__closure__ and id(function)
+    variant = hashlib.sha256(repr((which, *map(_spelled, kinds), machine)).encode()).hexdigest()[:16]
+    return file_name(function.__module__, function.__name__.strip("<>"), variant, is_entry)
+
+
+def _is_portable(function: Callable[..., Any], calls: tuple[str, ...]) -> bool:
+    return not function.__closure__ and all(_callees[name].is_portable for name in calls)
+
+
+def callee_named(name: str) -> Callee | None:
+    """From memory or the disk, provided that all that it calls is there too."""
+    for path in () if name in _callees else stored(name):
+        with suppress(*_DAMAGED):
+            callee = Callee(*pickle.loads(path.read_bytes()))
+            if all(map(callee_named, callee.calls)):
+                return _callees.setdefault(name, callee)
+    return _callees.get(name)
+
+
+def _load_shared(name: str) -> bool:
+    """Make a shared kernel's symbol known to this process, after those that it needs."""
+    for path in () if name in _shared_in_memory or name in _callees else stored(name):
+        with suppress(*_DAMAGED):  # a warm start reads none of the callees that were merged into it
+            return _load_machine_code(Callee(*pickle.loads(path.read_bytes())))
+    return name in _shared_in_memory or (name in _callees and _load_machine_code(_callees[name]))
+
+
+def _load_machine_code(callee: Callee) -> bool:
+    needed, library = callee.code
+    if is_whole := all(map(_load_shared, needed)):
+        _shared_in_memory[callee.name] = cpu_target.target_context.codegen().unserialize_library(library)
+    return is_whole
+
+
+class _CalleeLibrary(codegen.JITCodeLibrary):
+    """Holds one kernel and numba's own functions that it uses, unoptimised."""
+
+    symbol: str | None = None  # the name by which other kernels call it
+    calls: tuple[str, ...]
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def add_ir_module(self, module: Any) -> None:
+        unit = llvm.parse_assembly(str(module))  # numba would verify it here, and again once it is linked
+        if self.symbol:
+            (function,) = (f for f in unit.functions if not f.is_declaration and f.linkage.name == "external")
+            function.name = self.symbol
+        self.add_llvm_module(unit)
+        if self.symbol:
+            self.finalize()
+
+    def _optimize_final_module(self) -> None:
+        module = self._final_module
+        self.calls = tuple(function.name for function in module.functions if function.name in _callees)
+        # Each copy of a function rounds in its own way, so none may stand in for another by name.
+        for function in module.functions:
+            if function.linkage.name == "linkonce_odr" and not function.is_declaration:
+                function.linkage = "internal"
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def code(self) -> Any:
+        return self._final_module.as_bitcode()
+
+
+class _FinishedLibrary(_CalleeLibrary):
+    """Takes in the kernels that it calls, and becomes machine code."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        self.enable_object_caching()
+        self.shared: list[str] = []  # those that it calls by name
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        module, reached = self._final_module, list(self.calls)
+        for name in reached:
+            if (callee := _callees[name]).is_shared:
+                _load_shared(name)
+                self.shared.append(name)
+            else:
+                module.link_in(llvm.parse_bitcode(callee.code))
+                reached += [other for other in callee.calls if other not in reached]
+        for name in set(reached).difference(self.shared):
+            module.get_function(name).linkage = "internal"
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(module, builder)
+
+    def _finalize_final_module(self) -> None:
+        codegen.JITCodeLibrary._finalize_final_module(self)
+
+    def code(self) -> Any:
+        return self.shared, self.serialize_using_object_code()
+
+
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        """Leaves out the passes that would find nothing to do, and take a tenth of the time to find it."""
+        idle = set() if self.state.flags.nrt else {"nopython_rewrites"}  # it fuses sums of arrays
+        if not self.state.flags.nrt and not any(isinstance(c, CodeType) for c in self.code.co_consts):
+            idle |= {"inline_closure_likes", "inline_overloads"}
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in idle]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Callable[..., Any]) -> object:
+        self.code = function.__code__
+        return super().compile_extra(function)
+
+
+class _EntryCompiler(_Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> object:
+        self.state.library = _FinishedLibrary(self.state.targetctx.codegen(), function.__name__)
+        # numba tells symbols apart by counters, which two processes can share.
+        twin = FunctionType(function.__code__, function.__globals__, None, None, function.__closure__)
+        twin.__defaults__ = function.__defaults__
+        twin.__qualname__ = _name_of(function, self.state.args, is_entry=True).rpartition("/")[2]
+        with _garbage_kept():
+            return super().compile_extra(twin)
+
+
+@contextmanager
+def _garbage_kept() -> Iterator[None]:
+    """The compiler's many objects live on, and searching them takes a tenth of the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 class _DiskCache:
     """Stands in for numba's, which looks only at the kernel's own file, and imports the compiler to load."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._module, self._name = function.__module__, f"{function.__module__}.{function.__name__}"
+        self._function = function
 
-    def _file_name(self, signature: object) -> str:
-        machine = cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version
-        kinds = hashlib.sha256(repr((sigutils.normalize_signature(signature)[0], machine)).encode())
-        return f"{self._name}-{kinds.hexdigest()[:16]}-{_source_digest(self._module)[:16]}.kernel"
+    def _name(self, signature: object) -> str:
+        return _name_of(self._function, sigutils.normalize_signature(signature)[0], is_entry=True)
 
-    def files(self, signature: object) -> list[Path]:
-        name = self._file_name(signature)
-        return [folder / name for folder in cache_folders() if os.path.isfile(folder / name)]
-
-    def load_overload(self, signature: object, context: Any) -> object:
-        for path in self.files(signature):
-            with suppress(OSError, EOFError, pickle.UnpicklingError):
+    def _load(self, name: str, context: Any) -> object:
+        for path in stored(name):
+            with suppress(*_DAMAGED):
                 rtsys.initialize(context)
-                shared, own = pickle.loads(path.read_bytes())
-                for library in shared:
-                    if library[0] not in _shared_in_memory:
-                        _shared_in_memory[library[0]] = context.codegen().unserialize_library(library)
-                return compiler.CompileResult._rebuild(context, *own)
+                _, shared, own = pickle.loads(path.read_bytes())
+                if all(map(_load_shared, shared)):
+                    return compiler.CompileResult._rebuild(context, *own)
         return None
 
+    def load_overload(self, signature: object, context: Any) -> object:
+        if result := self._load(name := self._name(signature), context):
+            return result
+        ahead.wait_for(f"{self._function.__module__}.{self._function.__name__}")
+        return self._load(name, context)
+
     def save_overload(self, signature: object, result: Any) -> None:
-        if (folder := writable_cache()) and not result.library.has_dynamic_globals:
-            name = self._file_name(signature)
-            draft = folder / f"{name}.{os.urandom(4).hex()}"
-            shared = [library.serialize_using_object_code() for library in result.library.shared]
-            with suppress(OSError):  # a full disk costs only the time to compile again
-                draft.write_bytes(serialize.dumps((shared, result._reduce())))
-                draft.replace(folder / name)
-                releases = sorted(folder.glob(name.rpartition("-")[0] + "-*"), key=os.path.getmtime)
-                for old in releases[:-_RELEASES_KEPT]:
-                    old.unlink()
-
-
-class _CalleeLibrary(codegen.JITCodeLibrary):
-    _linking_libraries: list[Any]
-
-    def finalize(self) -> None:
-        self._finalized = True
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-
-class _FinishedLibrary(_CalleeLibrary):
-    def __init__(self, *arguments: object) -> None:
-        super().__init__(*arguments)
-        self.enable_object_caching()
-        self.shared: list[_FinishedLibrary] = []  # that it calls by name, each after those that it needs
-
-    def finalize(self) -> None:
-        """Callers are linked before their callees, since the linker drops what nothing yet refers to."""
-        graph, waiting = {}, [self]
-        while waiting:
-            if (library := waiting.pop()) not in graph:
-                unlinked = library is self or type(library) is _CalleeLibrary
-                graph[library] = library._linking_libraries if unlinked else []
-                waiting += graph[library]
-        *callees, _ = TopologicalSorter(graph).static_order()
-        shared = [library for library in callees if isinstance(library, _FinishedLibrary)]
-        self.shared = list(
-            dict.fromkeys(needed for library in shared for needed in (*library.shared, library))
-        )
-        self._linking_libraries = [library for library in reversed(callees) if library not in shared]
-        codegen.JITCodeLibrary.finalize(self)
-
-    def _optimize_final_module(self) -> None:
-        # Each copy of a callee rounds in its own way, so none may stand in for another by name.
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr" and not function.is_declaration:
-                function.linkage = "internal"
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
-
-
-class _EntryCompiler(compiler.Compiler):
-    def compile_extra(self, function: Callable[..., Any]) -> object:
-        self.state.library = _FinishedLibrary(self.state.targetctx.codegen(), function.__name__)
-        collecting = gc.isenabled()
-        gc.disable()  # the compiler's many objects live on, and searching them takes a tenth of the time
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
+        library = result.library
+        if _is_portable(self._function, library.calls) and not library.has_dynamic_globals:
+            store(self._name(signature), serialize.dumps((library.calls, library.shared, result._reduce())))
 
 
 def entry_point(function: Callable[..., Any], options: dict[str, bool]) -> Callable[..., Any]:
@@ -164,59 +238,69 @@ def entry_point(function: Callable[..., Any], options: dict[str, bool]) -> Calla
     return dispatcher
 
 
+def is_stored(function: Callable[..., Any], kinds: Kinds, is_entry: bool) -> bool:
+    return bool(stored(_name_of(function, kinds, is_entry)))
+
+
 def is_ready(entry: Any, arguments: tuple[object, ...]) -> bool:
     """Whether a call would need no compiling."""
     kinds = tuple(map(entry.typeof_pyval, arguments))
-    return kinds in entry.overloads or bool(entry._cache.files(kinds))
+    return kinds in entry.overloads or is_stored(entry.py_func, kinds, is_entry=True)
+
+
+def called_by_entry(function: Callable[..., Any], kinds: Kinds) -> tuple[str, ...]:
+    """The names of the callees of a kernel that is stored."""
+    return pickle.loads(stored(_name_of(function, kinds, is_entry=True))[0].read_bytes())[0]
+
+
+def compile_callee(
+    function: Callable[..., Any], kinds: Kinds, options: dict[str, bool], shared: bool
+) -> Callee:
+    if callee := callee_named(name := _name_of(function, kinds, is_entry=False)):
+        return callee
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    flags = cpu_target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **_OPTIONS, **options})
+    flags.no_compile = flags.no_cpython_wrapper = True
+    library = (_FinishedLibrary if shared else _CalleeLibrary)(target.codegen(), function.__name__)
+    library.symbol = name
+    try:
+        result = compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library, _Compiler)
+    except (errors.TypingError, KeyError) as error:
+        # numba would repeat it, with every field's type, in each caller
+        raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
+    types = map(serialize.dumps, (kinds, result.signature.return_type))
+    is_portable = _is_portable(function, library.calls) and not library.has_dynamic_globals
+    callee = _callees[name] = Callee(
+        name, next(types), next(types), library.calls, shared, is_portable, library.code()
+    )
+    if shared:
+        _shared_in_memory[name] = library
+    if is_portable:
+        store(name, pickle.dumps(tuple(callee)))
+    return callee
 
 
 def callee_type(function: Callable[..., Any], options: dict[str, bool], shared: bool) -> numba.types.Type:
     """What other kernels call. Literals and defaults count as their types, and so are compiled only once."""
-    typing, target, parameters = (
-        cpu_target.typing_context,
-        cpu_target.target_context,
-        inspect.signature(function),
-    )
-    flags = cpu_target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **_OPTIONS, **options})
-    flags.no_compile = flags.no_cpython_wrapper = True
+    parameters = inspect.signature(function)
 
     @cache
-    def compiled(kinds: tuple[numba.types.Type, ...]) -> object:
-        library = (_FinishedLibrary if shared else _CalleeLibrary)(target.codegen(), function.__name__)
-        try:
-            result = compiler.compile_extra(typing, target, function, kinds, None, flags.copy(), {}, library)
-        except (
-            errors.TypingError,
-            KeyError,
-        ) as error:  # numba would repeat it, with every field's type, in each caller
-            raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
-        library._name = result.fndesc.llvm_func_name
-        library.finalize()
-        target.insert_user_function((function, kinds), result.fndesc, [library])
-        return result.signature.replace(pysig=parameters)
+    def declared(kinds: Kinds) -> object:
+        callee = compile_callee(function, kinds, options, shared)
+        returned = pickle.loads(callee.returned)
+        descriptor = funcdesc.ExternalFunctionDescriptor(callee.name, returned, kinds)
+        cpu_target.target_context.insert_user_function((function, kinds), descriptor)
+        return returned(*kinds).replace(pysig=parameters)
 
     class Template(AbstractTemplate):
         key = function
 
-        def generic(self, given: tuple[numba.types.Type, ...], _: object) -> object:
+        def generic(self, given: Kinds, _: object) -> object:
             left_out = list(parameters.parameters.values())[len(given) :]
             defaults = (numba.typeof(parameter.default) for parameter in left_out)
-            return compiled((*map(numba.types.unliteral, given), *defaults))
+            return declared((*map(numba.types.unliteral, given), *defaults))
 
         def get_impl_key(self, signature: Any) -> object:
             return function, signature.args
 
     return numba.types.Function(Template)
-
-
-@contextmanager
-def on_first_compile(announce: Callable[[], object]) -> Iterator[None]:
-    """Call `announce` once, if anything inside the block is compiled rather than loaded."""
-
-    once = cache(announce)
-
-    class Listener(event.Listener):
-        on_start, on_end = staticmethod(lambda _: once()), staticmethod(lambda _: None)
-
-    with event.install_listener("numba:compile", Listener()):
-        yield

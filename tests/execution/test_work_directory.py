@@ -187,9 +187,9 @@ def test_changed_task_is_redone(tmp_path):
 
 
 def test_task_digest_follows_imports(monkeypatch):
-    source, before = digests._source, digests.task_digest(runs.echo)
+    source, before = digests.source_of, digests.task_digest(runs.echo)
     for name, matters in (("errors.py", True), ("kepler.py", False)):
-        monkeypatch.setattr(digests, "_source", lambda path, n=name: source(path) + b"#" * (path.name == n))
+        monkeypatch.setattr(digests, "source_of", lambda path, n=name: source(path) + b"#" * (path.name == n))
         assert (digests.task_digest(runs.echo) != before) == matters
 
 

@@ -16,8 +16,8 @@ from typing import TypeAlias
 import numpy as np
 
 from kilink.astrometry.observers import timescales
+from kilink.compiling.cache import cache_folders, writable_cache
 from kilink.compiling.kernels import Record
-from kilink.compiling.machine_code import cache_folders, writable_cache
 from kilink.orbits import ephemeris
 
 EARTH_DAY = np.dtype(
