@@ -147,7 +147,7 @@ def _among(items: list[Item], item: Item) -> Iterator[None]:
 def compiling_ahead(command: str | None, jobs: int) -> Iterator[None]:
     """Inside the block, up to `jobs` processes compile what is missing. None of them outlives it.
 
-    They begin at once with what `command` reaches, if nothing of it is stored, and else when a kernel is missed.
+    They begin at once if the first kernel of `command` is missing, and else when the run misses one.
     """
     is_python = sys.executable and not getattr(sys, "frozen", False)
     pool = _Pool(command, min(jobs, _MOST_PROCESSES) if is_python and not ALWAYS_INTERPRET else 0)
@@ -177,7 +177,8 @@ def wait_for(kernel: str) -> None:
 
 def on_first_compile(announce: Callable[[], object]) -> AbstractContextManager[None]:
     """Call `announce` once, if anything inside the block is compiled rather than loaded."""
-    return _among(_announcers, cache(announce))
+    once: Callable[[], object] = cache(announce)
+    return _among(_announcers, once)
 
 
 def on_progress(watch: Callable[[int, int], object]) -> AbstractContextManager[None]:

@@ -2,11 +2,10 @@
 
 import ast
 import re
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-
-import kilink
 
 # Only these statements are parsed, since whole files would add a quarter of a second to every start.
 _OWN_IMPORT = re.compile(rb"\n( *)((?:from|import) kilink\b[^(\n]*(?:\([^)]*\))?)")
@@ -21,7 +20,7 @@ def source_of(path: Path) -> bytes:
 def file_of(module: str) -> Path | None:
     """That of one of kilink's modules, which need not have been imported."""
     package, *names = module.split(".")
-    for folder in kilink.__path__ if package == "kilink" and names else ():
+    for folder in sys.modules[package].__path__ if package == "kilink" and names else ():
         base = Path(folder, *names)
         for path in (base.with_suffix(".py"), base / "__init__.py"):
             if path.is_file():
