@@ -63,7 +63,8 @@ def compile_sample() -> str:
         3, nights=(59070, 59540, 60010, 60480), mix={"mba": 1}, exposures=3, planets=True, seed=1
     )
     # One name for all of an object's tracklets gives `fit` its work.
-    named = [f"     body{k // 2 % 3:<3}{line[12:]}" for k, line in enumerate(often.text().splitlines(True))]
+    body_of = {name: number for number, names in enumerate(often.objects().values()) for name in names}
+    named = [f"     body{body_of[line[5:12]]:<3}{line[12:]}" for line in often.text().splitlines(True)]
     # Two objects under one name on one night, which must be told apart.
     mixed = (
         simulate_survey(2, nights=(60700,), radius_deg=0.2, mix={"mba": 1}, seed=2).text().splitlines(True)

@@ -16,6 +16,8 @@ def kind_of(label: str, table: dict[str, Any]) -> types.Type:
             return numba.from_dtype(reduce(getitem, fields, getattr(import_module(module), name)))
         case ["array", item, dimensions, layout, is_read_only]:
             return types.Array(kind_of(item, table), dimensions, layout, readonly=is_read_only)
+        case ["member", module, name]:
+            return numba.typeof(next(iter(getattr(import_module(module), name))))
         case ["tuple", *members]:
             return types.Tuple([kind_of(member, table) for member in members])
         case ["named", module, name, *members]:

@@ -68,7 +68,7 @@ class Recorder:
         table = self.plan.types
         if kind in self._records:
             return added(table, ".".join(self._records[kind][1:]), ["record", *self._records[kind]])
-        if type(kind) is types.Array and kind.aligned:
+        if type(kind) is types.Array:
             item = self.label(kind.dtype)
             name = f"{item}[{kind.ndim}{kind.layout}{'' if kind.mutable else 'r'}]"
             return added(table, name, ["array", item, kind.ndim, kind.layout, not kind.mutable])
@@ -77,6 +77,9 @@ class Recorder:
             return added(table, name, ["named", module, name, *map(self.label, kind)])
         if isinstance(kind, types.BaseTuple):
             return added(table, f"tuple{len(kind)}", ["tuple", *map(self.label, kind)])
+        if isinstance(kind, types.IntEnumMember):
+            module, name = kind.instance_class.__module__, kind.instance_class.__name__
+            return added(table, name, ["member", module, name])
         if type(kind) in (types.Integer, types.Float, types.Complex, types.Boolean):
             return str(kind)
         raise KeyError(kind)
@@ -86,7 +89,8 @@ class Recorder:
         callees = list(dict.fromkeys(key for callee in calls for key in self.callee(callee)))
         try:
             takes = " ".join(map(self.label, kinds))
-        except KeyError:
+        except KeyError as error:
+            print(f"{name} is left out: no module has a name for {error.args[0]}", file=sys.stderr)
             return [] if name.endswith("()") else callees
         return [added(self.plan.steps, name.removeprefix("kilink."), [takes, " ".join(callees)])]
 

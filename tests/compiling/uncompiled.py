@@ -20,7 +20,7 @@ def called_from_python(path):
 
 
 if __name__ == "__main__":
-    compile.callback()
+    compile.callback(jobs=None)
     paths = [path for path in Path(kilink.__file__).parent.rglob("*.py") if not path.name.startswith("__")]
     kernels = {kernel for path in paths for kernel in called_from_python(path)}
     print(*sorted(f"{k.__module__}.{k.__name__}" for k in kernels if not k._entry.overloads))
