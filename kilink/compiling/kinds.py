@@ -25,4 +25,4 @@ def kind_of(label: str, table: dict[str, Any]) -> types.Type:
             if len(members) != len(named._fields):
                 raise ValueError(f"{name} has changed")
             return types.BaseTuple.from_types([kind_of(member, table) for member in members], named)
-    return numba.from_dtype(np.dtype(label))
+    return types.none if label == "none" else numba.from_dtype(np.dtype(label))

@@ -34,9 +34,8 @@ def main() -> None:
         with suppress(Exception):  # the plan is out of date, or the run will meet this error and report it
             compile_step(keys.get())
         os.write(sys.stdout.fileno(), b"\n")
-        if not os.environ.get("NOGC"):
-            gc.collect()
-            gc.freeze()  # what is left lives on, and need not be searched again
+        gc.collect()
+        gc.freeze()  # what is left lives on, and need not be searched again
 
 
 if __name__ == "__main__":

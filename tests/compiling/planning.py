@@ -80,7 +80,7 @@ class Recorder:
         if isinstance(kind, types.IntEnumMember):
             module, name = kind.instance_class.__module__, kind.instance_class.__name__
             return added(table, name, ["member", module, name])
-        if type(kind) in (types.Integer, types.Float, types.Complex, types.Boolean):
+        if type(kind) in (types.Integer, types.Float, types.Complex, types.Boolean, types.NoneType):
             return str(kind)
         raise KeyError(kind)
 
