@@ -12,6 +12,7 @@ from kilink.api.stores import changes_from, store_of, stored_links
 from kilink.astrometry.formats.sources import Source
 from kilink.astrometry.options import ReadOptions
 from kilink.caps import cap_notes
+from kilink.compiling.ahead import started_ahead
 from kilink.errors import KilinkError
 from kilink.progress import Progress
 from kilink.reports.schema import LinkRecord
@@ -85,7 +86,7 @@ def link(
         for note in cap_notes(tally.dropped) + null_test_summary(tally):
             call.progress.note(note)
 
-    return Results("links", records(Tally()))
+    return Results("links", started_ahead(records(Tally()), "link", call.runner.jobs))
 
 
 @public

@@ -16,6 +16,7 @@ from kilink.astrometry.options import ReadOptions, station_code
 from kilink.astrometry.selection import Wanted, rows_of_pairs
 from kilink.astrometry.subsets import merged
 from kilink.astrometry.table import Tracklets
+from kilink.compiling.ahead import started_ahead
 from kilink.compiling.kernels import small_job
 from kilink.errors import KilinkError
 from kilink.progress import Progress
@@ -133,6 +134,8 @@ def batch(
     tracklets = unidentified(tracklets, orbits_of(orbits, call), call.settings, call.runner, call.progress)
     rows = None if pairs is None else rows_of_pairs(tracklets, _listed(pairs))
     blocks = pair_blocks(tracklets, rows, call.settings, call.runner, call.progress, Tally())
+    is_search = rows is None and not (call.settings.exhaustive or call.settings.keep_rejected)
+    blocks = started_ahead(blocks, "batch" if is_search else None, call.runner.jobs)
     return Results("pairs", (record for block in blocks for record in pair_records(tracklets, block)))
 
 
