@@ -1,4 +1,4 @@
-"""A warm `kilink pair` on the example tracklets, against importing its dependencies and nothing else."""
+"""A warm `kilink pair`, against importing its dependencies and nothing else; then the first runs."""
 
 import os
 import subprocess
@@ -8,9 +8,16 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from benchmarks.measuring import EXAMPLES, kilink, measure, measure_in_turns
+from benchmarks.measuring import EXAMPLES, kilink, measure, measure_in_turns, warm_up
 
 PAIR = kilink("pair", EXAMPLES / "a.obs", EXAMPLES / "b.obs")
+FIRST_RUNS = {
+    "pair": PAIR,
+    "batch": kilink("batch", EXAMPLES / "itf.txt"),
+    "link": kilink("link", EXAMPLES / "itf.txt"),
+    "link --jobs 1": kilink("link", EXAMPLES / "itf.txt", "--jobs", "1"),
+    "compile": kilink("compile"),
+}
 _LIST_MODULES = """
 import sys
 from kilink.cli.main import cli
@@ -36,7 +43,8 @@ def _importing(modules: list[str]) -> list[str]:
 
 @click.command(help=__doc__)
 @click.option("--repeats", default=7, show_default=True)
-def main(repeats: int) -> None:
+@click.option("--first/--no-first", default=True, help="Also run each command once with nothing compiled.")
+def main(repeats: int, first: bool) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as kilink does, or its imports would be the cheaper ones
     # An installed package has bytecode, which a checkout may lack.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -51,6 +59,12 @@ def main(repeats: int) -> None:
     print(f"import the packages                {shallow}   pair takes ×{pair.wall_s / shallow.wall_s:.2f}")
     print(f"and the submodules that pair loads {deep}   pair takes ×{pair.wall_s / deep.wall_s:.2f}")
     print(f"kilink --help                      {usage}")
+    if first:
+        warm_up("link")  # for the bytecode
+        for name, command in FIRST_RUNS.items():
+            with TemporaryDirectory() as empty:
+                os.environ["NUMBA_CACHE_DIR"] = empty
+                print(f"{'a first ' + name:34} {measure(command)}")
 
 
 if __name__ == "__main__":

@@ -149,6 +149,9 @@ def compiling_ahead(command: str | None, jobs: int) -> Iterator[None]:
 
     They begin at once if the first kernel of `command` is missing, and else when the run misses one.
     """
+    if _pools:  # the outermost block knows best what is to come, and how many jobs the user allows
+        yield
+        return
     is_python = sys.executable and not getattr(sys, "frozen", False)
     pool = _Pool(command, min(jobs, _MOST_PROCESSES) if is_python and not ALWAYS_INTERPRET else 0)
     with _among(_pools, pool):
@@ -171,7 +174,7 @@ def wait_for(kernel: str) -> None:
     """Called before a kernel is compiled for Python. Afterwards it may be in the cache."""
     for announce in _announcers:
         announce()
-    for pool in _pools[-1:]:
+    for pool in _pools[:1]:
         pool.wait_for(kernel)
 
 

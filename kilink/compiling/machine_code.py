@@ -33,6 +33,8 @@ Kinds = tuple[numba.types.Type, ...]
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
 # A callee inherits an unset option from its first caller, and would round by the order of compiling.
 _OPTIONS |= {"forceinline": False}
+# In a kernel that makes no arrays and no closures, these take a tenth of the time to find nothing to do.
+_IDLE_PASSES = {"nopython_rewrites", "inline_closure_likes", "inline_overloads"}
 _FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
@@ -57,14 +59,15 @@ _shared_in_memory: dict[str, object] = {}
 def _spelled(kind: numba.types.Type) -> str:
     """numba's own spelling leaves out the fields of a named tuple."""
     if isinstance(kind, numba.types.BaseTuple):
-        return f"{getattr(kind, 'fields', '')}({', '.join(map(_spelled, kind))})"
+        named = (kind.instance_class, kind.fields) if isinstance(kind, numba.types.BaseNamedTuple) else ""
+        return f"{named}({', '.join(map(_spelled, kind))})"
     return str(kind)
 
 
 def _name_of(function: Callable[..., Any], kinds: Kinds, is_entry: bool) -> str:
     machine = cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version
-    # Kernels of one name can differ in their code, or in what they enclose.
-    which = function.__code__.co_firstlineno, function.__code__.co_code, function.__closure__ and id(function)
+    code, is_local = function.__code__, "<" in function.__qualname__  # then others may have its name
+    which = is_local and (code.co_firstlineno, code.co_code, function.__closure__ and id(function))
     variant = hashlib.sha256(repr((which, *map(_spelled, kinds), machine)).encode()).hexdigest()[:16]
     return file_name(function.__module__, function.__name__.strip("<>"), variant, is_entry)
 
@@ -164,17 +167,15 @@ class _FinishedLibrary(_CalleeLibrary):
 
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
-        """Leaves out the passes that would find nothing to do, and take a tenth of the time to find it."""
-        idle = set() if self.state.flags.nrt else {"nopython_rewrites"}  # it fuses sums of arrays
-        if not self.state.flags.nrt and not any(isinstance(c, CodeType) for c in self.code.co_consts):
-            idle |= {"inline_closure_likes", "inline_overloads"}
         (pipeline,) = super().define_pipelines()
-        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in idle]
-        pipeline.finalize()
+        if self._is_plain:
+            pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
+            pipeline.finalize()
         return [pipeline]
 
     def compile_extra(self, function: Callable[..., Any]) -> object:
-        self.code = function.__code__
+        has_closures = any(isinstance(constant, CodeType) for constant in function.__code__.co_consts)
+        self._is_plain = not (has_closures or self.state.flags.nrt)
         return super().compile_extra(function)
 
 
@@ -268,11 +269,9 @@ def compile_callee(
     except (errors.TypingError, KeyError) as error:
         # numba would repeat it, with every field's type, in each caller
         raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
-    types = map(serialize.dumps, (kinds, result.signature.return_type))
     is_portable = _is_portable(function, library.calls) and not library.has_dynamic_globals
-    callee = _callees[name] = Callee(
-        name, next(types), next(types), library.calls, shared, is_portable, library.code()
-    )
+    takes, returns = serialize.dumps(kinds), serialize.dumps(result.signature.return_type)
+    callee = _callees[name] = Callee(name, takes, returns, library.calls, shared, is_portable, library.code())
     if shared:
         _shared_in_memory[name] = library
     if is_portable:
