@@ -42,7 +42,6 @@ def test_the_recipe_ends_in_a_submission(monkeypatch, tmp_path):
         run(*(ITF if word == "itf.txt.gz" else word for word in shlex.split(command)))
     assert {path.name for path in tmp_path.iterdir()} == {
         "MPCORB.DAT.gz",
-        "known.work",
         "known.txt",
         "known.html",
         "known-001.json",
