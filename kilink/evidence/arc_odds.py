@@ -13,10 +13,21 @@ from kilink.constants import TWO_PI
 from kilink.evidence.background import brightness_odds
 from kilink.evidence.detection import anchoring_position, assumed_shares, log_prior
 from kilink.evidence.expectation import attributable_share, mean_population
+from kilink.evidence.places import place_share
 from kilink.evidence.population import bodies_on_the_sky
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arc_fit import converge, escape_ratio, move_epoch_to_middle, needs_planets
-from kilink.fitting.arcs import Arc, Fitter, Orbit, copy_arc, count_apparitions, count_nights, time_of
+from kilink.fitting.arcs import (
+    Arc,
+    Fitter,
+    Orbit,
+    copy_arc,
+    could_be_a_link,
+    count_apparitions,
+    count_nights,
+    degrees_of_freedom,
+    time_of,
+)
 from kilink.orbits.appearance import dimming
 from kilink.orbits.vectors import store, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -203,7 +214,10 @@ def _anchor(evidence: Evidence, orbit: Orbit, row: int, is_rough: bool) -> float
     work, slot = evidence.fitter.scratch[0], int(is_rough)
     if row != work.anchored_rows[slot]:  # it is costly, and an arc keeps its first tracklet as it grows
         work.anchored_rows[slot] = row
-        work.anchored_shares[slot] = attributable_share(evidence.fitter.attributables[row], is_rough)
+        seen = evidence.fitter.attributables[row]
+        work.anchored_shares[slot] = (
+            attributable_share(seen, is_rough) if has_rate(seen) else place_share(seen)
+        )
     expected = REDETECTION * work.anchored_shares[slot] * bodies_on_the_sky(orbit.first_magnitude)
     orbit.anchor_density = evidence.background[row].density
     return math.log(orbit.anchor_density / expected)
@@ -216,9 +230,7 @@ def set_anchor(evidence: Evidence, arc: Arc, enough_log_odds: float = math.inf) 
     Odds that are well over `enough_log_odds` stay rough.
     """
     orbit, row = arc.orbit, arc.rows[_anchoring_position(evidence.fitter, arc)]
-    orbit.anchor, orbit.anchor_density = -math.inf, 1.0
-    if not has_rate(evidence.fitter.attributables[row]):
-        return
+    orbit.anchor = -math.inf
     if enough_log_odds < math.inf:
         orbit.anchor = _anchor(evidence, orbit, row, True)
     if not orbit.support + orbit.anchor > enough_log_odds + ROUGH_LOG_ODDS:
@@ -255,12 +267,12 @@ def _end_boundary(fitter: Fitter, arc: Arc, last: bool, apparition: bool) -> int
 
 @kernel
 def _fit_part(evidence: Evidence, arc: Arc, start: int, stop: int, part: Arc) -> bool:
-    """Fit the tracklets at these positions. False too if there is only one."""
+    """Fit the tracklets at these positions. False too if they are too few to give an orbit."""
     copy_arc(arc, part, start, stop)
     apparitions = count_apparitions(evidence.fitter, arc)
     if count_apparitions(evidence.fitter, part) < apparitions:
         move_epoch_to_middle(evidence.fitter, part)
-    if part.size < 2 or not fit_and_weigh(evidence, part):
+    if degrees_of_freedom(evidence.fitter, part) < 0 or not fit_and_weigh(evidence, part):
         return False
     if apparitions > 1:
         weigh_finely(part.orbit)
@@ -312,8 +324,8 @@ def _weakest_end(evidence: Evidence, arc: Arc) -> tuple[float, float, int, bool]
 
 @shared_kernel
 def trim_ends(evidence: Evidence, arc: Arc) -> bool:
-    """Trim a fitted arc and complete its odds. False if fewer than three nights remain."""
-    while count_nights(evidence.fitter, arc) >= 3:
+    """Trim a fitted arc and complete its odds. False if too little remains for a link."""
+    while could_be_a_link(evidence.fitter, arc):
         weakest, margin, boundary, last = _weakest_end(evidence, arc)
         if margin >= 0.0:
             set_anchor(evidence, arc, SURE_LOG_ODDS)

@@ -11,7 +11,7 @@ import numpy as np
 from kilink.compiling.kernels import inlined, kernel
 from kilink.evidence.background import Background
 from kilink.fitting.admissible import has_rate
-from kilink.fitting.arcs import Arc, Fitter, count_apparitions, count_nights, time_of
+from kilink.fitting.arcs import Arc, Fitter, count_apparitions, count_nights, count_rates, time_of
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.vectors import norm, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -31,6 +31,7 @@ SHARES = np.dtype(
         ("classes", "f8", CLASSES),  # in another apparition, if each body returned once, by `class_of`
         ("returns", "f8", 2),  # a factor for a second apparition, and for each further one
         ("returners", "f8", KINDS),  # a factor for each apparition of a body that has several, by its nights
+        ("singles", "f8", 2),  # a factor for a body made of single detections, with no tracklet or with one
     ]
 )
 
@@ -61,7 +62,7 @@ def step_band(gap_days: float) -> int:
 
 @kernel
 def anchoring_position(attributables: np.ndarray, rows: np.ndarray) -> int:
-    """That of the first tracklet with a rate, in the apparition that has most of them."""
+    """That of the first tracklet with a rate, in the apparition that has most of them. With none, 0."""
     best, most, first, rated = 0, 0, 0, 0
     for k in range(len(rows)):
         if k and attributables[rows[k]].mjd_tdb - attributables[rows[k - 1]].mjd_tdb > APPARITION_DAYS:
@@ -83,6 +84,7 @@ def log_prior(
     """
     model, anchor = shares[0], anchoring_position(attributables, rows)
     total, returners, returns, start, nights = math.log(REDETECTION), 0.0, 0, 0, 1
+    total += 0.0 if has_rate(attributables[rows[anchor]]) else model.singles[0]
     for k in range(1, len(rows) + 1):
         total -= math.log(background[rows[k - 1]].density)
         gap_days = math.inf
@@ -95,6 +97,8 @@ def log_prior(
         if not start <= anchor < k:
             total += model.classes[class_of(attributables[rows[start]], background[rows[start]])]
             total, returns = total + model.returns[min(1, returns)], returns + 1
+        elif k - start > 1 and count_rates(attributables, rows[start:k]) == 1:
+            total += model.singles[1]
         returners, start, nights = returners + model.returners[nights - 1], k, 1
     return total + returners if returns else total
 

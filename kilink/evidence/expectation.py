@@ -69,7 +69,7 @@ def _rate_offsets(attributable: Attributable) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _row_step(seen: Sighting, rho: float) -> float:
+def row_step(seen: Sighting, rho: float) -> float:
     """In ln ρ: short where that changes the distance from the Sun, or the speed across the line of sight."""
     distance = norm(seen.q + rho * seen.e)
     outward, faster = rho / distance, rho * norm(seen.e_dot) * math.sqrt(distance / GM)
@@ -166,7 +166,7 @@ def attributable_density(attributable: Attributable, is_rough: bool = False) -> 
     for row in range(_MOST_ROWS):
         if not rho < farthest:
             break
-        step = max(_row_step(seen, rho), _unbound_stretch(attributable, rho))
+        step = max(row_step(seen, rho), _unbound_stretch(attributable, rho))
         half = math.exp(0.5 * step)
         total, rho = (
             total + _row_density(attributable, errors, rho * half, step, row, is_rough),

@@ -80,6 +80,7 @@ def _on_the_sky(component: _Component) -> np.ndarray:
 
 # A row for each step of H, or for each coefficient. A column for each component or law.
 _SIZES = {family: _per_magnitude(*law) for family, law in SIZE_LAWS.items()}
+COMPONENT_SIZES = np.column_stack([_SIZES[component[0]] for component in COMPONENTS])
 _HEIGHTS = np.column_stack([_heights(component) for component in COMPONENTS])
 _SHAPES = np.column_stack([_shape(component) for component in COMPONENTS])
 _SKY = np.sum([_on_the_sky(component) for component in COMPONENTS], axis=0)[:, None]
@@ -97,7 +98,7 @@ _INTERSTELLAR = 4.0 * INTERSTELLAR_PER_AU3 / (math.pi**2 * INTERSTELLAR_MEDIAN_A
 
 
 @inlined
-def _size_place(absolute_magnitude: float) -> float:
+def size_place(absolute_magnitude: float) -> float:
     """In rows of the tables."""
     if not absolute_magnitude > _BRIGHTEST_H:
         return 0.0
@@ -105,7 +106,7 @@ def _size_place(absolute_magnitude: float) -> float:
 
 
 @inlined
-def _read(table: np.ndarray, place: float, column: int) -> float:
+def read_table(table: np.ndarray, place: float, column: int) -> float:
     row = np.uint64(place)
     above, below = table[row, column], table[row + np.uint64(1), column]
     return above + (place - row) * (below - above)
@@ -122,9 +123,9 @@ def _isotropic_density(distance: float, inverse_a: float, place: float) -> float
     arrived = unbound / (unbound + COMET_SPREAD_PER_AU)
     interstellar = _INTERSTELLAR * arrived / (1.0 + GM * unbound / INTERSTELLAR_MEDIAN_AU_DAY**2) ** 3
     return (
-        comets * _read(_ISOTROPIC_SIZES, place, _COMET_LAW)
-        + unforeseen * _read(_ISOTROPIC_SIZES, place, _UNFORESEEN_LAW)
-        + interstellar * _read(_ISOTROPIC_SIZES, place, _INTERSTELLAR_LAW)
+        comets * read_table(_ISOTROPIC_SIZES, place, _COMET_LAW)
+        + unforeseen * read_table(_ISOTROPIC_SIZES, place, _UNFORESEEN_LAW)
+        + interstellar * read_table(_ISOTROPIC_SIZES, place, _INTERSTELLAR_LAW)
     )
 
 
@@ -141,14 +142,14 @@ def _mixture(log_q: float, e: float, chord: float, place: float) -> float:
     for k in range(_SHAPES.shape[1]):
         x = _SHAPES[0, k] * log_q + _SHAPES[1, k] * e - _SHAPES[2, k]
         y, z = _SHAPES[3, k] * e - _SHAPES[4, k], _SHAPES[5, k] * chord - _SHAPES[6, k]
-        total += _read(_HEIGHTS, place, k) * _bell(x * x + y * y + z * z)
+        total += read_table(_HEIGHTS, place, k) * _bell(x * x + y * y + z * z)
     return total
 
 
 @kernel
 def phase_space_density(r: Vector, v: Vector, absolute_magnitude: float) -> float:
     """Bodies per au³, (au/day)³ and magnitude of H."""
-    distance, momentum, place = norm(r), cross(r, v), _size_place(absolute_magnitude)
+    distance, momentum, place = norm(r), cross(r, v), size_place(absolute_magnitude)
     inverse_a, semilatus = 2.0 / distance - dot(v, v) / GM, dot(momentum, momentum) / GM
     density = _isotropic_density(distance, inverse_a, place) + _LEAST_DENSITY
     if not (inverse_a > 0.0 and semilatus > 0.0):
@@ -173,7 +174,7 @@ def implied_size(magnitude: float, r: Vector, line_of_sight: Vector) -> float:
 @inlined
 def interstellar_height(absolute_magnitude: float) -> float:
     """At rest at infinity. The density falls from this as (1 + (v∞ / median)²)⁻³."""
-    return _INTERSTELLAR * _read(_ISOTROPIC_SIZES, _size_place(absolute_magnitude), _INTERSTELLAR_LAW)
+    return _INTERSTELLAR * read_table(_ISOTROPIC_SIZES, size_place(absolute_magnitude), _INTERSTELLAR_LAW)
 
 
 @inlined
@@ -185,7 +186,7 @@ def _usual_dimming(a_au: float) -> float:
 @kernel
 def bodies_on_the_sky(magnitude: float) -> float:
     """Per magnitude of V."""
-    return _read(_SKY, _size_place(or_usual(magnitude)), 0)
+    return read_table(_SKY, size_place(or_usual(magnitude)), 0)
 
 
 @inlined

@@ -11,6 +11,7 @@ import numpy as np
 from kilink.astrometry.ordering import concatenated, reordered
 from kilink.caps import Cap
 from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.fitting.admissible import has_rate
 from kilink.orbits.forces import Perturbers
 from kilink.orbits.integrator import PATH
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -137,6 +138,26 @@ def count_nights(fitter: Fitter, arc: Arc) -> int:
         if time_of(fitter, arc, k) - start > SAME_NIGHT_DAYS:
             nights, start = nights + 1, time_of(fitter, arc, k)
     return min(nights, 1 + round(span_days(fitter, arc))) if nights else 0
+
+
+@inlined
+def count_rates(attributables: np.ndarray, rows: np.ndarray) -> int:
+    rates = 0
+    for row in rows:
+        rates += has_rate(attributables[row])
+    return rates
+
+
+@kernel
+def degrees_of_freedom(fitter: Fitter, arc: Arc) -> int:
+    """What its places and rates measure, less the six elements."""
+    return 2 * (arc.size + count_rates(fitter.attributables, arc.rows[: arc.size])) - 6
+
+
+@inlined
+def could_be_a_link(fitter: Fitter, arc: Arc) -> bool:
+    """Some orbit passes through any three single detections."""
+    return count_nights(fitter, arc) >= 3 and degrees_of_freedom(fitter, arc) > 0
 
 
 @kernel

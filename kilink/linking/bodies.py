@@ -80,6 +80,9 @@ class Scales:
     def stakes_of(self, rows: Iterable[int]) -> Stakes:
         return frozenset(chain.from_iterable(self.stakes[row] for row in rows))
 
+    def _freedom(self, rows: Rows) -> int:
+        return 2 * (len(rows) + sum(self._is_rated[row] for row in rows)) - 6
+
     def _loaded(self, orbit: np.void, rows: Rows) -> Arc:
         arc = self._arcs[0]
         arc["orbit"], arc["size"], arc["rows"][: len(rows)] = orbit, len(rows), rows
@@ -88,7 +91,7 @@ class Scales:
     def _anchored(self, arc: Arc, rows: Rows) -> Body:
         """Arcs that share a tracklet of their main apparition share an anchor, so its noise cancels."""
         runs = ([row for row in run if self._is_rated[row]] for run in self.runs(rows, APPARITION_DAYS))
-        main = max(runs, key=len)
+        main = max(runs, key=len) or rows[:1]
         anchor = next((self._anchors[row] for row in main if row in self._anchors), None)
         anchor = anchor or (_anchor_of(self.evidence, arc), arc["orbit"]["anchor_density"])
         for row in main:
@@ -96,7 +99,11 @@ class Scales:
         orbit = self._arcs["orbit"].copy()[0]
         orbit["anchor"], orbit["anchor_density"] = anchor
         log_odds = float(orbit["support"] + anchor[0])
-        is_link = len(rows) > 2 and nights_among(np.array([self.mjd[row] for row in rows])) > 2
+        is_link = (
+            len(rows) > 2
+            and self._freedom(rows) > 0
+            and nights_among(np.array([self.mjd[row] for row in rows])) > 2
+        )
         return Body(rows, self.stakes_of(rows), orbit, log_odds, is_link)
 
     def given(self, orbit: np.void, rows: Rows) -> Body:
@@ -108,9 +115,9 @@ class Scales:
         return body
 
     def part(self, body: Body, rows: Iterable[int]) -> Body | None:
-        """None for what can only be coincidence: one tracklet, single detections alone, or a misfit."""
+        """None for what can only be coincidence: too little to give an orbit, or a misfit."""
         rows = tuple(rows)
-        if len(rows) < 2 or not any(self._is_rated[row] for row in rows):
+        if self._freedom(rows) < 0:
             return None
         if (stakes := self.stakes_of(rows)) not in self._bodies:
             arc = self._loaded(body.orbit, rows)

@@ -23,6 +23,7 @@ from kilink.linking.refinement import refine_links
 from kilink.linking.resuming import Proposals, reinstated, resumed
 from kilink.linking.run import LinkRun, budget_seconds
 from kilink.linking.seeding import link_within_apparitions
+from kilink.linking.singles.stages import link_distant_seeds, link_single_detections
 from kilink.linking.years.stages import link_across_years
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.ephemeris import tabulate_perturbers, tabulate_planets
@@ -79,9 +80,12 @@ def _within_apparitions(
 def proposed(run: LinkRun, earlier: Proposals, settings: Settings) -> tuple[LinkRun, Proposals]:
     """All the searches, from where `earlier` ones ended. The run comes back with measured odds."""
     gap_days = float(min(settings.max_gap_days, APPARITION_DAYS))
-    run, links, pairs = _within_apparitions(*resumed(run, earlier), settings, gap_days)
+    assumed, earlier = resumed(run, earlier)
+    run, links, pairs = _within_apparitions(assumed, earlier, settings, gap_days)
+    run, links, distant = link_single_detections(assumed, run, links, settings)
     if min(settings.max_gap_days, np.ptp(run.table.attributables["mjd_tdb"])) > APPARITION_DAYS:
         run, links = link_across_years(replace(run, most_log_odds=ORPHANS_LOG_ODDS), links, pairs, settings)
+        links = link_distant_seeds(run, links, distant, settings)
     links = untangled(run, reinstated(run, links), gap_days)
     return replace(run, fresh=None), Proposals(links, pairs, ArcSet.joined(run.losers))
 

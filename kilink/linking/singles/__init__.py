@@ -1,0 +1,1 @@
+"""Links from one tracklet and single detections, or from single detections alone."""
