@@ -9,6 +9,7 @@ from kilink.fitting.arcs import ArcSet
 from kilink.linking.conflicts import best_apart
 from kilink.linking.run import LinkRun
 from kilink.linking.trials import count_trials
+from kilink.orbits.attributable import have_rates
 from kilink.parameters.links import APPARITION_DAYS
 
 
@@ -18,6 +19,8 @@ def _free_pairs(run: LinkRun, links: ArcSet, pairs: ArcSet) -> ArcSet:
 
 def calibrated(run: LinkRun, links: ArcSet, pairs: ArcSet, gap_days: float) -> LinkRun:
     """With the odds of a report within an apparition. The run must have those that were assumed."""
+    # Bodies with fewer tracklets are fainter, and get factors of their own.
+    links = links.select(links.only(have_rates(run.table.attributables)[links.rows]).sizes > 1)
     if not len(links):
         return run
     run.progress.begin("measuring how often bodies are seen again", len(run.table.rows), "tracklets")
