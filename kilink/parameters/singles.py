@@ -13,6 +13,7 @@ STRIP_SIGMAS = 2.5  # of a strip's length and width
 
 # Which two detections are tried as a long tracklet.
 BELT_RAD_DAY, FASTEST_RAD_DAY = math.radians(0.4), math.radians(1.0)  # always, and where the sky is empty
+FAST_SHARE = 0.005  # of the bodies are faster than that, and spread over the circle that is searched
 LONGEST_NEAR_GAP_DAYS = 12.5  # beyond, the main belt has turned too far for one range to stand for both
 DISTANT_BODY_AU = 20.0  # farther bodies stay near their parallax, and so can be paired over a whole season
 ENOUGH_NEIGHBOURS = 32  # a start looks no further in time once it has met so many, which bounds its cost
@@ -20,6 +21,7 @@ ENOUGH_NEIGHBOURS = 32  # a start looks no further in time once it has met so ma
 # Odds against coincidence. A start meets under 1 / K coincidences a night that reach odds K.
 LEAST_LONG_TRACKLET_ODDS = 1e-4  # to seek a third detection
 LEAST_SEED_ODDS = 0.02  # to fit an orbit, and grow it
+FAINT_OPTIMISM = 10.0  # over the odds of a report that links of tracklets show, up to those first assumed
 SELDOM_SINGLE = 0.1  # of the assumed odds. Where links hold single detections less often, few are real
 PRIOR_LINKS = 1.0  # the weight of the assumed share of bodies that such links stand for
 

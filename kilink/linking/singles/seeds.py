@@ -10,6 +10,7 @@ from kilink.compiling.kernels import inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.evidence.arc_odds import Evidence, fits_well, is_sure, set_anchor, trim_ends
 from kilink.evidence.background import brightness_odds
+from kilink.evidence.detection import step_band
 from kilink.evidence.places import place_density
 from kilink.execution.units import Arrays
 from kilink.fitting.admissible import has_rate
@@ -37,6 +38,8 @@ from kilink.parameters.singles import (
     BELT_RAD_DAY,
     DISTANT_BODY_AU,
     ENOUGH_NEIGHBOURS,
+    FAINT_OPTIMISM,
+    FAST_SHARE,
     FASTEST_RAD_DAY,
     LEAST_LONG_TRACKLET_ODDS,
     LEAST_SEED_ODDS,
@@ -56,6 +59,7 @@ POOL = np.dtype(
         ("fresh", "?"),  # a seed must hold one of these
         ("owner", "i4"),  # the link that holds it, or −1
         ("density", "f4"),  # of the free single detections around it, per steradian
+        ("background", "f4"),  # the judge's, for a single detection there
     ]
 )
 _SCRATCH = np.dtype(
@@ -83,6 +87,8 @@ class _Search(NamedTuple):
     fresh: np.ndarray
     groups: np.ndarray  # labels tracklets that an arc already holds together, and is −1 for the rest
     densities: np.ndarray
+    backgrounds: np.ndarray
+    reports: np.ndarray  # the measured odds, by the band of the gap
     scratch: np.ndarray
     found: Collector
 
@@ -117,11 +123,17 @@ def _find_in_box(evidence: Evidence, search: _Search, number: int, rows: np.ndar
 
 
 @inlined
+def _gap_days(evidence: Evidence, mjd: float, first: int, second: int) -> float:
+    seen = evidence.fitter.attributables
+    return min(abs(mjd - seen[first].mjd_tdb), abs(mjd - seen[second].mjd_tdb))
+
+
+@inlined
 def _may_join(evidence: Evidence, search: _Search, row: int, first: int, second: int) -> bool:
     """Whether a place is free, on another night than these two, and not known to go with them."""
-    seen, groups = evidence.fitter.attributables, search.groups
-    gap_days = min(
-        abs(seen[row].mjd_tdb - seen[first].mjd_tdb), abs(seen[row].mjd_tdb - seen[second].mjd_tdb)
+    groups, gap_days = (
+        search.groups,
+        _gap_days(evidence, evidence.fitter.attributables[row].mjd_tdb, first, second),
     )
     is_known = groups[row] != -1 and groups[row] == groups[first] == groups[second]
     is_free = search.places[row] and search.cross_match.available[row]
@@ -129,10 +141,18 @@ def _may_join(evidence: Evidence, search: _Search, row: int, first: int, second:
 
 
 @inlined
-def _odds_of(evidence: Evidence, search: _Search, row: int, first: int) -> float:
+def _report_odds(search: _Search, row: int, gap_days: float) -> float:
+    """Of a report so long after another, over the density of coincidences around this row."""
+    measured = search.reports[step_band(gap_days)] / search.backgrounds[row]
+    return min(REDETECTION / search.densities[row], measured)
+
+
+@inlined
+def _odds_of(evidence: Evidence, search: _Search, row: int, first: int, second: int) -> float:
     """Those of one more detection, but for the likelihood of its place."""
-    surprise = evidence.fitter.attributables[row].magnitude - evidence.fitter.attributables[first].magnitude
-    return REDETECTION * brightness_odds(float(surprise), 1, evidence.background[row]) / search.densities[row]
+    seen = evidence.fitter.attributables
+    alike = brightness_odds(float(seen[row].magnitude - seen[first].magnitude), 1, evidence.background[row])
+    return alike * _report_odds(search, row, _gap_days(evidence, seen[row].mjd_tdb, first, second))
 
 
 @kernel
@@ -167,14 +187,16 @@ def _search_strips(evidence: Evidence, search: _Search, first: int, second: int,
             return
         if _holds_either(nights[number], first, second):
             continue
-        most = odds * REDETECTION * enclose_strips(work.ladder, nights[number], work.box)
-        if not most > LEAST_SEED_ODDS * search.densities[first]:
+        report = _report_odds(search, first, _gap_days(evidence, nights[number].mjd_tdb, first, second))
+        if not odds * report * enclose_strips(work.ladder, nights[number], work.box) > LEAST_SEED_ODDS:
             return  # the strips only grow
         for row in work.hits[: _find_in_box(evidence, search, number, work.hits)]:
-            if not (_may_join(evidence, search, row, first, second) and (search.fresh[first] or search.fresh[row])):
+            if not (
+                _may_join(evidence, search, row, first, second) and (search.fresh[first] or search.fresh[row])
+            ):
                 continue
             met, likelihood = met + 1, weigh_place(work.ladder, seen[row], work.arc.orbit)
-            if odds * likelihood * _odds_of(evidence, search, row, first) > LEAST_SEED_ODDS:
+            if odds * likelihood * _odds_of(evidence, search, row, first, second) > LEAST_SEED_ODDS:
                 work.arc.size = 0
                 for member in (first, second, row):
                     insert(evidence.fitter, work.arc, member)
@@ -188,7 +210,8 @@ def _reach(search: _Search, row: int, seen: Attributable, night: Night) -> tuple
     """The centre and the radius of a circle that holds a detection's body on another night."""
     e, days = vector_at(seen.direction), abs(night.mjd_tdb - seen.mjd_tdb) + night.spread_days
     if search.plan.kind == FROM_NONE:
-        roomy = math.sqrt(0.5 * ENOUGH_NEIGHBOURS / (math.pi * search.densities[row]))
+        report = _report_odds(search, row, abs(night.mjd_tdb - seen.mjd_tdb))
+        roomy = math.sqrt(FAST_SHARE * report / (math.pi * LEAST_LONG_TRACKLET_ODDS))
         return e, min(max(roomy, BELT_RAD_DAY * days), FASTEST_RAD_DAY * days)
     shift = (0.5 / DISTANT_BODY_AU) * (vector_at(seen.observer_au) - vector_at(night.observer_au))
     shift, travel = shift - dot(shift, e) * e, math.sqrt(2.0 * GM / DISTANT_BODY_AU) * days
@@ -223,7 +246,9 @@ def _search_from_place(evidence: Evidence, search: _Search, row: int) -> None:
                 work.ladder, seen[row], seen[other], NEAREST_CELL_AU if is_near else DISTANT_BODY_AU
             )
             odds = (
-                _odds_of(evidence, search, other, row) * work.ladder.weight / (bodies * work.ladder.days**2)
+                _odds_of(evidence, search, other, row, row)
+                * work.ladder.weight
+                / (bodies * work.ladder.days**2)
             )
             if odds > LEAST_LONG_TRACKLET_ODDS:
                 _search_strips(evidence, search, row, other, odds)
@@ -249,11 +274,12 @@ def _search_from(evidence: Evidence, search: _Search, rows: np.ndarray) -> int:
 def singles_task(plan: Plan, unit: Arrays) -> Arrays:
     """The unit has the further column "pool"."""
     evidence, rows, found = evidence_for(unit), unit["core"].astype(np.int64), []
-    free, places, fresh, owners, densities = (column_in(unit, "pool", name) for name in POOL.names or ())
+    free, *columns = (column_in(unit, "pool", name) for name in POOL.names or ())
     sky = index_among(unit, "pool", free)
     free[: unit["span"][0]] = free[unit["span"][1] :] = False
+    reports = FAINT_OPTIMISM * np.exp(evidence.shares["steps"][0] + evidence.shares["seen"][0, :2].mean())
     room = np.zeros(1, _SCRATCH), new_collector()
-    search = _Search(plan, cross_match_on(sky, True, free), places, fresh, owners, densities, *room)
+    search = _Search(plan, cross_match_on(sky, True, free), *columns, reports, *room)
     while len(rows):
         rows = rows[_search_from(evidence, search, rows) :]
         found.append(search.found.drain())

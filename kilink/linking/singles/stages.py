@@ -53,11 +53,11 @@ def _pool(assumed: LinkRun, run: LinkRun, links: ArcSet, kind: int) -> np.ndarra
     pool["fresh"] = True if run.fresh is None else run.fresh
     if kind == DISTANT_FROM_NONE:
         sigmas = np.sqrt(attributables["rate_cov_rad2_day2"][:, 0])
-        pool["place"] = free & (lengths(attributables["rate_rad_day"]) < DISTANT_RAD_DAY + REACH_SIGMAS * sigmas)
-    densities = free[~rated].mean() * assumed.table.background["density"]
-    if kind == FROM_A_TRACKLET:  # the judge's own, where that shows single detections to be mostly false
-        densities = np.maximum(densities, run.table.background["density"])
-    pool["density"] = np.where(rated, np.median(densities[~rated]), densities)
+        pool["place"] = free & (
+            lengths(attributables["rate_rad_day"]) < DISTANT_RAD_DAY + REACH_SIGMAS * sigmas
+        )
+    densities = free[~rated].mean() * assumed.table.background["density"], run.table.background["density"]
+    pool["density"], pool["background"] = (np.where(rated, np.median(own[~rated]), own) for own in densities)
     return pool
 
 
@@ -89,7 +89,7 @@ def _worth_pairing(assumed: LinkRun, run: LinkRun, links: ArcSet) -> np.ndarray:
 
 
 def _seconds(mjd: np.ndarray, densities: np.ndarray, kind: int) -> np.ndarray:
-    """About what each row would cost as a start. A place meets at least its neighbours of the night before."""
+    """What each row would cost as a start. A place meets at least its neighbours of the night before."""
     if kind == FROM_A_TRACKLET:
         return np.full(len(mjd), TRACKLET_SECONDS)
     days = day_starts(mjd)
