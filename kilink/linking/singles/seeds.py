@@ -271,15 +271,28 @@ def _search_from(evidence: Evidence, search: _Search, rows: np.ndarray) -> int:
     return len(rows)
 
 
+def _search_for(plan: Plan, evidence: Evidence, unit: Arrays) -> _Search:
+    pool = {name: column_in(unit, "pool", name) for name in POOL.names or ()}
+    sky, available, shares = index_among(unit, "pool", pool["free"]), pool["free"], evidence.shares[0]
+    available[: unit["span"][0]] = available[unit["span"][1] :] = False
+    return _Search(
+        plan,
+        cross_match_on(sky, True, available),
+        pool["place"],
+        pool["fresh"],
+        pool["owner"],
+        pool["density"],
+        pool["background"],
+        FAINT_OPTIMISM * np.exp(shares["steps"] + shares["seen"][:2].mean()),
+        np.zeros(1, _SCRATCH),
+        new_collector(),
+    )
+
+
 def singles_task(plan: Plan, unit: Arrays) -> Arrays:
     """The unit has the further column "pool"."""
     evidence, rows, found = evidence_for(unit), unit["core"].astype(np.int64), []
-    free, *columns = (column_in(unit, "pool", name) for name in POOL.names or ())
-    sky = index_among(unit, "pool", free)
-    free[: unit["span"][0]] = free[unit["span"][1] :] = False
-    reports = FAINT_OPTIMISM * np.exp(evidence.shares["steps"][0] + evidence.shares["seen"][0, :2].mean())
-    room = np.zeros(1, _SCRATCH), new_collector()
-    search = _Search(plan, cross_match_on(sky, True, free), *columns, reports, *room)
+    search = _search_for(plan, evidence, unit)
     while len(rows):
         rows = rows[_search_from(evidence, search, rows) :]
         found.append(search.found.drain())
