@@ -40,13 +40,14 @@ def _try_everything(sample: str) -> None:
     from kilink.astrometry.subsets import without
 
     tracklets, _ = kilink.read(sample)
-    kilink.read(sample, kilink.ReadOptions(ignore_names=True))
+    formed, _ = kilink.read(sample, kilink.ReadOptions(ignore_names=True))
     _try_rare_paths(tracklets.attributables)
     list(kilink.batch(tracklets))
     list(kilink.batch(tracklets, kilink.Settings(gcd_method="roots")))
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
     links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
     list(kilink.link(tracklets))
+    list(kilink.link(formed, kilink.Settings(chains="always")))
     fits = list(kilink.fit(tracklets, samples=1))
     with TemporaryDirectory() as folder:
         (orbits := Path(folder, "orbits.jsonl")).write_text(f"{json.dumps(links[0])}\n{json.dumps(fits[0])}")
