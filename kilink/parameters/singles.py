@@ -9,6 +9,7 @@ USUAL_RADIAL_SPEED = 0.12  # likewise: where a cell's population is taken, and h
 WIDEST_SPREAD = 0.6  # likewise: along a line of sight that passes the Sun sideways
 LIGHTEST_CELL = 1e-4  # over all cells together
 LONGEST_TURN_RAD = 0.35  # about the Sun, to which the series for f and g are trusted
+LONGEST_STRIP_DAYS = 30.0  # later, only the strips of distant bodies are still short
 STRIP_SIGMAS = 2.5  # of a strip's length and width
 
 # Which two detections are tried as a long tracklet.

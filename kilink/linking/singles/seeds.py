@@ -27,7 +27,7 @@ from kilink.fitting.arcs import (
     new_collector,
 )
 from kilink.linking.growth import grow
-from kilink.linking.run import evidence_for, result_of
+from kilink.linking.run import evidence_for, index_allowed, result_of
 from kilink.linking.stretches import column_in, index_among
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
@@ -48,7 +48,7 @@ from kilink.parameters.singles import (
 )
 from kilink.search.attribution import CrossMatch, cross_match_on
 from kilink.search.box_tree import find_overlaps
-from kilink.search.night_index import Night
+from kilink.search.night_index import Night, NightIndex
 from kilink.search.strips import LADDER, enclose_strips, lay_long_tracklet, lay_tracklet, weigh_place
 
 FROM_A_TRACKLET, FROM_NONE, DISTANT_FROM_NONE = range(3)
@@ -76,14 +76,15 @@ _SCRATCH = np.dtype(
 
 class Plan(NamedTuple):
     kind: int
-    gap_days: float
+    seed_days: float  # the longest gap within a seed
+    gap_days: float  # and in its growth
     looks_ahead: bool  # two fresh places are paired from the later, so this is needless if all are fresh
 
 
 class _Search(NamedTuple):
     plan: Plan
     cross_match: CrossMatch  # of the free tracklets. Those of a sure link cease to be available
-    places: np.ndarray
+    places: NightIndex
     fresh: np.ndarray
     groups: np.ndarray  # labels tracklets that an arc already holds together, and is −1 for the rest
     densities: np.ndarray
@@ -103,21 +104,17 @@ def _next_night(nights: np.ndarray, mjd: float, earlier: int, later: int) -> tup
 
 @inlined
 def _night_of(nights: np.ndarray, row: int) -> int:
+    """Or the next, if it has no place."""
     number = 0
-    while nights[number].stop <= row:
+    while number < len(nights) and nights[number].stop <= row:
         number += 1
     return number
 
 
 @inlined
-def _holds_either(night: Night, first: int, second: int) -> bool:
-    return night.start <= first < night.stop or night.start <= second < night.stop
-
-
-@inlined
 def _find_in_box(evidence: Evidence, search: _Search, number: int, rows: np.ndarray) -> int:
     box = search.scratch[0].box
-    hits = find_overlaps(search.cross_match.sky.trees, number, box[0], box[1], rows)
+    hits = find_overlaps(search.places.trees, number, box[0], box[1], rows)
     count_dropped(evidence.fitter, Cap.TREE_HITS, hits == len(rows))
     return hits
 
@@ -136,8 +133,11 @@ def _may_join(evidence: Evidence, search: _Search, row: int, first: int, second:
         _gap_days(evidence, evidence.fitter.attributables[row].mjd_tdb, first, second),
     )
     is_known = groups[row] != -1 and groups[row] == groups[first] == groups[second]
-    is_free = search.places[row] and search.cross_match.available[row]
-    return is_free and SAME_NIGHT_DAYS < gap_days <= search.plan.gap_days and not is_known
+    return (
+        search.cross_match.available[row]
+        and SAME_NIGHT_DAYS < gap_days <= search.plan.seed_days
+        and not is_known
+    )
 
 
 @inlined
@@ -178,16 +178,17 @@ def _follow(evidence: Evidence, search: _Search, arc: Arc) -> None:
 @kernel
 def _search_strips(evidence: Evidence, search: _Search, first: int, second: int, odds: float) -> None:
     """Those of the ladder, which these rows gave with these odds. Of a tracklet, both are its own."""
-    work, nights, seen = search.scratch[0], search.cross_match.sky.nights, evidence.fitter.attributables
+    work, nights, seen = search.scratch[0], search.places.nights, evidence.fitter.attributables
     mjd, later, met = 0.5 * (seen[first].mjd_tdb + seen[second].mjd_tdb), _night_of(nights, first), 0
-    reach_days, earlier = search.plan.gap_days + abs(seen[first].mjd_tdb - mjd) + 1.0, later - 1
+    reach_days, earlier = search.plan.seed_days + abs(seen[first].mjd_tdb - mjd) + 1.0, later - 1
     while (earlier >= 0 or later < len(nights)) and met < ENOUGH_NEIGHBOURS:
         number, earlier, later = _next_night(nights, mjd, earlier, later)
         if abs(nights[number].mjd_tdb - mjd) > reach_days:
             return
-        if _holds_either(nights[number], first, second):
+        gap_days = _gap_days(evidence, nights[number].mjd_tdb, first, second)
+        if gap_days <= SAME_NIGHT_DAYS:
             continue
-        report = _report_odds(search, first, _gap_days(evidence, nights[number].mjd_tdb, first, second))
+        report = _report_odds(search, first, gap_days)
         if not odds * report * enclose_strips(work.ladder, nights[number], work.box) > LEAST_SEED_ODDS:
             return  # the strips only grow
         for row in work.hits[: _find_in_box(evidence, search, number, work.hits)]:
@@ -221,9 +222,9 @@ def _reach(search: _Search, row: int, seen: Attributable, night: Night) -> tuple
 
 @kernel
 def _search_from_place(evidence: Evidence, search: _Search, row: int) -> None:
-    work, nights, seen = search.scratch[0], search.cross_match.sky.nights, evidence.fitter.attributables
+    work, nights, seen = search.scratch[0], search.places.nights, evidence.fitter.attributables
     is_near, own, met, bodies = search.plan.kind == FROM_NONE, _night_of(nights, row), 0, math.nan
-    gap_days = min(search.plan.gap_days, LONGEST_NEAR_GAP_DAYS) if is_near else search.plan.gap_days
+    gap_days = min(search.plan.seed_days, LONGEST_NEAR_GAP_DAYS) if is_near else search.plan.seed_days
     earlier, later = own - 1, own + 1 if search.plan.looks_ahead else len(nights)
     while (earlier >= 0 or later < len(nights)) and met < ENOUGH_NEIGHBOURS * (1 + search.plan.looks_ahead):
         number, earlier, later = _next_night(nights, seen[row].mjd_tdb, earlier, later)
@@ -233,7 +234,7 @@ def _search_from_place(evidence: Evidence, search: _Search, row: int) -> None:
         store(centre - Vector(radius, radius, radius), work.box[0])
         store(centre + Vector(radius, radius, radius), work.box[1])
         for other in work.neighbours[: _find_in_box(evidence, search, number, work.neighbours)]:
-            if not (search.places[other] and norm(vector_at(seen[other].direction) - centre) < radius):
+            if not norm(vector_at(seen[other].direction) - centre) < radius:
                 continue
             met += 1
             is_covered = (other > row and search.fresh[other]) or (
@@ -278,7 +279,7 @@ def _search_for(plan: Plan, evidence: Evidence, unit: Arrays) -> _Search:
     return _Search(
         plan,
         cross_match_on(sky, True, available),
-        pool["place"],
+        index_allowed(unit),
         pool["fresh"],
         pool["owner"],
         pool["density"],
@@ -290,7 +291,7 @@ def _search_for(plan: Plan, evidence: Evidence, unit: Arrays) -> _Search:
 
 
 def singles_task(plan: Plan, unit: Arrays) -> Arrays:
-    """The unit has the further column "pool"."""
+    """The unit has the further column "pool", and is narrowed to its places."""
     evidence, rows, found = evidence_for(unit), unit["core"].astype(np.int64), []
     search = _search_for(plan, evidence, unit)
     while len(rows):

@@ -30,6 +30,7 @@ from kilink.parameters.singles import (
     BELT_RAD_DAY,
     ENOUGH_NEIGHBOURS,
     LONGEST_NEAR_GAP_DAYS,
+    LONGEST_STRIP_DAYS,
     NEIGHBOUR_SECONDS,
     SELDOM_SINGLE,
     TRACKLET_SECONDS,
@@ -66,8 +67,8 @@ def _starts(run: LinkRun, pool: np.ndarray, plan: Plan) -> np.ndarray:
     if plan.kind != FROM_A_TRACKLET:
         return pool["place"] & pool["fresh"]
     mjd = run.table.attributables["mjd_tdb"]
-    near = mjd[pool["place"]].searchsorted([mjd - plan.gap_days, mjd + plan.gap_days])
-    is_due = (near[1] - near[0] >= 2) & run.meet_fresh(mjd - plan.gap_days, mjd + plan.gap_days)
+    near = mjd[pool["place"]].searchsorted([mjd - plan.seed_days, mjd + plan.seed_days])
+    is_due = (near[1] - near[0] >= 2) & run.meet_fresh(mjd - plan.seed_days, mjd + plan.seed_days)
     return pool["free"] & ~pool["place"] & is_due
 
 
@@ -116,9 +117,10 @@ def _seeded(run: LinkRun, pool: np.ndarray, plan: Plan, starts: np.ndarray, budg
         return ArcSet.joined([])
     seconds = starts * _seconds(attributables["mjd_tdb"], pool["density"], plan.kind)
     seconds, column = _affordable(run, seconds, budget, plan.kind), run.stretches.more("pool", pool)
+    narrowed = run.only_among(pool["place"])
 
     def unit(core: np.ndarray) -> Arrays:
-        sky = run.around(core, reach_days, reach_days)
+        sky = narrowed(run.around(core, reach_days, reach_days))
         return sky | column.holding(sky["span"]) | {"core": core.astype(np.uint32)}
 
     cores = divide(attributables, seconds, UNIT_SECONDS, plan.gap_days, LEAST_LINK_TILE)
@@ -149,7 +151,8 @@ def link_single_detections(
     for kind in _SOUGHT:
         if kind == FROM_NONE and budget < math.inf:
             allowed = _worth_pairing(assumed, run, links)
-        pool, plan = _pool(assumed, run, links, kind), Plan(kind, gap_days, run.fresh is not None)
+        seed_days = gap_days if kind == DISTANT_FROM_NONE else min(gap_days, LONGEST_STRIP_DAYS)
+        pool, plan = _pool(assumed, run, links, kind), Plan(kind, seed_days, gap_days, run.fresh is not None)
         found = _seeded(run, pool, plan, allowed & _starts(run, pool, plan), budget)
         is_link = (found.sizes > 2) & (found.sizes + found.only(rated[found.rows]).sizes > 3)
         seeds.append(found.select(~is_link))
