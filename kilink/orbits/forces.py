@@ -71,7 +71,7 @@ class RecoilLaw(IntEnum):
 
 
 @inlined
-def _body_state(perturbers: Perturbers, body: int, step: int, u: float) -> tuple[Vector, Vector]:
+def interpolated_state(perturbers: Perturbers, body: int, step: int, u: float) -> tuple[Vector, Vector]:
     """Cubic Hermite interpolation at the fraction `u` of a step; the velocity is only its mean."""
     before, after, days = (
         perturbers.states[step, body],
@@ -98,7 +98,10 @@ def perturbation(perturbers: Perturbers, t: float, r: Vector, v: Vector) -> Pert
     pull = _relativity(r, v) if perturbers.precise else _MERCURY_TO_SUN * solar_pull(r)
     tide_x = tide_y = tide_z = Vector(0.0, 0.0, 0.0)
     for body in range(len(perturbers.gms)):
-        gm, (position, velocity) = perturbers.gms[body], _body_state(perturbers, body, step, steps - step)
+        gm, (position, velocity) = (
+            perturbers.gms[body],
+            interpolated_state(perturbers, body, step, steps - step),
+        )
         line, speed = position - r, norm(velocity - v)
         distance = norm(line)
         if gm < _ASTEROID_GM_AU3_DAY2 and distance < _OWN_DISTANCE_AU and speed < _OWN_SPEED_AU_DAY:
