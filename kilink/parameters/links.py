@@ -130,6 +130,7 @@ MOST_PARTNERS = 3  # of one arc, by its elements
 # Costs on one core of about 3 GHz. They decide what runs by default, so that no result depends on a clock.
 MODEST_SECONDS = 1200.0  # what one search may cost
 CHEAP_SHARE = 0.05  # of that. Chains that cost more keep to likely momenta, and so lose some unusual orbits
+HOPELESS_BUDGETS = 10.0  # if recovery would take so many, pairs get only that share: one lead proves little
 ALWAYS_SEEDED_DAYS = 30.0  # gaps that are searched at any cost
 SCREENING_SECONDS = 2e-6  # a pair, with its share of the index and the fits
 SWEEP_SECONDS = 1e-9  # one piece of an orbit, for each tracklet of the file

@@ -6,7 +6,7 @@ from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.evidence.population import implied_size, phase_space_density
 from kilink.fitting.admissible import ORDINARY, largest_sigma, top_speed
 from kilink.orbits.attributable import Attributable, sighting_of
-from kilink.orbits.vectors import cross, dot, norm, vector_at
+from kilink.orbits.vectors import Vector, cross, dot, norm, store, vector_at
 from kilink.parameters.links import NEAREST_ROOT_AU
 from kilink.parameters.pairs import FARTHEST_AU
 
@@ -27,6 +27,32 @@ def momentum_chi2(a: Record, b: Record) -> float:
     return dot(d, d.x * cross(y, z) + d.y * cross(z, x) + d.z * cross(x, y)) / dot(x, cross(y, z))
 
 
+@inlined
+def clear_momentum(likely: Record) -> None:
+    for i in range(3):
+        likely.momentum[i] = 0.0
+        store(Vector(0.0, 0.0, 0.0), likely.covariance[i])
+
+
+@inlined
+def add_momentum(likely: Record, weight: float, momentum: Vector, variance: float) -> None:
+    """One of a weighted sample, with its own error on each axis."""
+    for i in range(3):
+        likely.momentum[i] += weight * momentum[i]
+        for j in range(3):
+            likely.covariance[i, j] += weight * (momentum[i] * momentum[j] + variance * (i == j))
+
+
+@inlined
+def average_momentum(likely: Record, total_weight: float) -> None:
+    """Turn the sums of a sample into its mean and covariance."""
+    for i in range(3):
+        likely.momentum[i] /= total_weight
+        for j in range(i + 1):
+            spread = likely.covariance[i, j] / total_weight - likely.momentum[i] * likely.momentum[j]
+            likely.covariance[i, j] = likely.covariance[j, i] = spread
+
+
 @kernel
 def _write_likely(attributable: Attributable, likely: Record) -> None:
     seen, total = sighting_of(attributable), 0.0
@@ -38,17 +64,10 @@ def _write_likely(attributable: Attributable, likely: Record) -> None:
         size = implied_size(attributable.magnitude, r, rho * seen.e)
         for column in range(_SPEEDS):
             v = crossing + (escape * ((2.0 * column + 1.0) / _SPEEDS - 1.0)) * seen.e
-            weight, momentum = (rho**5 * escape * phase_space_density(r, v, size), cross(r, v))
+            weight = rho**5 * escape * phase_space_density(r, v, size)
             total += weight
-            for i in range(3):
-                likely.momentum[i] += weight * momentum[i]
-                for j in range(3):
-                    likely.covariance[i, j] += weight * (momentum[i] * momentum[j] + noise * (i == j))
-    for i in range(3):
-        likely.momentum[i] /= total
-        for j in range(i + 1):
-            spread = likely.covariance[i, j] / total - likely.momentum[i] * likely.momentum[j]
-            likely.covariance[i, j] = likely.covariance[j, i] = spread
+            add_momentum(likely, weight, cross(r, v), noise)
+    average_momentum(likely, total)
 
 
 @kernel

@@ -7,14 +7,12 @@ runs on many tracklets at once, and first on cones that enclose them.
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias, cast
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.constants import TWO_PI
 from kilink.fitting.arcs import Orbit
 from kilink.orbits.elements import eccentricity_vector
 from kilink.orbits.vectors import Vector, cross, dot, lane_vector, norm, set_lane, unit, vector_at
@@ -28,16 +26,25 @@ from kilink.search.equinoctial import (
     log_axis_of,
     mean_motion,
 )
+from kilink.search.lanes import (
+    ANGLE_ERROR_RAD,
+    HALF,
+    LANES,
+    NEVER,
+    ONE,
+    QUARTER,
+    TWO,
+    ZERO,
+    rough_angle,
+    single,
+    within_a_turn,
+)
 
-LANES = 64
 _RAD_A_DAY = 0.01  # in a cone, a day's motion of the Earth costs as much as this angle
 _FARTHEST_OBSERVER_AU = 1.05
 _ROOM = 1 << 20
 
-# Single precision doubles the lanes that a processor takes at once. A plain literal would undo that.
-_single = cast(Callable[[float], float], np.float32)
-_ZERO, _QUARTER, _HALF, _ONE, _TWO, _TINY = map(_single, (0.0, 0.25, 0.5, 1.0, 2.0, 1e-6))
-_PI, _TURNS_A_RAD, _BEND, _ANGLE_ERROR, _NEVER = map(_single, (math.pi, 1.0 / TWO_PI, 0.273, 0.004, math.inf))
+_TINY = single(1e-6)
 
 # Each lane is a tracklet, or a cone around many. A lane whose `days` is NaN is empty.
 _LINES = np.dtype(
@@ -148,23 +155,13 @@ def describe_ellipse(orbit: Orbit, elements: Equinoctial, first_mjd: float, elli
 
 
 @inlined
-def _angle(y: float, x: float) -> float:
-    """atan2, within _ANGLE_ERROR."""
-    ratio = min(abs(x), abs(y)) / max(abs(x), abs(y))
-    angle = ratio * (_QUARTER * _PI + _BEND * (_ONE - ratio))
-    angle = _HALF * _PI - angle if abs(y) > abs(x) else angle
-    angle = _PI - angle if x < _ZERO else angle
-    return -angle if y < _ZERO else angle
-
-
-@inlined
 def _square(x: float) -> float:
     return x * x
 
 
 @inlined
 def _beyond(miss: float, pad: float) -> float:
-    return _square(max(_ZERO, abs(miss) - pad))
+    return _square(max(ZERO, abs(miss) - pad))
 
 
 @inlined
@@ -190,11 +187,11 @@ def _crossing(ellipse: Ellipse, lines: _Lines, lane: int) -> _Crossing:
     """|r| = p − e·x for r = q + ρe is a quadratic in ρ."""
     e, q = _in_frame(ellipse, lane_vector(lines.e, lane)), _in_frame(ellipse, lane_vector(lines.q, lane))
     level, tilt = ellipse.p_au - ellipse.e * q.x, ellipse.e * e.x
-    square, middle = _ONE - tilt * tilt, dot(q, e) + level * tilt
+    square, middle = ONE - tilt * tilt, dot(q, e) + level * tilt
     slope = math.sqrt(max(_TINY, middle * middle - square * (dot(q, q) - level * level)))
     rho = max(_TINY, (ellipse.root * slope - middle) / square)
     r, pad_au = q + rho * e, lines.spread_au[lane] + lines.spread_rad[lane] * rho
-    v = (ellipse.speed_au_day / norm(r)) * Vector(-r.y, ellipse.e * norm(r) + r.x, _ZERO)
+    v = (ellipse.speed_au_day / norm(r)) * Vector(-r.y, ellipse.e * norm(r) + r.x, ZERO)
     obliquity = norm(r) / slope
     return _Crossing(e, r, v, rho, obliquity * norm(r) * ellipse.shape_sigma, pad_au, obliquity * pad_au)
 
@@ -203,7 +200,7 @@ def _crossing(ellipse: Ellipse, lines: _Lines, lane: int) -> _Crossing:
 def _place_chi2(ellipse: Ellipse, at: _Crossing) -> float:
     """Off the surface, which a line may only graze, and off the plane."""
     distance = norm(at.r)
-    radial = _beyond(distance + ellipse.e * at.r.x - ellipse.p_au, _TWO * at.pad_au)
+    radial = _beyond(distance + ellipse.e * at.r.x - ellipse.p_au, TWO * at.pad_au)
     tilted, slid = distance * ellipse.pole_sigma, at.e.z * at.rho_sigma
     vertical = _beyond(at.r.z, at.pad_au + abs(at.e.z) * at.pad_rho) / (tilted * tilted + slid * slid)
     return vertical + radial / _square(distance * ellipse.shape_sigma)
@@ -227,16 +224,16 @@ def _motion_chi2(ellipse: Ellipse, at: _Crossing, lines: _Lines, lane: int) -> f
 @inlined
 def _phase_chi2(ellipse: Ellipse, at: _Crossing, lines: _Lines, lane: int) -> tuple[float, float]:
     """Also, by how many radians of mean anomaly the place is ahead of the body."""
-    flattening, days = math.sqrt(_ONE - _square(ellipse.e)), lines.days[lane] - ellipse.days
+    flattening, days = math.sqrt(ONE - _square(ellipse.e)), lines.days[lane] - ellipse.days
     sine, cosine = flattening * at.r.y / ellipse.p_au, _square(flattening) * at.r.x / ellipse.p_au + ellipse.e
-    ahead = _angle(sine, cosine) - ellipse.e * sine - ellipse.anomaly_rad - ellipse.motion_rad_day * days
-    ahead -= _TWO * _PI * np.rint(_TURNS_A_RAD * ahead)
-    rad_an_au = (_ONE + ellipse.e) * flattening / ellipse.p_au
-    pad_rad = rad_an_au * (at.pad_au + _HALF * at.pad_rho) + ellipse.motion_rad_day * lines.spread_days[lane]
-    bent = _TWO * ellipse.shape_sigma + _HALF * rad_an_au * at.rho_sigma + _ANGLE_ERROR
+    ahead = rough_angle(sine, cosine) - ellipse.e * sine - ellipse.anomaly_rad - ellipse.motion_rad_day * days
+    ahead = within_a_turn(ahead)
+    rad_an_au = (ONE + ellipse.e) * flattening / ellipse.p_au
+    pad_rad = rad_an_au * (at.pad_au + HALF * at.pad_rho) + ellipse.motion_rad_day * lines.spread_days[lane]
+    bent = TWO * ellipse.shape_sigma + HALF * rad_an_au * at.rho_sigma + ANGLE_ERROR_RAD
     chi2 = _beyond(ahead, pad_rad) / (_square(ellipse.motion_sigma_rad_day * days) + _square(bent))
     early, late = ellipse.first_days - lines.days[lane], lines.days[lane] - ellipse.last_days
-    return (chi2 if max(early, late) <= lines.spread_days[lane] else _NEVER), ahead
+    return (chi2 if max(early, late) <= lines.spread_days[lane] else NEVER), ahead
 
 
 @kernel
@@ -251,11 +248,11 @@ def _test_plane(ellipse: Ellipse, cone: _Crossing, lines: _Lines, chi2: np.ndarr
     """Whether lines lie and move in the plane, at their cone's range. It spares most of them the rest."""
     pole, rho_variance = (
         lane_vector(ellipse.axes, 2),
-        _square(cone.rho_sigma) + _square(_QUARTER * cone.pad_rho),
+        _square(cone.rho_sigma) + _square(QUARTER * cone.pad_rho),
     )
     v = cone.v.x * lane_vector(ellipse.axes, 0) + cone.v.y * lane_vector(ellipse.axes, 1)
     v_variance = _square(ellipse.speed_au_day) * (
-        _square(ellipse.shape_sigma) + _square(_HALF * cone.pad_au / norm(cone.r))
+        _square(ellipse.shape_sigma) + _square(HALF * cone.pad_au / norm(cone.r))
     )
     tilted, swung = dot(cone.r, cone.r) * _square(ellipse.pole_sigma), dot(v, v) * _square(ellipse.pole_sigma)
     for lane in range(LANES):

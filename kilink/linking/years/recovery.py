@@ -66,13 +66,19 @@ class Recovery(NamedTuple):
 
 
 @kernel
-def follow_up(evidence: Evidence, recovery: Recovery, arc: Arc, found: Collector) -> bool:
-    """Fit with the planets, grow, and keep what stands. True if it is sure; its tracklets are then taken."""
+def follow_up(
+    evidence: Evidence, recovery: Recovery, arc: Arc, found: Collector, pair_log_odds: float = -math.inf
+) -> bool:
+    """Fit with the planets, grow, and keep what stands. True if it is sure; its tracklets are then taken.
+
+    If it grew from a pair by several tracklets at once, the pair alone is a rival that no end shows.
+    """
     if not fits_well(evidence, arc):
         return False
     grow(evidence, recovery.cross_match, arc, recovery.gap_days)
     if not trim_ends(evidence, arc):
         return False
+    arc.orbit.weakest = min(arc.orbit.weakest, arc.orbit.support + arc.orbit.anchor - pair_log_odds)
     collect(found, evidence.fitter, arc)
     if not is_sure(arc.orbit) or count_apparitions(evidence.fitter, arc) == 1:
         return False

@@ -13,6 +13,7 @@ from kilink.execution.units import Unit, equal_parts
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import with_coverage, with_returns
 from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, report_left_out
+from kilink.linking.years.agreeing import link_by_agreement
 from kilink.linking.years.chains import EDGE, cycles_of, cycles_task, edges_task
 from kilink.linking.years.distant import link_distant_pairs
 from kilink.linking.years.joining import join_arcs
@@ -23,6 +24,7 @@ from kilink.parameters.links import (
     BRIDGE_LOG_ODDS,
     CHEAP_SHARE,
     FOLLOW_UP_SECONDS,
+    HOPELESS_BUDGETS,
     LEAST_PAIR_LOG_ODDS,
     LIKELY_MOMENTUM_CHI2,
     P9_PAIR_SECONDS,
@@ -50,11 +52,13 @@ def _recover(
 
 
 def _affordable(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Settings) -> ArcSet:
-    """The arcs to seek in other years, the best determined first: all links, and pairs at a modest cost."""
-    arcs = ArcSet.joined([links, pairs])
+    """The arcs to recover, the best determined first: all links, and pairs at a modest cost."""
+    arcs, budget = ArcSet.joined([links, pairs]), budget_seconds(settings)
     seconds = recovery_seconds(run.table.attributables, arcs, settings.max_gap_days)
     order = np.lexsort((seconds, arcs.sizes == 2))
-    count = max(len(links), int(np.searchsorted(np.cumsum(seconds[order]), budget_seconds(settings))))
+    if seconds.sum() > HOPELESS_BUDGETS * budget:
+        budget = min(budget, seconds[: len(links)].sum() + CHEAP_SHARE * budget)
+    count = max(len(links), int(np.searchsorted(np.cumsum(seconds[order]), budget)))
     if count < len(arcs):
         what = (
             f"the search for lone tracklets in other years, for {len(arcs) - count:,} of {len(pairs):,} pairs"
@@ -119,7 +123,8 @@ def link_across_years(
     links = join_arcs(run, within, pairs, gap_days)
     # Joined arcs may take even linked tracklets, so that fragments of one object meet.
     joined, everything = run.spans_apparitions(links), np.ones(len(run.table.rows), bool)
-    arcs = _affordable(run, links.select(~joined), pairs.within(_pool(run, links, False)), settings)
+    free = pairs.within(_pool(run, links, False))
+    arcs = _affordable(run, links.select(~joined), free, settings)
     links = _recover(run, links, links.select(joined), everything, gap_days, "extensions")
     links = _recover_in_rounds(run, links, arcs, gap_days)
     again = _for_searching(with_returns(run, links, pairs))
@@ -127,6 +132,9 @@ def link_across_years(
         run, links = again, corrected(links, again.odds)
         pool = _pool(run, links, True)
         links = _recover(run, links, arcs.within(pool), pool, gap_days, "bridges-again")
+    if np.sum(arcs.sizes == 2) < len(free):
+        found = link_by_agreement(again, corrected(links, again.odds), corrected(free, again.odds), settings)
+        links = corrected(found, run.odds)
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
