@@ -22,7 +22,8 @@ from kilink.fitting.arcs import ORBIT, ArcSet, nights_among
 from kilink.linking.calibration import with_returns
 from kilink.linking.conflicts import refitted
 from kilink.linking.judging import judged
-from kilink.linking.links import _search, link_run_of
+from kilink.linking.links import link_run_of, proposed
+from kilink.linking.resuming import Proposals
 from kilink.linking.run import LinkRun
 from kilink.progress import Progress
 from kilink.search.table import search_table_of
@@ -43,7 +44,7 @@ def returning_groups(run: LinkRun, objects: np.ndarray) -> ArcSet:
     """Unfitted, of three tracklets or more in several apparitions. `objects` numbers each row's."""
     sizes = np.unique(objects, return_counts=True)[1]
     rows = np.argsort(objects, kind="stable")[np.repeat(sizes > 2, sizes)]
-    groups = ArcSet(np.zeros(np.sum(sizes > 2), ORBIT), sizes[sizes > 2], rows)
+    groups = ArcSet(np.zeros(len(sizes[sizes > 2]), ORBIT), sizes[sizes > 2], rows)
     return groups.select(count_pauses(run.table.attributables["mjd_tdb"], groups, APPARITION_GAP_DAYS) > 0)
 
 
@@ -111,7 +112,9 @@ def main(file: Path, truth: Path, max_gap: float, jobs: int | None) -> None:
     names = map(bytes.decode, table.tracklets.names[table.rows])
     objects = np.unique([known[name].object or f" {name}" for name in names], return_inverse=True)[1]
     del known
-    run, links, pairs = _search(link_run_of(table, settings, runner, Progress(), Tally()), settings)
+    run, (links, pairs, _) = proposed(
+        link_run_of(table, settings, runner, Progress(), Tally()), Proposals(), settings
+    )
     if not len(groups := returning_groups(run, objects)):
         raise click.ClickException("no object has three tracklets and two apparitions")
     found = are_found(run, groups, verdicts(run, links, pairs), objects)

@@ -1,6 +1,6 @@
 """A pair's orbits as a surface with two coordinates: its manifold of variations.
 
-Two nights fix the place and the rate on the sky. What is left, the range and its rate, is linear in the state.
+Two nights fix the place and rate on the sky. The state is linear in the rest: the range and its rate.
 """
 
 import math

@@ -277,7 +277,7 @@ def _list_leads(
     start: int,
     leads: np.ndarray,
 ) -> tuple[int, int]:
-    """Every pair meets a leaf while it is in the cache. Gives the leaf at which the room ran out, and a count."""
+    """All pairs meet a leaf while it is in the cache. Gives the leaf to go on from, and a count."""
     count = 0
     for pair, orbit in enumerate(orbits):
         _aim(orbit, seekers.manifolds[pair], index.first_mjd, gap_days, seekers.targets[pair])

@@ -32,9 +32,9 @@ def _follow_agreements(
             return number
         load_arc(arcs, number, arc)
         pair = arcs.orbits[number]
-        if is_free(recovery, arc) and fits_well(evidence, arc):
-            if arc.orbit.support > pair.support + recovery.lead_log_odds:
-                follow_up(evidence, recovery, arc, found, pair.support + pair.anchor)
+        fits = is_free(recovery, arc) and fits_well(evidence, arc)
+        if fits and arc.orbit.support > pair.support + recovery.lead_log_odds:
+            follow_up(evidence, recovery, arc, found, pair.support + pair.anchor)
     return len(arcs.orbits)
 
 
@@ -73,7 +73,7 @@ def link_by_agreement(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Sett
     seconds = MANIFOLD_SECONDS + MANIFOLD_SECONDS_A_TRACKLET * len(rows)
     count = int(min(len(pairs), budget_seconds(settings) / seconds))
     if left := len(pairs) - count:
-        what = f"the search for two tracklets in other years, for the {left:,} least likely of {len(pairs):,} pairs"
+        what = f"the search for two tracklets in other years, for {left:,} of {len(pairs):,} pairs"
         report_left_out(run.progress, what, left * seconds)
     if not count:
         return links
