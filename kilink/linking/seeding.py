@@ -118,7 +118,7 @@ def _seed_from(
             for member in arc.rows[: arc.size]:
                 groups[member] = label
                 search.eligible[member] &= not is_sure(arc.orbit)
-        elif arc.size == 2:
+        elif arc.size == 2 or _start_from_likeliest(evidence, arc, row, other, search.minima[k]):
             set_anchor(evidence, arc)
             arc.orbit.weakest, arc.orbit.rival = math.inf, -math.inf
             if arc.orbit.support + arc.orbit.anchor > LEAST_PAIR_LOG_ODDS:
