@@ -29,8 +29,9 @@ SHARES = np.dtype(
         ("steps", "f8", len(STEP_STARTS_DAYS)),  # by the gap since the body's last tracklet
         ("seen", "f8", KINDS),  # a factor on those, by its tracklets so far: a body seen often is easy to see
         ("classes", "f8", CLASSES),  # in another apparition, if each body returned once, by `class_of`
-        ("returns", "f8", 2),  # a factor for a second apparition, and for each further one
+        ("returns", "f8", 3),  # a factor for a second apparition, a third, and each further one
         ("returners", "f8", KINDS),  # a factor for each apparition of a body that has several, by its nights
+        ("returning", "f8", CLASSES),  # and another, by the class of its first tracklet
     ]
 )
 
@@ -92,9 +93,10 @@ def log_prior(
             total += model.steps[step_band(gap_days)] + model.seen[min(KINDS, k - start) - 1]
             nights = min(KINDS, nights + (gap_days > SAME_NIGHT_DAYS))
             continue
+        own = class_of(attributables[rows[start]], background[rows[start]])
+        returners += model.returning[own]
         if not start <= anchor < k:
-            total += model.classes[class_of(attributables[rows[start]], background[rows[start]])]
-            total, returns = total + model.returns[min(1, returns)], returns + 1
+            total, returns = total + model.classes[own] + model.returns[min(2, returns)], returns + 1
         returners, start, nights = returners + model.returners[nights - 1], k, 1
     return total + returners if returns else total
 
@@ -107,7 +109,14 @@ def log_share_at(shares: np.ndarray, fitter: Fitter, background: np.ndarray, arc
         gap_days = min(gap_days, abs(time_of(fitter, arc, position) - seen.mjd_tdb))
     if gap_days <= APPARITION_DAYS:
         return shares[0].steps[step_band(gap_days)] + shares[0].seen[min(KINDS, arc.size) - 1]
-    lone = shares[0].classes[class_of(seen, background[row])] + shares[0].returners[0]
-    if count_apparitions(fitter, arc) > 1:
-        return lone + shares[0].returns[1]
-    return lone + shares[0].returns[0] + shares[0].returners[min(KINDS, count_nights(fitter, arc)) - 1]
+    model, own, apparitions = shares[0], class_of(seen, background[row]), count_apparitions(fitter, arc)
+    lone = (
+        model.classes[own]
+        + model.returners[0]
+        + model.returning[own]
+        + model.returns[min(2, apparitions - 1)]
+    )
+    if apparitions > 1:
+        return lone
+    first = class_of(fitter.attributables[arc.rows[0]], background[arc.rows[0]])
+    return lone + model.returners[min(KINDS, count_nights(fitter, arc)) - 1] + model.returning[first]

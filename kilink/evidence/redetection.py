@@ -199,13 +199,17 @@ def measure_coverage(odds: Odds, tried: np.ndarray) -> Odds:
     return odds._replace(shares=shares)
 
 
-def _apparitions(mjd: np.ndarray, arcs: ArcSet) -> tuple[np.ndarray, np.ndarray]:
-    """The arc and the kind of each."""
+def _apparitions(mjd: np.ndarray, arcs: ArcSet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arc, the kind and the first row of each."""
     days = np.diff(mjd[arcs.rows], prepend=-np.inf)
     days[arcs.columns.starts[:-1]] = np.inf
     starts = days > APPARITION_DAYS
     nights = np.bincount(np.cumsum(starts) - 1, days > SAME_NIGHT_DAYS).astype(int)
-    return np.repeat(np.arange(len(arcs)), arcs.sizes)[starts], np.minimum(nights, KINDS) - 1
+    return (
+        np.repeat(np.arange(len(arcs)), arcs.sizes)[starts],
+        np.minimum(nights, KINDS) - 1,
+        arcs.rows[starts],
+    )
 
 
 def _found_shares(arcs: np.ndarray, kinds: np.ndarray, real: np.ndarray) -> np.ndarray:
@@ -221,31 +225,68 @@ def _found_shares(arcs: np.ndarray, kinds: np.ndarray, real: np.ndarray) -> np.n
     return np.minimum(1.0, shares / shares[-1])
 
 
+def _returning_by_class(joined: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Factors that average 1 over the octaves of each kind of motion, since a body keeps its motion."""
+    joined, expected = joined.reshape(-1, OCTAVES), expected.reshape(-1, OCTAVES)
+    expected = (
+        expected * (joined.sum(axis=1, keepdims=True) + 1.0) / (expected.sum(axis=1, keepdims=True) + 1.0)
+    )
+    return ((joined + PRIOR_REPORTS) / (expected + PRIOR_REPORTS)).ravel()
+
+
+def _further_apparitions(
+    counts: np.ndarray, rich: np.ndarray, real: np.ndarray, weights: np.ndarray, share: float
+) -> np.ndarray:
+    """The odds of a second, a third and a further one, for an apparition of a body that has several.
+
+    A body is mostly missed unless two of its apparitions are `rich`, with several nights. The `share` of
+    such apparitions tells how many bodies have fewer. `weights` count each link's apparitions.
+    """
+    two = max(2.0 * real @ ((counts == 2) & (rich == 2)) / share**2, weights @ (counts == 2))
+    three = 3.0 * real @ ((counts == 3) & (rich >= 2)) / (share**2 * (3.0 - 2.0 * share))
+    three, everyone, others = (
+        max(three, weights @ (counts == 3)),
+        weights.sum() + 1.0,
+        weights @ (counts - 1) + 1.0,
+    )
+    # Either of two others can be the third. Where few have two or three, it is like any further one.
+    third = (2.0 * three + PRIOR_REPORTS * others / everyone) / (two + PRIOR_REPORTS)
+    return np.array([(two + 1.0) / everyone, third, others / everyone])
+
+
 def measure_returns(odds: Odds, links: ArcSet, pairs: ArcSet) -> Odds:
     """The shares across apparitions. `pairs` hold no tracklet of the links.
 
     An apparition's factor is the odds that one of its kind is joined to another. So where most bodies are
     linked, what is left is likelier to belong too. Each link counts by its probability under the shares.
     """
-    arcs, kinds = _apparitions(odds.attributables["mjd_tdb"], links)
+    (arcs, kinds, firsts), classes = _apparitions(odds.attributables["mjd_tdb"], links), classes_of(odds)
     counts, free = np.bincount(arcs, minlength=len(links)), have_rates(odds.attributables)
     free[links.rows] = False
-    paired = min(np.sum(1.0 / (1.0 + np.exp(np.minimum(50.0, -pairs.log_odds)))), 0.5 * free.sum())
+    real_pairs = 1.0 / (1.0 + np.exp(np.minimum(50.0, -pairs.log_odds)))
+    paired, rich = min(real_pairs.sum(), 0.5 * free.sum()), np.bincount(arcs, kinds > 0, len(links))
     everyone = np.bincount(kinds, minlength=KINDS) + np.array([free.sum() - 2.0 * paired, paired, 0.0])
-    is_rich = (counts == 2) & (np.bincount(arcs, kinds > 0, len(links)) == 2)
+    pairs_by_class = np.bincount(classes[pairs.ends[0]], real_pairs, CLASSES)
+    tracklets = free.sum() + len(links.rows)
 
     def measure(real: np.ndarray) -> Odds:
         real = real * (counts > 1)
         found, shares = np.bincount(kinds, real[arcs], KINDS), odds.shares.copy()
         weights = real[arcs] / _found_shares(arcs, kinds, real)[kinds]
         joined = np.minimum(everyone, np.bincount(kinds, weights, KINDS))
-        shares["returners"] = np.log((joined + 1.0) / (everyone - found + 1.0))
-        # Two apparitions are mostly missed unless both have several nights. The mix tells how many have not.
-        both = 2.0 * real @ is_rich * ((joined.sum() + 1.0) / (joined[1:].sum() + 1.0)) ** 2
-        # How many others each joined apparition has: one, or on average.
-        others = np.array([max(both, weights @ (counts[arcs] == 2)), weights @ (counts[arcs] - 1)]) + 1.0
-        shares["returns"] = np.log(
-            others / (weights.sum() + 1.0) * (everyone.sum() + 1.0) / (joined.sum() + 1.0)
+        by_kind, share = (
+            (joined + 1.0) / (everyone - found + 1.0),
+            (joined[1:].sum() + 1.0) / (joined.sum() + 1.0),
+        )
+        further = _further_apparitions(counts, rich, real, np.bincount(arcs, weights, len(links)), share)
+        # The shares of the classes spread a return over all tracklets, but it can only be one that is joined.
+        shares["returns"] = np.log(further * (tracklets + 1.0) / (joined.sum() + 1.0))
+        shares["returners"] = np.log(by_kind)
+        # Lone tracklets are missed more in some classes than in others, so only the rich tell those apart.
+        own, chances = classes[firsts[kinds > 0]], by_kind / (1.0 + by_kind)
+        expected = np.bincount(own, chances[kinds[kinds > 0]], CLASSES) + chances[1] * pairs_by_class
+        shares["returning"] = np.log(
+            _returning_by_class(np.bincount(own, weights[kinds > 0], CLASSES), expected)
         )
         return odds._replace(shares=shares)
 

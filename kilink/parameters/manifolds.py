@@ -37,4 +37,4 @@ LEAST_AGREEING_ODDS = 1e-3  # to be weighed, if every body returned once for eac
 AGREEING_LOG_ODDS = math.log(0.01)  # to be worth a fit
 
 # The cost of one pair on a core of about 3 GHz: its own, and for each tracklet in the index.
-MANIFOLD_SECONDS, MANIFOLD_SECONDS_A_TRACKLET = 2e-3, 1.6e-9
+MANIFOLD_SECONDS, MANIFOLD_SECONDS_A_TRACKLET = 1.5e-3, 1.4e-9

@@ -11,7 +11,15 @@ from kilink.evidence.redetection import Odds
 from kilink.execution.sharing import shared
 from kilink.execution.units import Arrays, Unit
 from kilink.fitting.arcs import Arc, ArcSet, Collector, Columns, is_full, load_arc
-from kilink.linking.run import LinkRun, budget_seconds, collect_arcs, evidence_for, report_left_out
+from kilink.linking.run import (
+    UNIT_SECONDS,
+    LinkRun,
+    arcs_in_parts,
+    budget_seconds,
+    collect_arcs,
+    evidence_for,
+    report_left_out,
+)
 from kilink.linking.years.recovery import Recovery, follow_up, is_free, pool_units, recovery_for
 from kilink.orbits.attributable import have_rates
 from kilink.parameters.manifolds import MANIFOLD_SECONDS, MANIFOLD_SECONDS_A_TRACKLET
@@ -44,11 +52,19 @@ def _weigh_all_finely(orbits: np.ndarray) -> None:
         weigh_finely(orbit)
 
 
+def _indexed(run: LinkRun, rows: np.ndarray) -> Arrays:
+    first_mjd, leaves, momenta = index_momenta(run.odds, rows)
+    return {"first_mjd": np.array([first_mjd]), "leaves": shared(leaves), "momenta": shared(momenta)}
+
+
+def _index_in(unit: Arrays) -> MomentumIndex:
+    return MomentumIndex(unit["first_mjd"].item(), unit["leaves"], unit["momenta"])
+
+
 def agreeing_task(gap_days: float, unit: Arrays) -> Arrays:
     evidence, pairs, attributables = evidence_for(unit), ArcSet.from_arrays(unit), unit["attributables"]
-    index = MomentumIndex(float(attributables["mjd_tdb"][0]), unit["leaves"], unit["momenta"])
     manifolds = manifolds_of(pairs.orbits)
-    leads = leads_on(index, pairs.orbits, manifolds, gap_days)
+    leads = leads_on(_index_in(unit), pairs.orbits, manifolds, gap_days)
     leads = sharpened(attributables, evidence.fitter.perturbers, pairs.columns, manifolds, leads)
     odds = Odds(attributables, evidence.background, evidence.shares)
     agreements, crowded_out = agreements_among(odds, pairs.columns, manifolds, leads)
@@ -62,6 +78,33 @@ def agreeing_task(gap_days: float, unit: Arrays) -> Arrays:
     return result | {"counts": np.array([len(pairs), len(arcs)])}
 
 
+def meeting_task(gap_days: float, unit: Arrays) -> Arrays:
+    orbits = ArcSet.from_arrays(unit).orbits
+    leads = leads_on(_index_in(unit), orbits, manifolds_of(orbits), gap_days)
+    return {"met": np.bincount(leads["pair"], minlength=len(orbits)) > 0, "counts": np.array([len(orbits)])}
+
+
+def _seconds_a_pair(tracklets: int) -> float:
+    return MANIFOLD_SECONDS + MANIFOLD_SECONDS_A_TRACKLET * tracklets
+
+
+def _worth_seeking(run: LinkRun, pairs: ArcSet, rows: np.ndarray, gap_days: float) -> ArcSet:
+    """The pairs that no search has seen, and those of which a fresh one of the rows is a lead."""
+    is_new = run.hold_fresh(pairs)
+    if run.fresh is None or is_new.all() or not len(fresh := rows[run.fresh[rows]]):
+        return pairs.select(is_new)
+    old, index = pairs.select(~is_new), _indexed(run, fresh)
+    run.progress.begin("seeking pairs among the new tracklets", len(old), "pairs")
+    parts = arcs_in_parts(old, np.full(len(old), _seconds_a_pair(len(fresh))), UNIT_SECONDS)
+    results = run.gather(
+        "meetings",
+        partial(meeting_task, gap_days),
+        (partial(dict, index, **part.to_arrays()) for part in parts),
+    )
+    is_new[~is_new] = np.concatenate([result["met"] for result in results])
+    return pairs.select(is_new)
+
+
 def _with_index(unit: Unit, index: Arrays) -> Arrays:
     return unit() | index
 
@@ -69,8 +112,9 @@ def _with_index(unit: Unit, index: Arrays) -> Arrays:
 def link_by_agreement(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Settings) -> ArcSet:
     """The likeliest pairs go first. All odds must be the run's."""
     pool = run.unexplained(links)
-    pairs, rows = pairs.within(pool), np.flatnonzero(pool & have_rates(run.table.attributables))
-    seconds = MANIFOLD_SECONDS + MANIFOLD_SECONDS_A_TRACKLET * len(rows)
+    rows = np.flatnonzero(pool & have_rates(run.table.attributables))
+    pairs = _worth_seeking(run, pairs.within(pool), rows, settings.max_gap_days)
+    seconds = _seconds_a_pair(len(rows))
     count = int(min(len(pairs), budget_seconds(settings) / seconds))
     if left := len(pairs) - count:
         what = f"the search for two tracklets in other years, for {left:,} of {len(pairs):,} pairs"
@@ -79,10 +123,9 @@ def link_by_agreement(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Sett
         return links
     run.progress.begin("seeking two tracklets of other years", count, "pairs")
     pairs = pairs.select(np.argsort(-pairs.log_odds, kind="stable")[:count])
-    index = index_momenta(run.odds, rows)
-    own = {"leaves": shared(index.leaves), "momenta": shared(index.momenta)}
+    index = _indexed(run, rows)
     units = (
-        partial(_with_index, unit, own) for unit in pool_units(run, pairs, np.full(count, seconds), pool)
+        partial(_with_index, unit, index) for unit in pool_units(run, pairs, np.full(count, seconds), pool)
     )
     return run.resolve(
         links, run.gather_arcs("agreements", partial(agreeing_task, settings.max_gap_days), units)

@@ -132,9 +132,8 @@ def link_across_years(
         run, links = again, corrected(links, again.odds)
         pool = _pool(run, links, True)
         links = _recover(run, links, arcs.within(pool), pool, gap_days, "bridges-again")
-    if np.sum(arcs.sizes == 2) < len(free):
-        found = link_by_agreement(again, corrected(links, again.odds), corrected(free, again.odds), settings)
-        links = corrected(found, run.odds)
+    found = link_by_agreement(again, corrected(links, again.odds), corrected(free, again.odds), settings)
+    links = corrected(found, run.odds)
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
