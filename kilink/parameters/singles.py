@@ -29,3 +29,4 @@ PRIOR_LINKS = 1.0  # the weight of the assumed share of bodies that such links s
 # Costs on one core of about 3 GHz.
 NEIGHBOUR_SECONDS = 4e-6  # weighing two detections, with their share of the search for a third
 TRACKLET_SECONDS = 1e-4  # the strips of one tracklet, with their share of the fits
+TRIFLING_SHARE = 0.005  # of what a search may cost. So cheap a one runs however little it promises

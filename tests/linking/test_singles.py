@@ -84,7 +84,8 @@ def test_a_search_that_is_too_dear_is_left_out_with_a_note(tmp_path, monkeypatch
     assert len(list(kilink.link(tracklets, kilink.Settings(chains="always")))) == 5
 
 
-def test_detections_are_not_paired_where_links_seldom_hold_one(tmp_path):
+def test_detections_are_not_paired_where_links_seldom_hold_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "MODEST_SECONDS", 20.0)
     simulation = simulate_survey(400, nights=NIGHTS, radius_deg=1.5, exposures=3, detection=0.7)
     table = as_detections(simulation, false=0.5)
     links = list(kilink.link(table.write(tmp_path / "raw.csv"), progress=(progress := Notes())))

@@ -78,7 +78,7 @@ class Plan(NamedTuple):
     kind: int
     seed_days: float  # the longest gap within a seed
     gap_days: float  # and in its growth
-    looks_ahead: bool  # two fresh places are paired from the later, so this is needless if all are fresh
+    looks_ahead: bool  # two starts are paired from the later, so this is needless if every place is one
 
 
 class _Search(NamedTuple):
@@ -237,9 +237,7 @@ def _search_from_place(evidence: Evidence, search: _Search, row: int) -> None:
             if not norm(vector_at(seen[other].direction) - centre) < radius:
                 continue
             met += 1
-            is_covered = (other > row and search.fresh[other]) or (
-                has_rate(seen[row]) and has_rate(seen[other])
-            )
+            is_covered = other > row and search.fresh[other] and not has_rate(seen[other])
             if is_covered or not _may_join(evidence, search, other, row, row):
                 continue
             bodies = place_density(seen[row]) if math.isnan(bodies) else bodies

@@ -34,6 +34,7 @@ from kilink.parameters.singles import (
     NEIGHBOUR_SECONDS,
     SELDOM_SINGLE,
     TRACKLET_SECONDS,
+    TRIFLING_SHARE,
 )
 from kilink.search.tiles import LEAST_LINK_TILE, divide
 from kilink.settings import Settings
@@ -65,7 +66,7 @@ def _pool(assumed: LinkRun, run: LinkRun, links: ArcSet, kind: int) -> np.ndarra
 def _starts(run: LinkRun, pool: np.ndarray, plan: Plan) -> np.ndarray:
     """A mask of the rows that could give a seed which no search has seen."""
     if plan.kind != FROM_A_TRACKLET:
-        return pool["place"] & pool["fresh"]
+        return pool["place"] & pool["fresh"] & ~have_rates(run.table.attributables)
     mjd = run.table.attributables["mjd_tdb"]
     near = mjd[pool["place"]].searchsorted([mjd - plan.seed_days, mjd + plan.seed_days])
     is_due = (near[1] - near[0] >= 2) & run.meet_fresh(mjd - plan.seed_days, mjd + plan.seed_days)
@@ -110,13 +111,12 @@ def _affordable(run: LinkRun, seconds: np.ndarray, budget: float, kind: int) -> 
     return kept
 
 
-def _seeded(run: LinkRun, pool: np.ndarray, plan: Plan, starts: np.ndarray, budget: float) -> ArcSet:
-    """Links, and the seeds of distant bodies that did not grow. `starts` is a mask."""
+def _seeded(run: LinkRun, pool: np.ndarray, plan: Plan, seconds: np.ndarray) -> ArcSet:
+    """Links, and the seeds of distant bodies that did not grow. It starts from the rows that cost time."""
     attributables, reach_days = run.table.attributables, _REACH_GAPS * plan.gap_days
-    if not starts.any():
+    if not seconds.any():
         return ArcSet.joined([])
-    seconds = starts * _seconds(attributables["mjd_tdb"], pool["density"], plan.kind)
-    seconds, column = _affordable(run, seconds, budget, plan.kind), run.stretches.more("pool", pool)
+    column = run.stretches.more("pool", pool)
     narrowed = run.only_among(pool["place"])
 
     def unit(core: np.ndarray) -> Arrays:
@@ -149,11 +149,15 @@ def link_single_detections(
         return run, links, ArcSet.joined([])
     seeds, allowed, budget = [], np.ones(len(rated), bool), budget_seconds(settings)
     for kind in _SOUGHT:
-        if kind == FROM_NONE and budget < math.inf:
-            allowed = _worth_pairing(assumed, run, links)
         seed_days = gap_days if kind == DISTANT_FROM_NONE else min(gap_days, LONGEST_STRIP_DAYS)
-        pool, plan = _pool(assumed, run, links, kind), Plan(kind, seed_days, gap_days, run.fresh is not None)
-        found = _seeded(run, pool, plan, allowed & _starts(run, pool, plan), budget)
+        pool = _pool(assumed, run, links, kind)
+        plan = Plan(kind, seed_days, gap_days, bool(np.any(pool["place"] & (rated | ~pool["fresh"]))))
+        seconds = _starts(run, pool, plan) * _seconds(
+            run.table.attributables["mjd_tdb"], pool["density"], kind
+        )
+        if kind == FROM_NONE and seconds.sum() > TRIFLING_SHARE * budget:
+            allowed = _worth_pairing(assumed, run, links)
+        found = _seeded(run, pool, plan, _affordable(run, allowed * seconds, budget, kind))
         is_link = (found.sizes > 2) & (found.sizes + found.only(rated[found.rows]).sizes > 3)
         seeds.append(found.select(~is_link))
         if is_link.any():
