@@ -39,7 +39,7 @@ def main(objects: int, detected: float, false: float, seed: int) -> None:
     print(f"{len(table.rows):,} detections, {time.process_time() - start:.0f} CPU s")
     print(f"found {len(seen & found):,} of the {len(seen):,} objects with five detections")
     for kind, name in enumerate(_KINDS):
-        chances, are_false = np.reshape(results[kind], (-1, 2)).T
+        chances, are_false = np.array(results[kind], float).reshape(-1, 2).T
         print(
             f"{name}: {len(chances):,} links, {are_false.sum():.0f} false, {chances.sum():.1f} predicted; "
             f"{np.sum(chances < 0.001):,} under 0.001, {are_false[chances < 0.001].sum():.0f} false"
