@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 _UFUNCS = {name: getattr(np, name) for name in ("sqrt", "log", "log10", "log1p", "exp", "sin", "cos")}
-_UFUNCS |= {name: getattr(np, name) for name in ("sinh", "cosh", "acos", "asinh", "hypot", "copysign")}
+_UFUNCS |= {name: getattr(np, name) for name in ("sinh", "cosh", "acos", "asinh", "pow", "hypot", "copysign")}
 _MATH = SimpleNamespace(**vars(math) | _UFUNCS)
 
 
-def _seen(value: Any) -> Any:
+def as_in_kernel(value: Any) -> Any:
     """A value as a kernel has it: numbers are 64 bits wide, and a record's fields are attributes."""
     if isinstance(value, np.ndarray):
         return _Array(value)
@@ -22,7 +22,7 @@ def _seen(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return np.float64(value)
     if isinstance(value, tuple):
-        return getattr(value, "_make", tuple)(map(_seen, value))
+        return getattr(value, "_make", tuple)(map(as_in_kernel, value))
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -38,11 +38,11 @@ class _Array:
         return len(self.plain)
 
     def __iter__(self) -> Iterator[Any]:
-        return map(_seen, self.plain)
+        return map(as_in_kernel, self.plain)
 
     def __getitem__(self, index: Any) -> Any:
         value = self.plain[index]
-        return value if type(value) is np.float64 else _seen(value)
+        return value if type(value) is np.float64 else as_in_kernel(value)
 
     def __setitem__(self, index: Any, value: object) -> None:
         self.plain[index] = _plain(value)
@@ -55,7 +55,7 @@ class _Record:
         vars(self)["plain"] = plain
 
     def __getattr__(self, name: str) -> Any:
-        return _seen(self.plain[name])
+        return as_in_kernel(self.plain[name])
 
     def __setattr__(self, name: str, value: object) -> None:
         self.plain[name] = _plain(value)
@@ -70,7 +70,7 @@ class _Globals(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         value = self._module[name]
-        self[name] = _twin(value.py_func) if hasattr(value, "py_func") else _seen(value)
+        self[name] = _twin(value.py_func) if hasattr(value, "py_func") else as_in_kernel(value)
         return self[name]
 
 
@@ -82,4 +82,4 @@ def _twin(function: FunctionType) -> Callable[..., Any]:
 
 def interpret(function: Callable[..., Any], arguments: tuple[object, ...]) -> Any:
     with np.errstate(all="ignore"):
-        return _plain(_twin(function)(*map(_seen, arguments)))
+        return _plain(_twin(function)(*map(as_in_kernel, arguments)))
