@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 
+from kilink.compiling.copying import CHUNK_BYTES, copy_chunk
 from kilink.compiling.kernels import inlined, kernel
 
 HOLE = b"\0"
@@ -52,33 +53,31 @@ def filled(
     """
     if template.count(HOLE) != len(columns):
         raise ValueError("the template needs one hole for each column")
+    if any(column[-1:] not in (b"", b"\n") for column in columns):
+        raise ValueError("each cell must end with a line feed")
     counts = counts.astype(np.int64)
-    cells, ends = b"".join(columns), np.cumsum([len(column) for column in columns])
+    cells, ends = (
+        b"".join([*columns, b"\n" * (CHUNK_BYTES + 1)]),
+        np.cumsum([len(column) for column in columns]),
+    )
     cursors = np.append(0, ends[:-1])
     room = len(cells) + int(counts.sum()) * len(template + separator) + len(counts) * (len(empty) + 1)
-    texts = (np.frombuffer(text, np.uint8) for text in (template, separator, empty, cells))
-    out = np.empty(room, np.uint8)
+    padded = (text + HOLE * (CHUNK_BYTES + 1) for text in (template, separator, empty))
+    texts, out = (np.frombuffer(text, np.uint8) for text in (*padded, cells)), np.empty(room, np.uint8)
     length = _fill(*texts, cursors, ends, counts, out)  # type: ignore[call-arg]
-    if not np.array_equal(cursors, ends):
+    if length < 0 or not np.array_equal(cursors, ends):
         raise ValueError("each column needs one cell for each copy of the template")
     return out[:length].tobytes()
 
 
 @inlined
-def _append(text: np.ndarray, out: np.ndarray, length: int) -> int:
-    for k in range(len(text)):
-        out[length + k] = text[k]
-    return length + len(text)
-
-
-@inlined
-def _append_cell(text: np.ndarray, out: np.ndarray) -> int:
-    """Copy up to the first line feed, and count the bytes."""
-    for k in range(len(text)):
-        if text[k] == _END:
-            return k
-        out[k] = text[k]
-    return len(text)
+def _append(text: np.ndarray, start: int, mark: int, out: np.ndarray, length: int) -> tuple[int, int]:
+    """Copy up to the next mark. Gives the place after that, and the new length."""
+    size = CHUNK_BYTES
+    while size == CHUNK_BYTES:
+        size = copy_chunk(text, start, out, length, mark)
+        start, length = start + size, length + size
+    return start + 1, length
 
 
 @kernel
@@ -92,22 +91,20 @@ def _fill(
     counts: np.ndarray,
     out: np.ndarray,
 ) -> int:
+    """The texts are padded with their marks, and `out` by as much. Gives −1 if a column runs out."""
     length = 0
     for count in counts:
         if count == 0:
-            length = _append(empty, out, length)
+            length = _append(empty, 0, _HOLE, out, length)[1]
         for copy in range(count):
             if copy > 0:
-                length = _append(separator, out, length)
-            column = 0
-            for byte in template:
-                if byte == _HOLE:
-                    size = _append_cell(cells[cursors[column] : ends[column]], out[length:])
-                    cursors[column] += size + 1
-                    length, column = length + size, column + 1
-                else:
-                    out[length] = byte
-                    length += 1
+                length = _append(separator, 0, _HOLE, out, length)[1]
+            place, length = _append(template, 0, _HOLE, out, length)
+            for column in range(len(cursors)):
+                if cursors[column] >= ends[column]:
+                    return -1
+                cursors[column], length = _append(cells, cursors[column], _END, out, length)
+                place, length = _append(template, place, _HOLE, out, length)
         out[length] = _END
         length += 1
     return length
