@@ -18,7 +18,7 @@ from kilink.cli.progress import open_progress
 from kilink.cli.sinks import Sink, screen_of
 
 if TYPE_CHECKING:
-    from kilink.pairing.pairs import PairBlock
+    from kilink.pairing.blocks import PairBlock
 
 EXIT_NONE_ACCEPTED = 1
 
@@ -103,7 +103,7 @@ def _best_of(blocks: list[PairBlock]) -> PairBlock:
     import numpy as np
 
     from kilink.evidence.verdicts import Verdict
-    from kilink.pairing.pairs import PairBlock
+    from kilink.pairing.blocks import PairBlock
 
     pairs = np.concatenate([block.pairs for block in blocks])
     algebra = np.concatenate([block.algebra for block in blocks])

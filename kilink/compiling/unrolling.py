@@ -13,7 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
-from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin
 
@@ -155,15 +154,26 @@ def unroll_operator(
 
 
 @intrinsic
-def with_item(_: object, items: types.UniTuple, index: types.Integer, value: types.Float) -> Any:
-    """A tuple of floats with one replaced. A loop of these becomes plain moves between registers."""
+def items_like(_: object, model: types.UniTuple, values: types.Array) -> Any:
+    """The first len(model) values of a contiguous array of floats, as a tuple."""
 
-    def emit(context: Any, builder: Any, _: object, values: list[Any]) -> Any:
-        slot = cgutils.alloca_once_value(builder, values[0])
-        builder.store(values[2], builder.gep(slot, [values[1].type(0), values[1]], inbounds=True))
-        return builder.load(slot)
+    def emit(context: Any, builder: Any, _: object, given: list[Any]) -> Any:
+        data = context.make_array(values)(context, builder, given[1]).data
+        return builder.load(builder.bitcast(data, given[0].type.as_pointer()), align=8)
 
-    return items(items, index, value), emit
+    return (model(model, values), emit) if values.layout == "C" else None
 
 
-with_item.py_func = lambda items, index, value: (*items[:index], value, *items[index + 1 :])
+@intrinsic
+def store_items(_: object, items: types.UniTuple, values: types.Array) -> Any:
+    """The reverse. A loop would pick each item of the tuple through a table of jumps."""
+
+    def emit(context: Any, builder: Any, _: object, given: list[Any]) -> Any:
+        data = context.make_array(values)(context, builder, given[1]).data
+        builder.store(given[0], builder.bitcast(data, given[0].type.as_pointer()), align=8)
+
+    return (types.none(items, values), emit) if values.layout == "C" else None
+
+
+items_like.py_func = lambda model, values: tuple(values[: len(model)])
+store_items.py_func = lambda items, values: values.__setitem__(slice(len(items)), items)

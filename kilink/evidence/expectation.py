@@ -1,17 +1,22 @@
 """How many bodies the population puts at an attributable, and within the errors of an orbit."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.compiling.kernels import inlined, kernel, shared_kernel
+from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
+from kilink.compiling.lane_values import LANES
+from kilink.compiling.lanes import ALL_LANES, in_lanes, on_stack
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.evidence.population import (
+    LAWS,
     bodies_on_the_sky,
+    density_in_lane,
     implied_size,
     interstellar_height,
     phase_space_density,
+    set_sizes,
 )
 from kilink.fitting.admissible import ORDINARY, crossing_speed, largest_sigma, top_speed, zone_of
 from kilink.fitting.arcs import Orbit
@@ -44,6 +49,15 @@ _STATE_ERRORS, _OUTER_STATE_ERRORS = (
 )
 _FINE_STATE_ERRORS = _normal_samples(_FINE_SAMPLES, 6)
 _RATE_ERRORS = _normal_samples(256, 2)
+
+# Points of the admissible region that wait to be summed, a lane each, and each lane's sum so far.
+_POINTS = np.dtype(
+    [(name, "f8", LANES) for name in ("rho", "along", "weight", "total")]
+    + [("error", "f8", (2, LANES)), ("sizes", "f8", (LAWS, LANES)), ("count", "i8")],
+    align=True,
+)
+_Points: TypeAlias = Record
+_new_points = on_stack(_POINTS)
 
 
 @inlined
@@ -108,37 +122,63 @@ def _is_in_a_belt(r: Vector, v: Vector) -> bool:
     return e_squared < _BELT_E**2 and dot(r, r) > _BELT_AU**2 and dot(momentum, ECLIPTIC_POLE) > 0.0
 
 
+@in_lanes
+def _add_point(lane: int, seen: Sighting, errors: tuple[Vector, Vector], points: _Points) -> None:
+    rho, error = points.rho[lane], points.error[0, lane] * errors[0] + points.error[1, lane] * errors[1]
+    r, v = _state_at(seen, rho, points.along[lane], error)
+    points.total[lane] += points.weight[lane] * rho**5 * density_in_lane(r, v, points.sizes, lane)
+
+
+@kernel
+def _add_points(seen: Sighting, errors: tuple[Vector, Vector], points: _Points) -> None:
+    _add_point((1 << points.count) - 1, seen, errors, points)
+    points.count = 0
+
+
+@in_lanes
+def _size_points(lane: int, points: _Points, absolute_magnitude: float) -> None:
+    set_sizes(points.sizes, lane, absolute_magnitude)
+
+
 @inlined
-def _cell_mean(row: _Row, along: float, width: float, number: int) -> float:
-    """Of ρ⁵ times the density: at the cell's middle or, in a belt, over a lattice."""
+def _add_cell(row: _Row, along: float, width: float, number: int, points: _Points) -> None:
+    """ρ⁵ times the density: at the cell's middle or, in a belt, over a lattice."""
     is_fine = (row.rho > _OUTER_AU or not row.is_rough) and _is_in_a_belt(
         *_state_at(row.seen, row.rho, along, Vector(0.0, 0.0, 0.0))
     )
-    count, total = _LATTICE * (_OUTER_FACTOR if row.rho > _OUTER_AU else 1) if is_fine else 1, 0.0
+    count = _LATTICE * (_OUTER_FACTOR if row.rho > _OUTER_AU else 1) if is_fine else 1
+    share = 1.0 / count
     for k in range(count):
-        rho = row.rho * (1.0 + row.step * ((k + 0.5) / count - 0.5))
-        speed = along + width * ((0.5 + k * _GOLDEN) % 1.0 - 0.5)
-        error = _RATE_ERRORS[(number * count + k) % len(_RATE_ERRORS)]
-        r, v = _state_at(row.seen, rho, speed, error[0] * row.errors[0] + error[1] * row.errors[1])
-        total += rho**5 * phase_space_density(r, v, row.absolute_magnitude)
-    return total / count
+        lane, turns, error = (
+            points.count,
+            0.5 + k * _GOLDEN,
+            _RATE_ERRORS[(number * count + k) % len(_RATE_ERRORS)],
+        )
+        points.rho[lane] = row.rho * (1.0 + row.step * ((k + 0.5) * share - 0.5))
+        points.along[lane] = along + width * (turns - int(turns) - 0.5)
+        points.error[0, lane], points.error[1, lane] = error[0], error[1]
+        points.weight[lane], points.count = width * row.step * share, lane + 1
+        if points.count == LANES:
+            _add_points(row.seen, row.errors, points)
+            _size_points(ALL_LANES, points, row.absolute_magnitude)
 
 
 @inlined
-def _row_density(
+def _add_row(
     attributable: Attributable,
     errors: tuple[Vector, Vector],
     rho: float,
     step: float,
     number: int,
     is_rough: bool,
-) -> float:
+    points: _Points,
+) -> None:
     """The sum over the speeds along the line of sight that leave the body bound."""
     seen = sighting_of(attributable)
     escape, slack = top_speed(seen, rho, ORDINARY), 2.0 * largest_sigma(attributable.rate_cov_rad2_day2)
     slowest = max(0.0, crossing_speed(seen, rho) - rho * slack)
     if not slowest < escape:
-        return 0.0
+        return
     row = _Row(
         seen,
         errors,
@@ -148,11 +188,11 @@ def _row_density(
         is_rough,
     )
     reach = math.sqrt(escape**2 - slowest**2)
-    columns, total = 1 + int(_MOST_COLUMNS * reach / escape), 0.0
+    columns = 1 + int(_MOST_COLUMNS * reach / escape)
     width = 2.0 * reach / columns
+    _size_points(ALL_LANES >> points.count << points.count, points, row.absolute_magnitude)
     for column in range(columns):
-        total += _cell_mean(row, (column + 0.5) * width - reach, width, number * _MOST_COLUMNS + column)
-    return total * width * step
+        _add_cell(row, (column + 0.5) * width - reach, width, number * _MOST_COLUMNS + column, points)
 
 
 @shared_kernel
@@ -163,15 +203,17 @@ def attributable_density(attributable: Attributable, is_rough: bool = False) -> 
     """
     seen, (_, rho, farthest) = sighting_of(attributable), zone_of(attributable, ORDINARY)
     total, errors = _interstellar_density(seen, attributable.magnitude, rho), _rate_offsets(attributable)
+    points = _new_points()
     for row in range(_MOST_ROWS):
         if not rho < farthest:
             break
         step = max(row_step(seen, rho), _unbound_stretch(attributable, rho))
         half = math.exp(0.5 * step)
-        total, rho = (
-            total + _row_density(attributable, errors, rho * half, step, row, is_rough),
-            rho * half * half,
-        )
+        _add_row(attributable, errors, rho * half, step, row, is_rough, points)
+        rho *= half * half
+    _add_points(seen, errors, points)
+    for lane in range(LANES):
+        total += points.total[lane]
     return total
 
 

@@ -13,7 +13,7 @@ from kilink.constants import DAYS_PER_YEAR, TWO_PI
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.appearance import dimming
 from kilink.orbits.elements import ECLIPTIC_POLE, inverse_axis
-from kilink.orbits.vectors import Vector, cross, dot, norm
+from kilink.orbits.vectors import Vector, cross, dot, lane_vector, norm, single
 from kilink.parameters.evidence import (
     COMET_BINDING_PER_AU,
     COMET_LAW,
@@ -56,12 +56,12 @@ def _first_moment(centre: float, spread: float, end: float) -> float:
     return spread * (even + spread * (math.exp(-low * low) - math.exp(-high * high)))
 
 
-def _heights(component: _Component) -> np.ndarray:
-    """At each step of H. d³r d³v is 4π³ (GM a)^1.5 e chord · d(ln q) de d(chord), by Delaunay's variables."""
-    family, number, _, spread, _, e, e_spread, i_deg, i_spread_deg = component
+def _height(component: _Component) -> float:
+    """For its law of H. d³r d³v is 4π³ (GM a)^1.5 e chord · d(ln q) de d(chord), by Delaunay's variables."""
+    _, number, _, spread, _, e, e_spread, i_deg, i_spread_deg = component
     tilts = _first_moment(_chord(i_deg), math.radians(i_spread_deg), 2.0)
     volume = math.sqrt(TWO_PI) * spread * _first_moment(e, e_spread, 1.0) * tilts
-    return number / (4.0 * math.pi**3 * GM**1.5 * volume) * _SIZES[family]
+    return number / (4.0 * math.pi**3 * GM**1.5 * volume)
 
 
 def _shape(component: _Component) -> list[float]:
@@ -81,13 +81,19 @@ def _on_the_sky(component: _Component) -> np.ndarray:
 # A row for each step of H, or for each coefficient. A column for each component or law.
 _SIZES = {family: _per_magnitude(*law) for family, law in SIZE_LAWS.items()}
 COMPONENT_SIZES = np.column_stack([_SIZES[component[0]] for component in COMPONENTS])
-_HEIGHTS = np.column_stack([_heights(component) for component in COMPONENTS])
+_HEIGHTS = np.column_stack([_height(component) * _SIZES[component[0]] for component in COMPONENTS])
 _SHAPES = np.column_stack([_shape(component) for component in COMPONENTS])
 _SKY = np.sum([_on_the_sky(component) for component in COMPONENTS], axis=0)[:, None]
-_ISOTROPIC_SIZES = np.column_stack(
-    [_per_magnitude(*law) for law in (COMET_LAW, UNFORESEEN_LAW, INTERSTELLAR_LAW)]
+_LAW_SIZES = np.column_stack(
+    [*(_per_magnitude(*law) for law in (COMET_LAW, UNFORESEEN_LAW, INTERSTELLAR_LAW)), *_SIZES.values()]
 )
+LAWS = _LAW_SIZES.shape[1]
 _COMET_LAW, _UNFORESEEN_LAW, _INTERSTELLAR_LAW = range(3)
+# For each later law, its components' numbers and heights.
+_FAMILIES = [
+    [(k, _height(component)) for k, component in enumerate(COMPONENTS) if component[0] == family]
+    for family in _SIZES
+]
 
 # d³r d³v is 4π² GM² dt dq d(1/a) near e = 1, and 1/a is spread as (1 + (offset / spread)²)⁻².
 _COMETS = COMETS_A_YEAR_PER_AU / DAYS_PER_YEAR / (2.0 * math.pi**3 * GM**2 * COMET_SPREAD_PER_AU)
@@ -113,8 +119,8 @@ def read_table(table: np.ndarray, place: float, column: int) -> float:
 
 
 @inlined
-def _isotropic_density(distance: float, inverse_a: float, place: float) -> float:
-    """Long-period comets, the unforeseen, and interstellar bodies."""
+def _isotropic_density(distance: float, inverse_a: float, sizes: Vector) -> float:
+    """Long-period comets, the unforeseen, and interstellar bodies, with the values of their laws of H."""
     unbound = max(0.0, -inverse_a)
     comets = _COMETS / (1.0 + ((inverse_a - COMET_BINDING_PER_AU) / COMET_SPREAD_PER_AU) ** 2) ** 2
     excess = 0.5 * unbound * distance / UNFORESEEN_EXCESS
@@ -122,42 +128,73 @@ def _isotropic_density(distance: float, inverse_a: float, place: float) -> float
     # Their edge is blurred as the comets' is, so that the sum is continuous at e = 1.
     arrived = unbound / (unbound + COMET_SPREAD_PER_AU)
     interstellar = _INTERSTELLAR * arrived / (1.0 + GM * unbound / INTERSTELLAR_MEDIAN_AU_DAY**2) ** 3
-    return (
-        comets * read_table(_ISOTROPIC_SIZES, place, _COMET_LAW)
-        + unforeseen * read_table(_ISOTROPIC_SIZES, place, _UNFORESEEN_LAW)
-        + interstellar * read_table(_ISOTROPIC_SIZES, place, _INTERSTELLAR_LAW)
-    )
+    return dot(Vector(comets, unforeseen, interstellar), sizes) + _LEAST_DENSITY
 
 
 @inlined
 def _bell(fall: float) -> float:
     """exp(−fall), to 0.3 % out to a fall of 4. It ends at 25, and unlike exp it can be vectorised."""
-    x = fall / 16.0
+    x = fall * (1.0 / 16.0)
     return max(0.0, 1.0 - x * (1.0 - x * (0.5 - x * (1.0 / 6.0)))) ** 16
+
+
+@inlined
+def _fall(k: int, log_q: float, e: float, chord: float) -> float:
+    x = _SHAPES[0, k] * log_q + _SHAPES[1, k] * e - _SHAPES[2, k]
+    y, z = _SHAPES[3, k] * e - _SHAPES[4, k], _SHAPES[5, k] * chord - _SHAPES[6, k]
+    return x * x + y * y + z * z
 
 
 @summing_kernel
 def _mixture(log_q: float, e: float, chord: float, place: float) -> float:
     total = 0.0
     for k in range(_SHAPES.shape[1]):
-        x = _SHAPES[0, k] * log_q + _SHAPES[1, k] * e - _SHAPES[2, k]
-        y, z = _SHAPES[3, k] * e - _SHAPES[4, k], _SHAPES[5, k] * chord - _SHAPES[6, k]
-        total += read_table(_HEIGHTS, place, k) * _bell(x * x + y * y + z * z)
+        total += read_table(_HEIGHTS, place, k) * _bell(_fall(k, log_q, e, chord))
     return total
+
+
+@inlined
+def _coordinates(momentum: Vector, inverse_a: float) -> Vector:
+    """ln q, e and the chord of a bound orbit."""
+    semilatus = dot(momentum, momentum) / GM
+    e = math.sqrt(max(0.0, 1.0 - semilatus * inverse_a))
+    chord = math.sqrt(max(0.0, 2.0 - 2.0 * dot(momentum, ECLIPTIC_POLE) / norm(momentum)))
+    return Vector(math.log(semilatus / (1.0 + e)), e, chord)
 
 
 @kernel
 def phase_space_density(r: Vector, v: Vector, absolute_magnitude: float) -> float:
     """Bodies per au³, (au/day)³ and magnitude of H."""
-    distance, momentum, place = norm(r), cross(r, v), size_place(absolute_magnitude)
-    inverse_a, semilatus = 2.0 / distance - dot(v, v) / GM, dot(momentum, momentum) / GM
-    density = _isotropic_density(distance, inverse_a, place) + _LEAST_DENSITY
-    if not (inverse_a > 0.0 and semilatus > 0.0):
+    momentum, inverse_a, place = cross(r, v), inverse_axis(r, v), size_place(absolute_magnitude)
+    comets, unforeseen = (
+        read_table(_LAW_SIZES, place, _COMET_LAW),
+        read_table(_LAW_SIZES, place, _UNFORESEEN_LAW),
+    )
+    sizes = Vector(comets, unforeseen, read_table(_LAW_SIZES, place, _INTERSTELLAR_LAW))
+    density = _isotropic_density(norm(r), inverse_a, sizes)
+    if not (inverse_a > 0.0 and dot(momentum, momentum) > 0.0):
         return density
-    e = math.sqrt(max(0.0, 1.0 - semilatus * inverse_a))
-    chord = math.sqrt(max(0.0, 2.0 - 2.0 * dot(momentum, ECLIPTIC_POLE) / norm(momentum)))
-    mixture = _mixture(math.log(semilatus / (1.0 + e)), e, chord, place)
-    return density + inverse_a * math.sqrt(inverse_a) * mixture
+    log_q, e, chord = _coordinates(momentum, inverse_a)
+    return density + inverse_a * math.sqrt(inverse_a) * _mixture(log_q, e, chord, place)
+
+
+@inlined
+def set_sizes(sizes: np.ndarray, lane: int, absolute_magnitude: float) -> None:
+    """Look up each of the LAWS, for `density_in_lane`."""
+    place = size_place(absolute_magnitude)
+    for law in range(LAWS):
+        sizes[law, lane] = read_table(_LAW_SIZES, place, law)
+
+
+@inlined
+def density_in_lane(r: Vector, v: Vector, sizes: np.ndarray, lane: int) -> float:
+    """As `phase_space_density`, for a function that runs in lanes. The bells are in single precision."""
+    inverse_a, mixture = inverse_axis(r, v), 0.0
+    log_q, e, chord = single(_coordinates(cross(r, v), inverse_a))
+    for law, family in enumerate(_FAMILIES, LAWS - len(_FAMILIES)):
+        mixture += sizes[law, lane] * sum(height * _bell(_fall(k, log_q, e, chord)) for k, height in family)
+    bound = max(0.0, inverse_a * math.sqrt(inverse_a) * mixture)  # the NaN of an unbound orbit gives 0
+    return _isotropic_density(norm(r), inverse_a, lane_vector(sizes, lane)) + bound
 
 
 @inlined
@@ -174,7 +211,7 @@ def implied_size(magnitude: float, r: Vector, line_of_sight: Vector) -> float:
 @inlined
 def interstellar_height(absolute_magnitude: float) -> float:
     """At rest at infinity. The density falls from this as (1 + (v∞ / median)²)⁻³."""
-    return _INTERSTELLAR * read_table(_ISOTROPIC_SIZES, size_place(absolute_magnitude), _INTERSTELLAR_LAW)
+    return _INTERSTELLAR * read_table(_LAW_SIZES, size_place(absolute_magnitude), _INTERSTELLAR_LAW)
 
 
 @inlined

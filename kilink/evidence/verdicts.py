@@ -8,7 +8,7 @@ import numpy as np
 
 from kilink.compiling.kernels import Record, inlined, kernel
 from kilink.evidence.expectation import attributable_share
-from kilink.evidence.likeliest import height_of, size_at
+from kilink.evidence.likeliest import height_of
 from kilink.evidence.population import bodies_on_the_sky, implied_size, phase_space_density
 from kilink.evidence.survey import orbit_numbers
 from kilink.evidence.valley import Valley, survey_valley
@@ -172,8 +172,7 @@ def _likeliest_fit(problem: PairProblem, minima: Minima) -> int:
     best, highest = -1, -1.0
     for k in range(minima.found):
         if _is_as_good(minima, k):
-            trial = trial_of_minimum(problem, minima, k)
-            height = height_of(trial, size_at(problem, trial))
+            height = height_of(problem, trial_of_minimum(problem, minima, k)) if minima.found > 1 else 0.0
             if height > highest:
                 best, highest = k, height
     return best

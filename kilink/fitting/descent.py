@@ -3,14 +3,20 @@
 import math
 from typing import NamedTuple
 
-from kilink.compiling.kernels import inlined, kernel
-from kilink.fitting.pair_model import PairProblem, Trial, trial_at
-from kilink.orbits.lambert import Branch
-from kilink.orbits.vectors import Vector, dot
+import numpy as np
+
+from kilink.compiling.kernels import Record, inlined, kernel, shared_kernel
+from kilink.compiling.lanes import in_four_lanes, on_stack
+from kilink.fitting.pair_model import PairProblem, Trial, state_on, transfer_at, trial_at, trial_of
+from kilink.orbits.lambert import Branch, short_lambert
+from kilink.orbits.vectors import Vector, dot, lane_vector, set_lane
 from kilink.parameters.pairs import FARTHEST_AU, TIGHTEST_ESCAPE
 
 _LOG_FARTHEST = math.log(FARTHEST_AU)
 PROBE = 1e-7
+# A trial and its two probes, a lane each: the three misfits, both velocities and both ranges.
+_PROBES = np.dtype([("vectors", "f8", (5, 3, 4)), ("rho1", "f8", 4), ("rho2", "f8", 4)], align=True)
+_new_probes = on_stack(_PROBES)
 
 
 class Quadratic(NamedTuple):
@@ -66,11 +72,45 @@ def shape_between(trial: Trial, at_u: Trial, at_s: Trial) -> tuple[Quadratic, Qu
     return combined(first, 1.0, second), _probed(trial.escape, at_u.escape, at_s.escape)
 
 
-@kernel
-def local_shape(problem: PairProblem, branch: Branch, trial: Trial) -> tuple[Quadratic, Quadratic]:
-    at_u = trial_at(problem, branch, trial.log_rho + PROBE, trial.log_ratio)
-    at_s = trial_at(problem, branch, trial.log_rho, trial.log_ratio + PROBE)
-    return shape_between(trial, at_u, at_s)
+@in_four_lanes
+def _probe_short(lane: int, problem: PairProblem, u: float, s: float, probes: Record) -> bool:
+    log_rho, log_ratio = u + PROBE * (lane == 1), s + PROBE * (lane == 2)
+    rho1, rho2 = math.exp(log_rho), math.exp(log_rho + log_ratio)
+    v1, v2, is_solved = short_lambert(*transfer_at(problem, rho1, rho2))
+    state1, state2 = state_on(problem.first, rho1, v1), state_on(problem.second, rho2, v2)
+    trial = trial_of(problem, log_rho, log_ratio, (rho1, rho2), state1, state2)
+    for k, vector in enumerate((trial.misfit1, trial.misfit2, trial.escape, v1, v2)):
+        set_lane(probes.vectors[k], lane, vector)
+    probes.rho1[lane], probes.rho2[lane] = rho1, rho2
+    return is_solved
+
+
+@inlined
+def _probe_in(problem: PairProblem, u: float, s: float, probes: Record, lane: int) -> Trial:
+    vectors = probes.vectors
+    return Trial(
+        u,
+        s,
+        lane_vector(vectors[0], lane),
+        lane_vector(vectors[1], lane),
+        lane_vector(vectors[2], lane),
+        state_on(problem.first, probes.rho1[lane], lane_vector(vectors[3], lane)),
+        state_on(problem.second, probes.rho2[lane], lane_vector(vectors[4], lane)),
+    )
+
+
+@shared_kernel
+def shape_at(problem: PairProblem, branch: Branch, u: float, s: float) -> tuple[Trial, Quadratic, Quadratic]:
+    """The trial at ln ρ1 = u and ln(ρ2/ρ1) = s, and what `shape_between` gives around it."""
+    probes = _new_probes()
+    if branch.sense == 0 and _probe_short(0b111, problem, u, s, probes) == 0b111:
+        trial = _probe_in(problem, u, s, probes, 0)
+        at_u, at_s = _probe_in(problem, u, s, probes, 1), _probe_in(problem, u, s, probes, 2)
+    else:
+        trial = trial_at(problem, branch, u, s)
+        at_u, at_s = trial_at(problem, branch, u + PROBE, s), trial_at(problem, branch, u, s + PROBE)
+    cost, escape = shape_between(trial, at_u, at_s)
+    return trial, cost, escape
 
 
 @kernel
@@ -97,13 +137,23 @@ def cost_of(trial: Trial) -> float:
     return cost if escape < 1.0 else 1e15 * escape
 
 
+@inlined
+def is_done(cost: Quadratic, escape: Quadratic, expected: float, give_up_above: float) -> bool:
+    """The next step is `expected` to gain nearly nothing, or too little ever to reach the limit."""
+    if escape.value < 1.0 and cost.value - expected < 0.01 + 1e-3 * expected:
+        return True
+    return expected > 3.0 * give_up_above and cost.value < 2.0 * expected
+
+
 @kernel
-def descend(problem: PairProblem, branch: Branch, start: Trial, give_up_above: float) -> Trial:
-    """The best trial met. Steps may go uphill, which is what crosses a curved valley quickly."""
-    best = trial = start
-    reach, previous_cost = 0.6, math.inf
+def descend(problem: PairProblem, branch: Branch, u: float, s: float, give_up_above: float) -> Trial:
+    """The best trial met from ln ρ1 = u and ln(ρ2/ρ1) = s.
+
+    Steps may go uphill, which is what crosses a curved valley quickly.
+    """
+    trial, cost, escape = shape_at(problem, branch, u, s)
+    best, reach, previous_cost = trial, 0.6, math.inf
     for iteration in range(30):
-        cost, escape = local_shape(problem, branch, trial)
         if not cost.ss > 0.0:
             break
         if iteration > 0 and cost.value > 0.9 * previous_cost:
@@ -111,14 +161,13 @@ def descend(problem: PairProblem, branch: Branch, start: Trial, give_up_above: f
         previous_cost = cost.value
         u_low = min(0.0, max(-reach, problem.log_floor - trial.log_rho))
         u, s = bound_step(cost, escape, u_low, min(reach, _LOG_FARTHEST - trial.log_rho))
-        expected = value_at(cost, u, s)
-        if escape.value < 1.0 and cost.value - expected < 0.01 + 1e-3 * expected:
-            break
-        if iteration > 0 and expected > 3.0 * give_up_above and cost.value < 2.0 * expected:
+        if is_done(cost, escape, value_at(cost, u, s), give_up_above if iteration > 0 else math.inf):
             break
         fraction = min(1.0, 0.7 / abs(s))
         for _ in range(8):
-            moved = trial_at(problem, branch, trial.log_rho + fraction * u, trial.log_ratio + fraction * s)
+            moved, cost, escape = shape_at(
+                problem, branch, trial.log_rho + fraction * u, trial.log_ratio + fraction * s
+            )
             if cost_of(moved) < math.inf:
                 break
             fraction *= 0.5

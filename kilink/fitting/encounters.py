@@ -3,7 +3,7 @@
 import math
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.fitting.descent import PROBE, bound_step, cost_of, shape_between
+from kilink.fitting.descent import PROBE, bound_step, cost_of, is_done, shape_between, value_at
 from kilink.fitting.minima import Minima, trial_of_minimum
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, trial_at, trial_of
 from kilink.orbits.attributable import Attributable, Sighting, State
@@ -115,15 +115,19 @@ def descend_with_planets(
 ) -> Trial:
     """From a two-body minimum. Each trial is costly and the valley is short, so steps only go downhill."""
     best, fraction = shoot(problem, branch, start.log_rho, start.log_ratio, start, planets, path), 1.0
-    for _ in range(_DESCENT_STEPS):
+    gain = math.inf
+    for step in range(_DESCENT_STEPS):
         u, s = best.log_rho, best.log_ratio
-        cost, escape = shape_between(
-            best,
-            shoot(problem, branch, u + PROBE, s, best, planets, path),
-            shoot(problem, branch, u, s + PROBE, best, planets, path),
-        )
+        if gain > 0.0:
+            cost, escape = shape_between(
+                best,
+                shoot(problem, branch, u + PROBE, s, best, planets, path),
+                shoot(problem, branch, u, s + PROBE, best, planets, path),
+            )
         du, ds = bound_step(cost, escape, -0.3 * fraction, 0.3 * fraction)
         if not cost.ss > 0.0 or fraction < 0.02:
+            break
+        if is_done(cost, escape, value_at(cost, du, ds), CHI2_LIMIT if step > 0 else math.inf):
             break
         share = min(1.0, 0.3 * fraction / abs(ds))
         moved = shoot(problem, branch, u + share * du, s + share * ds, best, planets, path)

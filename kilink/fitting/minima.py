@@ -104,11 +104,9 @@ def keep(minima: Minima, trial: Trial, branch: Branch, kind: int) -> None:
 def start_at(
     problem: PairProblem, branch: Branch, rho1: float, rho2: float, limit: float, minima: Minima
 ) -> None:
-    start = trial_at(problem, branch, math.log(rho1), math.log(rho2 / rho1))
-    if cost_of(start) < math.inf:
-        best = descend(problem, branch, start, limit)
-        if is_admissible(problem, best):
-            keep(minima, best, branch, problem.kind)
+    best = descend(problem, branch, math.log(rho1), math.log(rho2 / rho1), limit)
+    if is_admissible(problem, best):
+        keep(minima, best, branch, problem.kind)
 
 
 @kernel

@@ -44,6 +44,9 @@ class Trial(NamedTuple):
 
 @inlined
 def _slid(seen: Sighting, days: float) -> Sighting:
+    """Simultaneous positions give no velocity, so one is moved along its own track."""
+    if not days > 0.0:
+        return seen
     e = unit(seen.e + days * seen.e_dot)
     return Sighting(
         seen.t + days, e, seen.e_dot - dot(seen.e_dot, e) * e, seen.q + days * seen.q_dot, seen.q_dot
@@ -60,9 +63,7 @@ def _log_floor(seen: Sighting, kind: int) -> float:
 def pair_problem(a: Attributable, b: Attributable) -> PairProblem:
     """`a` is the earlier attributable."""
     first, second = sighting_of(a), sighting_of(b)
-    slide_days = SHORTEST_GAP_DAYS - (second.t - first.t)
-    if slide_days > 0.0:  # simultaneous positions give no velocity: move one along its own track
-        second = _slid(second, slide_days)
+    second = _slid(second, SHORTEST_GAP_DAYS - (second.t - first.t))
     whiten1, whiten2, coupling = rate_weights(a, b, first, second)
     return PairProblem(
         first, second, whiten1, whiten2, coupling, _log_floor(first, ORDINARY), ORDINARY, float(a.magnitude)
@@ -92,6 +93,14 @@ def roundness_misfits(r: Vector, v: Vector) -> tuple[float, float]:
 
 
 @inlined
+def _tie_breakers(kind: int, r: Vector, v: Vector, escape: Vector) -> tuple[float, float]:
+    """Of equal fits, prefer the rounder ellipse or the slower hyperbola."""
+    if kind == HYPERBOLIC:
+        return norm(cross(escape, unit(r))) / ECCENTRICITY_SCALE, dot(escape, unit(r)) / ECCENTRICITY_SCALE
+    return roundness_misfits(r, v)
+
+
+@inlined
 def trial_of(
     problem: PairProblem,
     log_rho: float,
@@ -105,10 +114,7 @@ def trial_of(
     residual1 = _rate_residual(first, rho1, v1)
     residual2 = _rate_residual(second, rho2, v2) - problem.coupling * residual1
     escape = v1 / top_speed(first, rho1, problem.kind)
-    speed_misfit, radial_misfit = roundness_misfits(r1, v1)
-    if problem.kind == HYPERBOLIC:  # of equal fits, prefer the slower
-        speed_misfit = norm(cross(escape, unit(r1))) / ECCENTRICITY_SCALE
-        radial_misfit = dot(escape, unit(r1)) / ECCENTRICITY_SCALE
+    speed_misfit, radial_misfit = _tie_breakers(problem.kind, r1, v1, escape)
     return Trial(
         log_rho,
         log_ratio,
@@ -120,17 +126,26 @@ def trial_of(
     )
 
 
+@inlined
+def transfer_at(problem: PairProblem, rho1: float, rho2: float) -> tuple[Vector, Vector, float]:
+    """The two positions, and the days between them."""
+    first, second = problem.first, problem.second
+    days = second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY
+    return first.q + rho1 * first.e, second.q + rho2 * second.e, days
+
+
+@inlined
+def state_on(seen: Sighting, rho: float, v: Vector) -> State:
+    return State(seen.t - rho / LIGHT_SPEED_AU_DAY, seen.q + rho * seen.e, v)
+
+
 @kernel
 def trial_at(problem: PairProblem, branch: Branch, log_rho: float, log_ratio: float) -> Trial:
     """The misfits are NaN where the branch has no orbit."""
-    first, second = problem.first, problem.second
     rho1, rho2 = math.exp(log_rho), math.exp(log_rho + log_ratio)
-    r1, r2 = first.q + rho1 * first.e, second.q + rho2 * second.e
-    v1, v2 = lambert(r1, r2, second.t - first.t - (rho2 - rho1) / LIGHT_SPEED_AU_DAY, branch)
-    state1, state2 = (
-        State(first.t - rho1 / LIGHT_SPEED_AU_DAY, r1, v1),
-        State(second.t - rho2 / LIGHT_SPEED_AU_DAY, r2, v2),
-    )
+    r1, r2, days = transfer_at(problem, rho1, rho2)
+    v1, v2 = lambert(r1, r2, days, branch)
+    state1, state2 = state_on(problem.first, rho1, v1), state_on(problem.second, rho2, v2)
     return trial_of(problem, log_rho, log_ratio, (rho1, rho2), state1, state2)
 
 

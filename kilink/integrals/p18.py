@@ -12,12 +12,11 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.compiling.unrolling import unrolled
+from kilink.compiling.unrolling import items_like, unrolled
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.laws import Pair, bodies_at, rho_prime, squared_lenz
 from kilink.integrals.polynomials import Number
-from kilink.integrals.roots import coefficients_like
 
 _RADII_AU = np.array([0.25, 2.0, 24.0])
 _HALF = 16
@@ -91,4 +90,4 @@ def p18_coefficients(pair: Pair, samples: np.ndarray) -> Coefficients:
     _sample(pair, samples)
     for circle in range(len(_RADII_AU)):
         _invert_circle(samples, circle)
-    return coefficients_like(_MODEL, samples[_BEST:])
+    return items_like(_MODEL, samples[_BEST:])

@@ -75,10 +75,10 @@ def _along_conic(conic: Quadratic, rho1: float, rho2: float, d1: float, d2: floa
 
 @inlined
 def _is_known(points: np.ndarray, rho1: float, rho2: float, sign: float, tolerance: float) -> bool:
-    known = False
     for k in range(len(points)):
-        known |= (points[k, 2] == sign) & (abs(points[k, 0] - rho2) + abs(points[k, 1] - rho1) < tolerance)
-    return known
+        if (points[k, 2] == sign) & (abs(points[k, 0] - rho2) + abs(points[k, 1] - rho1) < tolerance):
+            return True
+    return False
 
 
 @inlined

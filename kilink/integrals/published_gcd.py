@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.compiling.unrolling import unrolled
+from kilink.compiling.unrolling import items_like, unrolled
 from kilink.integrals.conic import pair_of_records, rho1_roots
 from kilink.integrals.elimination import Coefficients, g5_of
 from kilink.integrals.laws import Pair
@@ -17,7 +17,7 @@ from kilink.integrals.p9 import p9_coefficients, p9_workspace
 from kilink.integrals.p18 import SAMPLES_SIZE, p18_coefficients
 from kilink.integrals.polynomials import Number, value_at
 from kilink.integrals.results import Algebra, Outcome
-from kilink.integrals.roots import FINEST, coefficients_like, positive_roots
+from kilink.integrals.roots import FINEST, positive_roots
 from kilink.integrals.solutions import add_solution, conclude, is_solved
 
 ORDER = 27
@@ -147,7 +147,7 @@ def truncated_euclid(p9: Coefficients, p18: Coefficients, degree: int, matrix: n
         dividend, divisor, top = divisor, dividend, divisor_degree
     for k in range(degree + 1):
         divisor[k] /= divisor[degree]
-    return coefficients_like(p9, divisor)
+    return items_like(p9, divisor)
 
 
 @kernel

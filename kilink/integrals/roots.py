@@ -11,16 +11,17 @@ from itertools import pairwise
 import numpy as np
 
 from kilink.compiling.kernels import inlined, kernel
-from kilink.compiling.unrolling import unrolled, with_item
+from kilink.compiling.unrolling import items_like, store_items, unrolled
 from kilink.integrals.elimination import Coefficients
 from kilink.integrals.polynomials import Number
 
 _MAX_DEPTH = 40
 FINEST = 0.5**_MAX_DEPTH
 _MAX_DEGREE = 18
-# Intervals that wait their turn, one a row: the Bernstein coefficients, then the start and width in t.
-STACK_SHAPE = (_MAX_DEPTH + 1, _MAX_DEGREE + 3)
-_START, _WIDTH = _MAX_DEGREE + 1, _MAX_DEGREE + 2
+# Intervals that wait their turn, one a row: the Bernstein coefficients, the start and width in t, and the
+# changes of sign.
+STACK_SHAPE = (_MAX_DEPTH + 2, _MAX_DEGREE + 4)
+_START, _WIDTH, _CHANGES = range(_MAX_DEGREE + 1, _MAX_DEGREE + 4)
 
 
 @unrolled
@@ -50,15 +51,7 @@ def _taylor_terms(coefficients: Coefficients, x: Number) -> tuple[Number, Number
 
 
 @inlined
-def _sign_changes(form: Coefficients) -> int:
-    changes = 0
-    for k in range(1, len(form)):
-        changes += (form[k - 1] < 0.0) != (form[k] < 0.0)
-    return changes
-
-
-@inlined
-def _polygon_crossing(form: Coefficients) -> float:
+def _polygon_crossing(form: np.ndarray) -> float:
     """Where, from 0 to 1, the control polygon first changes sign."""
     for k in range(1, len(form)):
         if (form[k - 1] < 0.0) != (form[k] < 0.0):
@@ -85,18 +78,14 @@ def _refine(coefficients: Coefficients, low: float, high: float, t: float, risin
 
 
 @inlined
-def _push(stack: np.ndarray, row: int, form: Coefficients, start: float, width: float) -> None:
-    for k in range(len(form)):
-        stack[row, k] = form[k]
-    stack[row, _START], stack[row, _WIDTH] = start, width
-
-
-@inlined
-def coefficients_like(model: Coefficients, values: np.ndarray) -> Coefficients:
-    """The first len(model) values, as a tuple."""
-    for k in range(len(model)):
-        model = with_item(model, k, values[k])
-    return model
+def _push(row: np.ndarray, form: Coefficients, start: float, width: float) -> int:
+    """Gives the form's changes of sign."""
+    store_items(form, row)
+    row[_START], row[_WIDTH], changes = start, width, 0
+    for k in range(1, len(form)):
+        changes += (row[k - 1] < 0.0) != (row[k] < 0.0)
+    row[_CHANGES] = changes
+    return changes
 
 
 @kernel
@@ -107,18 +96,17 @@ def positive_roots(
 
     Roots closer in t than `resolution`, which is FINEST or more, may come back as one value near them.
     """
-    form, start, width = _bernstein_form(coefficients), 0.0, 1.0
-    count = waiting = 0
-    while True:
-        changes = _sign_changes(form)
+    count, waiting = 0, int(_push(stack[0], _bernstein_form(coefficients), 0.0, 1.0) > 0)
+    while waiting:
+        waiting -= 1
+        form = stack[waiting]
+        start, width, changes = form[_START], form[_WIDTH], form[_CHANGES]
         if changes > 1 and width > resolution:
-            form, right = _halves(form)
-            width *= 0.5
-            _push(stack, waiting, right, start + width, width)
-            waiting += _sign_changes(right) > 0
-            continue
-        if changes > 0 and count < len(roots):
-            t = start + width * _polygon_crossing(form)
+            left, right = _halves(items_like(coefficients, form))
+            waiting += _push(stack[waiting], right, start + 0.5 * width, 0.5 * width) > 0
+            waiting += _push(stack[waiting], left, start, 0.5 * width) > 0
+        elif count < len(roots):
+            t = start + width * _polygon_crossing(form[: len(coefficients)])
             if changes == 1:
                 root = _refine(coefficients, start, start + width, t, form[0] < 0.0)
             else:
@@ -126,8 +114,4 @@ def positive_roots(
             if FINEST < root < 1.0 / FINEST:  # beyond these, it stands for a root at 0 or a leading zero
                 roots[count] = root
                 count += 1
-        if waiting == 0:
-            return count
-        waiting -= 1
-        form = coefficients_like(form, stack[waiting])
-        start, width = stack[waiting, _START], stack[waiting, _WIDTH]
+    return count

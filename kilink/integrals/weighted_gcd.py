@@ -3,22 +3,25 @@
 This is a structured approximate gcd, and ε² is a χ² with one degree of freedom. At a common root angular
 momentum, energy and the Laplace-Lenz vector all agree, so both tracklets lie on one conic; the time of flight
 is free. Two ranges and the angular momentum give that conic through Lagrange's f and g. They are fitted to
-the four rates by the method of Levenberg (1944), from the roots of p9 and p18.
+the four rates by the method of Levenberg (1944), from the roots of p9 and p18. Sixteen pairs descend at a
+time, each in a lane.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from kilink.compiling.kernels import inlined, kernel
+from kilink.compiling.kernels import Record, inlined, kernel
+from kilink.compiling.lane_values import LANES
+from kilink.compiling.lanes import in_lanes, on_stack
 from kilink.constants import GM_SUN_AU3_DAY2 as GM
-from kilink.integrals.results import Algebra, MethodResult, Outcome
+from kilink.integrals.results import Algebra, Outcome, RootSolution
 from kilink.integrals.solutions import conclude, describe_solution, is_solved
-from kilink.orbits.attributable import Sighting, sighting_of
+from kilink.orbits.attributable import Attributable, Sighting, sighting_of
 from kilink.orbits.elements import ECLIPTIC_POLE
-from kilink.orbits.rate_weights import RateWeights, rate_seen, rate_weights
-from kilink.orbits.vectors import Vector, cross, dot, norm, store
+from kilink.orbits.rate_weights import RateWeights, Whitener, rate_seen, rate_weights
+from kilink.orbits.vectors import Vector, cross, dot, lane_vector, norm, set_lane, store
 from kilink.parameters.pairs import (
     FARTHEST_AU,
     GCD_FREE_ESCAPE,
@@ -32,6 +35,20 @@ from kilink.parameters.pairs import (
 _PROBE = 1e-7
 _MOST_STEPS = 40
 _LONGEST_STEP = 0.5  # in any logarithm
+_FIRST_DAMPING = 0.1
+
+_DESCENTS = np.dtype(
+    [("vectors", "f8", (12, 3, LANES))]  # of the problem, in its own order
+    + [(name, "f8", (3, LANES)) for name in ("point", "lowest", "best")]
+    + [(name, "f8", LANES) for name in ("coupling", "log_floor", "sense", "best_sense", "best_epsilon")]
+    + [(name, "f8", LANES) for name in ("lowest_cost", "damping", "strikes", "steps")]
+    + [
+        (name, "i8", LANES) for name in ("row", "starts")
+    ],  # the pair, and how many starts it has gone through
+    align=True,
+)
+_Descents: TypeAlias = Record
+_new_descents = on_stack(_DESCENTS)
 
 
 class _Problem(NamedTuple):
@@ -40,6 +57,13 @@ class _Problem(NamedTuple):
     weights: RateWeights
     log_floor: float  # ln of the least ρ1
     excess_squared: float  # the greatest speed at infinity, squared
+
+
+class _Progress(NamedTuple):
+    lowest: Vector  # the point of least cost in this descent
+    lowest_cost: float
+    damping: float
+    strikes: float  # steps uphill since then
 
 
 class _Conic(NamedTuple):
@@ -127,43 +151,60 @@ def _step(problem: _Problem, conic: _Conic, damping: float) -> tuple[Vector, flo
     return step, dot(step, downhill)
 
 
-@kernel
-def _descend(problem: _Problem, conic: _Conic, best: _Conic) -> _Conic:
-    """The better of `best` and all that is met on the way down. One step uphill may cross a curved valley."""
-    lowest, damping, strikes = conic, 0.1, 0
-    for _ in range(_MOST_STEPS):
-        if _epsilon(conic) < _epsilon(best) and _is_plausible(problem, conic):
-            best = conic
-        step, promise = _step(problem, conic, damping)
-        if not promise > 1e-3 + 1e-3 * _cost(conic):
-            break
-        step = min(1.0, _LONGEST_STEP / norm(step)) * step
-        conic = _conic_at(problem, conic.point + step, conic.sense)
-        if not problem.log_floor - 0.5 < conic.point.x < math.log(FARTHEST_AU):
-            break
-        if _cost(conic) < _cost(lowest):
-            lowest, damping, strikes = conic, 0.5 * damping, 0
-        elif strikes > 0:
-            conic, damping, strikes = lowest, 10.0 * damping + 0.3 * _cost(lowest), 0
-        else:
-            strikes = 1
-    return best
+@inlined
+def _judged(progress: _Progress, conic: _Conic) -> tuple[_Progress, bool]:
+    """One step uphill may cross a curved valley. Also says whether, after a second, the descent goes back."""
+    lowest, lowest_cost, damping, strikes = progress
+    cost = _cost(conic)
+    if cost < lowest_cost:
+        return _Progress(conic.point, cost, 0.5 * damping, 0.0), False
+    if strikes > 0.0:  # the next turn finds the lowest point anew, and halves the damping
+        return _Progress(lowest, math.inf, 2.0 * (10.0 * damping + 0.3 * lowest_cost), 0.0), True
+    return _Progress(lowest, lowest_cost, damping, 1.0), False
 
 
-@kernel
-def _from_roots(problem: _Problem, method: MethodResult, best: _Conic) -> _Conic:
-    for k in range(method.solution_count):
-        root, seen = method.solutions[k], problem.second
-        r1, r2 = _positions(problem, root.rho1_au, root.rho2_au)
-        momentum = cross(r2, seen.q_dot + root.rho2_dot_au_day * seen.e + root.rho2_au * seen.e_dot)
-        point = Vector(
-            math.log(root.rho1_au), math.log(root.rho2_au / root.rho1_au), math.log(norm(momentum))
-        )
-        if root.bound or not _epsilon(best) < 1.0:
-            best = _descend(
-                problem, _conic_at(problem, point, math.copysign(1.0, dot(momentum, cross(r1, r2)))), best
-            )
-    return best
+@inlined
+def _either(is_first: bool, first: Any, second: Any) -> Any:
+    return first if is_first else second
+
+
+@inlined
+def _problem_in(descents: _Descents, lane: int, excess_squared: float) -> _Problem:
+    vectors = [lane_vector(descents.vectors[k], lane) for k in range(12)]
+    weights = RateWeights(Whitener(*vectors[8:10]), Whitener(*vectors[10:]), descents.coupling[lane])
+    first, second = Sighting(0.0, *vectors[:4]), Sighting(0.0, *vectors[4:8])
+    return _Problem(first, second, weights, descents.log_floor[lane], excess_squared)
+
+
+@in_lanes
+def _take_step(lane: int, descents: _Descents, excess_squared: float) -> bool:
+    """Keeps the best conic that is met. Gives whether the descent goes on."""
+    d, problem = descents, _problem_in(descents, lane, excess_squared)
+    conic = _conic_at(problem, lane_vector(d.point, lane), d.sense[lane])
+    before = _Progress(lane_vector(d.lowest, lane), d.lowest_cost[lane], d.damping[lane], d.strikes[lane])
+    progress, goes_back = _judged(before, conic)
+    best, d.best_sense[lane], d.best_epsilon[lane] = _either(
+        (_epsilon(conic) < d.best_epsilon[lane]) & _is_plausible(problem, conic),
+        (conic.point, conic.sense, _epsilon(conic)),
+        (lane_vector(d.best, lane), d.best_sense[lane], d.best_epsilon[lane]),
+    )
+    step, promise = _step(problem, conic, progress.damping)
+    ahead = conic.point + min(1.0, _LONGEST_STEP / norm(step)) * step
+    set_lane(d.best, lane, best)
+    set_lane(d.point, lane, _either(goes_back, progress.lowest, ahead))
+    set_lane(d.lowest, lane, progress.lowest)
+    _, d.lowest_cost[lane], d.damping[lane], d.strikes[lane] = progress
+    d.steps[lane] += _either(goes_back, 0.0, 1.0)
+    is_inside = (problem.log_floor - 0.5 < ahead.x) & (ahead.x < math.log(FARTHEST_AU))
+    return goes_back | (promise > 1e-3 + 1e-3 * _cost(conic)) & is_inside & (d.steps[lane] < _MOST_STEPS)
+
+
+@inlined
+def _start_at_root(seen1: Sighting, seen2: Sighting, root: RootSolution) -> tuple[Vector, float]:
+    r1, r2 = seen1.q + root.rho1_au * seen1.e, seen2.q + root.rho2_au * seen2.e
+    momentum = cross(r2, seen2.q_dot + root.rho2_dot_au_day * seen2.e + root.rho2_au * seen2.e_dot)
+    point = Vector(math.log(root.rho1_au), math.log(root.rho2_au / root.rho1_au), math.log(norm(momentum)))
+    return point, math.copysign(1.0, dot(momentum, cross(r1, r2)))
 
 
 @inlined
@@ -172,24 +213,55 @@ def _range_at(seen: Sighting, distance_au: float) -> float:
     return math.sqrt(along * along + distance_au * distance_au - dot(seen.q, seen.q)) - along
 
 
-@kernel
-def _circle(problem: _Problem, distance_au: float) -> _Conic:
-    """The prograde circle at this distance from the Sun."""
-    rho1, rho2 = _range_at(problem.first, distance_au), _range_at(problem.second, distance_au)
-    r1, r2 = _positions(problem, rho1, rho2)
+@inlined
+def _start_on_circle(seen1: Sighting, seen2: Sighting, distance_au: float) -> tuple[Vector, float]:
+    """The prograde one at this distance from the Sun."""
+    rho1, rho2 = _range_at(seen1, distance_au), _range_at(seen2, distance_au)
+    r1, r2 = seen1.q + rho1 * seen1.e, seen2.q + rho2 * seen2.e
     point = Vector(math.log(rho1), math.log(rho2 / rho1), 0.5 * math.log(GM * distance_au))
-    return _conic_at(problem, point, math.copysign(1.0, dot(cross(r1, r2), ECLIPTIC_POLE)))
+    return point, math.copysign(1.0, dot(cross(r1, r2), ECLIPTIC_POLE))
 
 
 @kernel
-def _nearest_conic(problem: _Problem, result: Algebra) -> _Conic:
-    """Noise can turn the true roots complex, so circles are tried too until ε is under 1."""
-    best = _conic_at(problem, Vector(math.nan, math.nan, math.nan), 1.0)
-    best = _from_roots(problem, result.p18, _from_roots(problem, result.p9, best))
-    for distance_au in GCD_STARTS_AU:
-        if not _epsilon(best) < 1.0:
-            best = _descend(problem, _circle(problem, distance_au), best)
-    return best
+def _restart(descents: _Descents, lane: int, a: Attributable, b: Attributable, result: Algebra) -> bool:
+    """From the pair's next start, if it has one.
+
+    Noise can turn the true roots complex, so unbound roots and circles are tried too until ε is under 1.
+    """
+    first, second, is_found = sighting_of(a), sighting_of(b), descents.best_epsilon[lane] < 1.0
+    of_p9 = np.int64(result.p9.solution_count)
+    roots = of_p9 + result.p18.solution_count
+    for k in range(descents.starts[lane], roots + len(GCD_STARTS_AU) * (not is_found)):
+        if k < roots:
+            root = result.p9.solutions[k] if k < of_p9 else result.p18.solutions[k - of_p9]
+            if is_found and not root.bound:
+                continue
+            point, descents.sense[lane] = _start_at_root(first, second, root)
+        else:
+            point, descents.sense[lane] = _start_on_circle(first, second, GCD_STARTS_AU[k - roots])
+        set_lane(descents.point, lane, point)
+        descents.lowest_cost[lane], descents.damping[lane] = math.inf, 2.0 * _FIRST_DAMPING
+        descents.strikes[lane], descents.steps[lane], descents.starts[lane] = 0.0, 0.0, k + 1
+        return True
+    return False
+
+
+@kernel
+def _problem_of(a: Attributable, b: Attributable, excess_squared: float) -> _Problem:
+    first, second = sighting_of(a), sighting_of(b)
+    floor_au = max(HILL_RADIUS_AU, min(GCD_NEAREST_AU, GCD_SLOWEST_AU_DAY / norm(first.e_dot)))
+    return _Problem(first, second, rate_weights(a, b, first, second), math.log(floor_au), excess_squared)
+
+
+@kernel
+def _load(descents: _Descents, lane: int, row: int, problem: _Problem) -> None:
+    whiten1, whiten2, descents.coupling[lane] = problem.weights
+    (_, e1, e1_dot, q1, q1_dot), (_, e2, e2_dot, q2, q2_dot) = problem.first, problem.second
+    sightings = e1, e1_dot, q1, q1_dot, e2, e2_dot, q2, q2_dot
+    for k, vector in enumerate((*sightings, whiten1.first, whiten1.second, whiten2.first, whiten2.second)):
+        set_lane(descents.vectors[k], lane, vector)
+    descents.log_floor[lane], descents.best_epsilon[lane] = problem.log_floor, math.inf
+    descents.row[lane], descents.starts[lane] = row, 0
 
 
 @kernel
@@ -212,20 +284,32 @@ def _write_root(problem: _Problem, conic: _Conic, result: Algebra) -> None:
 
 
 @kernel
+def _finish(descents: _Descents, lane: int, problem: _Problem, epsilon: float, result: Algebra) -> None:
+    result.gcd_epsilon, result.gcd_degree = descents.best_epsilon[lane], 0
+    result.gcd.outcome = Outcome.COPRIME.value
+    if result.gcd_epsilon <= epsilon:
+        _write_root(
+            problem, _conic_at(problem, lane_vector(descents.best, lane), descents.best_sense[lane]), result
+        )
+
+
+@kernel
 def gcd_by_weights(
     firsts: np.ndarray, seconds: np.ndarray, epsilon: float, excess_au_day: float, algebra: np.ndarray
 ) -> None:
     """Fill in the ε-gcd of ALGEBRA records whose p9 and p18 are solved. The excess is the most v∞ allowed."""
-    for row in range(len(algebra)):
-        result, a, b = algebra[row], firsts[row], seconds[row]
-        if not is_solved(result):
-            continue
-        first, second = sighting_of(a), sighting_of(b)
-        floor_au = max(HILL_RADIUS_AU, min(GCD_NEAREST_AU, GCD_SLOWEST_AU_DAY / norm(first.e_dot)))
-        problem = _Problem(
-            first, second, rate_weights(a, b, first, second), math.log(floor_au), excess_au_day**2
-        )
-        conic = _nearest_conic(problem, result)
-        result.gcd_epsilon, result.gcd_degree, result.gcd.outcome = _epsilon(conic), 0, Outcome.COPRIME.value
-        if result.gcd_epsilon <= epsilon:
-            _write_root(problem, conic, result)
+    descents, excess_squared, busy, going, waiting = _new_descents(), excess_au_day**2, 0, 0, 0
+    while busy or waiting < len(algebra):
+        for lane in range(LANES):
+            while not going >> lane & 1 and (busy >> lane & 1 or waiting < len(algebra)):
+                row = descents.row[lane] if busy >> lane & 1 else waiting
+                result, a, b = algebra[row], firsts[row], seconds[row]
+                if not busy >> lane & 1:
+                    _load(descents, lane, row, _problem_of(a, b, excess_squared))
+                    busy, waiting = busy | is_solved(result) << lane, waiting + 1
+                elif _restart(descents, lane, a, b, result):
+                    going |= 1 << lane
+                else:
+                    _finish(descents, lane, _problem_of(a, b, excess_squared), epsilon, result)
+                    busy ^= 1 << lane
+        going = _take_step(going, descents, excess_squared)

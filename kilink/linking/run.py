@@ -14,13 +14,13 @@ from kilink.execution.sharing import derived, shared
 from kilink.execution.units import Arrays, Task, Unit, equal_parts
 from kilink.fitting.arcs import ARC, ArcSet, new_collector, new_fitter
 from kilink.linking.conflicts import disputes, free_and_contested, winners_among
-from kilink.linking.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
 from kilink.orbits.forces import Perturbers
 from kilink.parameters.links import APPARITION_DAYS, MODEST_SECONDS
 from kilink.progress import Progress
 from kilink.search.attribution import CrossMatch, cross_match_on, new_cross_match
 from kilink.search.claims import Claims
 from kilink.search.night_index import NightIndex
+from kilink.search.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
 from kilink.search.table import SearchTable
 from kilink.settings import Settings
 from kilink.tally import Tally

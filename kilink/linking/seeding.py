@@ -17,7 +17,6 @@ from kilink.fitting.minima import Minima, branch_of
 from kilink.fitting.pair_model import is_bound, pair_problem, trial_at
 from kilink.linking.growth import grow
 from kilink.linking.run import LinkRun, cross_match_for, evidence_for, report_left_out, result_of
-from kilink.linking.stretches import column_in, index_among
 from kilink.orbits.attributable import have_rates
 from kilink.orbits.integrator import put_state
 from kilink.orbits.kepler import propagate
@@ -32,6 +31,7 @@ from kilink.parameters.links import (
 )
 from kilink.search.attribution import CrossMatch
 from kilink.search.partners import Search, find_partners, new_search
+from kilink.search.stretches import column_in, index_among
 from kilink.search.tiles import LEAST_LINK_TILE, divide
 
 _WORK_A_UNIT = 300_000  # a few seconds, since an object at a tile's border is found twice

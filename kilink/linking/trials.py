@@ -20,13 +20,13 @@ from kilink.execution.units import Arrays
 from kilink.fitting.admissible import has_rate
 from kilink.fitting.arcs import ARC, Arc, ArcSet, Columns, holds, load_arc
 from kilink.linking.run import LinkRun
-from kilink.linking.stretches import index_in, table_in
 from kilink.orbits.attributable import State
 from kilink.orbits.kepler import propagate
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
 from kilink.parameters.evidence import ALIKE_RAD_DAY, ALIKE_SPEED_SHARE, COVERED_RAD, ORIGINS_A_SAMPLE
 from kilink.search.box_tree import find_overlaps
 from kilink.search.night_index import NO_RATE_RAD_DAY, Night, NightIndex
+from kilink.search.stretches import index_in, table_in
 
 
 class _Count(NamedTuple):

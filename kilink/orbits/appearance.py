@@ -58,7 +58,10 @@ def dimming_at_slope(r: Vector, line_of_sight: Vector, phase_slope: float) -> fl
     distances = norm(r) * norm(line_of_sight)
     cosine = max(-0.85, min(1.0, dot(r, line_of_sight) / distances))
     half_tangent = math.sqrt((1.0 - cosine) / (1.0 + cosine))
-    steep, shallow = math.exp(-3.33 * half_tangent**0.63), math.exp(-1.87 * half_tangent**1.22)
+    steep, shallow = (
+        math.exp(-3.33 * math.pow(half_tangent, 0.63)),
+        math.exp(-1.87 * math.pow(half_tangent, 1.22)),
+    )
     return 2.5 * math.log10(distances * distances / ((1.0 - slope) * steep + slope * shallow))
 
 

@@ -28,12 +28,22 @@ SHORT_WAY = Branch(0, -1, 0)
 
 
 @inlined
+def short_arc_falls(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, Vector]:
+    """By Simpson's rule, the velocities at its ends less the mean one, and the Sun's pull in its middle."""
+    pull1, pull2 = solar_pull(r1), solar_pull(r2)
+    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
+    return (
+        (-days / 6.0) * (pull1 + 2.0 * pull_midway),
+        (days / 6.0) * (pull2 + 2.0 * pull_midway),
+        pull_midway,
+    )
+
+
+@inlined
 def short_arc_velocities(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, Vector]:
     """By Simpson's rule, the velocities at its ends, and the Sun's pull in its middle."""
-    pull1, pull2, mean_velocity = solar_pull(r1), solar_pull(r2), (1.0 / days) * (r2 - r1)
-    pull_midway = solar_pull(0.5 * (r1 + r2) - (days * days / 16.0) * (pull1 + pull2))
-    v1 = mean_velocity - (days / 6.0) * (pull1 + 2.0 * pull_midway)
-    return v1, mean_velocity + (days / 6.0) * (pull2 + 2.0 * pull_midway), pull_midway
+    (fall1, fall2, pull_midway), mean_velocity = short_arc_falls(r1, r2, days), (1.0 / days) * (r2 - r1)
+    return mean_velocity + fall1, mean_velocity + fall2, pull_midway
 
 
 @inlined
@@ -41,19 +51,29 @@ def _gauss_series(x: float) -> float:
     """The hypergeometric function F(3, 1; 5/2; x), for small x."""
     series = 1.0
     for n in range(10, 0, -1):
-        series = 1.0 + x * series * ((2.0 * n + 4.0) / (2.0 * n + 3.0))
+        series = 1.0 + x * ((2.0 * n + 4.0) / (2.0 * n + 3.0)) * series
     return series
 
 
 @inlined
+def _first_sector_ratio(m: float) -> float:
+    return 1.0 + m * (4.0 / 3.0 - 1.5 * m)
+
+
+@inlined
+def _sector_step(m: float, ell: float, y: float) -> float:
+    """Towards Gauss's ratio y of sector to triangle, for which y = 1 + X(m/y² − ℓ) m/y²."""
+    w = m / (y * y)
+    series = _gauss_series(w - ell)
+    big_x = 4.0 / 3.0 * series
+    return y * (1.0 + big_x * w - y) / (y + 2.0 * w * (big_x + 1.6 * w * series * series))
+
+
+@inlined
 def _sector_ratio(m: float, ell: float) -> float:
-    """Gauss's ratio y of sector to triangle, from y = 1 + X(m/y² − ℓ) m/y²."""
-    y = 1.0 + m * (4.0 / 3.0 - 1.5 * m)
+    y = _first_sector_ratio(m)
     for _ in range(8):
-        w = m / (y * y)
-        series = _gauss_series(w - ell)
-        big_x = 4.0 / 3.0 * series
-        step = (1.0 + big_x * w - y) / (1.0 + 2.0 * w * (big_x + 1.6 * w * series * series) / y)
+        step = _sector_step(m, ell, y)
         y += step
         if abs(step) < 1e-11:
             break
@@ -126,15 +146,37 @@ def _long_arc(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vect
     )
 
 
+@inlined
+def _gauss_numbers(r1: Vector, r2: Vector, days: float) -> tuple[float, float, bool]:
+    """His m and ℓ, and whether the arc is short enough for his series."""
+    kappa_squared = 2.0 * (norm(r1) * norm(r2) + dot(r1, r2))
+    kappa = math.sqrt(kappa_squared)
+    m, ell = GM * days * days / (kappa * kappa_squared), 0.5 * ((norm(r1) + norm(r2)) / kappa - 1.0)
+    return m, ell, (m < 0.25) & (ell < 0.15)
+
+
+@inlined
+def _velocities(r1: Vector, r2: Vector, g: float) -> tuple[Vector, Vector]:
+    """From Lagrange's g."""
+    mean_velocity, fall = (r2 - r1) / g, GM * g / (norm(r1) * norm(r2) + dot(r1, r2))
+    return mean_velocity + (fall / norm(r1)) * r1, mean_velocity - (fall / norm(r2)) * r2
+
+
 @kernel
 def lambert(r1: Vector, r2: Vector, days: float, branch: Branch) -> tuple[Vector, Vector]:
     """The velocities at both ends, or NaN."""
-    length1, length2 = norm(r1), norm(r2)
-    kappa_squared = 2.0 * (length1 * length2 + dot(r1, r2))
-    kappa = math.sqrt(kappa_squared)
-    m, ell = GM * days * days / (kappa * kappa_squared), 0.5 * ((length1 + length2) / kappa - 1.0)
-    if branch.sense != 0 or not (m < 0.25 and ell < 0.15):
+    m, ell, is_short = _gauss_numbers(r1, r2, days)
+    if branch.sense != 0 or not is_short:
         return _long_arc(r1, r2, days, branch)
-    g = days / _sector_ratio(m, ell)
-    mean_velocity, fall = (r2 - r1) / g, 2.0 * GM * g / kappa_squared
-    return mean_velocity + (fall / length1) * r1, mean_velocity - (fall / length2) * r2
+    return _velocities(r1, r2, days / _sector_ratio(m, ell))
+
+
+@inlined
+def short_lambert(r1: Vector, r2: Vector, days: float) -> tuple[Vector, Vector, bool]:
+    """The short way round, in two steps and so with no branch. Also says whether those were enough."""
+    m, ell, is_short = _gauss_numbers(r1, r2, days)
+    y = _first_sector_ratio(m)
+    y += _sector_step(m, ell, y)
+    step = _sector_step(m, ell, y)
+    v1, v2 = _velocities(r1, r2, days / (y + step))
+    return v1, v2, is_short & (abs(step) < 1e-5)

@@ -89,6 +89,18 @@ def east_of(direction: Vector) -> Vector:
     return Vector(-direction.y / length, direction.x / length, 0.0)
 
 
+@inlined
+def narrowed(number: float) -> float:
+    """In single precision."""
+    return np.float32(number)  # type: ignore[return-value]
+
+
+@inlined
+def single(a: Vector) -> Vector:
+    """In single precision."""
+    return Vector(narrowed(a.x), narrowed(a.y), narrowed(a.z))
+
+
 def lengths(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 

@@ -1,18 +1,17 @@
-"""Judges listed pairs from every start, and adds the paper's polynomials to any judged pairs."""
+"""Judges listed pairs from every start."""
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from kilink.astrometry.table import Tracklets
 from kilink.compiling.kernels import inlined, kernel
-from kilink.evidence.verdicts import PAIR, Reason, Verdict, set_verdict, write_verdict
+from kilink.evidence.verdicts import PAIR, JudgedPair, Reason, Verdict, set_verdict, write_verdict
 from kilink.execution.runner import Runner
-from kilink.execution.units import Arrays, Unit
+from kilink.execution.units import Arrays
 from kilink.fitting.admissible import (
     APPROACHING,
     HYPERBOLIC,
@@ -27,44 +26,33 @@ from kilink.fitting.admissible import (
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, fit_from_ranges, has_fit, may_go_round
 from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.integrals.p9 import p9_ranges, p9_workspace
-from kilink.integrals.pipeline import has_bound_orbit, has_slow_hyperbola, is_degenerate, solve_pairs
 from kilink.orbits.attributable import Attributable, sighting_of
 from kilink.orbits.vectors import norm
+from kilink.pairing.blocks import PairBlock, blocks_of, with_algebra
 from kilink.pairing.near_earth import add_planets, is_pulled
 from kilink.parameters.pairs import CHI2_LIMIT, FARTHEST_AU, LONGEST_SCREENED_DAYS
 from kilink.progress import Progress
-from kilink.search.screen import (
-    SCREEN,
-    ScreenBlock,
-    fit_from_fixed_ranges,
-    fit_from_screen,
-    load_pair,
-    screen_block,
-)
+from kilink.search.screen import SCREEN, ScreenBlock, fit_from_fixed_ranges, fit_from_screen, screen_block
 from kilink.settings import Settings
 from kilink.tally import Tally
 
-_PAIRS_A_BLOCK = 1024
 _LISTED_PAIRS_A_UNIT = 256
-
-
-@dataclass(frozen=True)
-class PairBlock:
-    """Consecutive judged pairs."""
-
-    pairs: np.ndarray  # PAIR
-    algebra: np.ndarray  # for each pair, what kilink.integrals.pipeline.solve_pairs gives
 
 
 @kernel
 def _fit_zone(
-    a: Attributable, b: Attributable, zone: Zone, block: ScreenBlock, roots: np.ndarray, minima: Minima
+    attributables: np.ndarray,
+    a: Attributable,
+    zone: Zone,
+    block: ScreenBlock,
+    roots: np.ndarray,
+    minima: Minima,
 ) -> None:
-    """From every start. `roots` are those of p9."""
+    """From every start. `roots` are those of p9, and the block's first row is the second tracklet's."""
+    b = attributables[block.rows[0]]
     problem, gap_days = in_zone(pair_problem(a, b), zone.kind), b.mjd_tdb - a.mjd_tdb
     if gap_days <= LONGEST_SCREENED_DAYS:
-        load_pair(block, 0, problem)
-        screen_block(block, 1, problem.first, zone)
+        screen_block(block, 1, attributables, a, zone, CHI2_LIMIT, False)
         fit_from_screen(a, b, block, 0, zone, 1e4, minima)
     if is_head_on(zone.kind):
         return
@@ -78,8 +66,11 @@ def _fit_zone(
 
 
 @kernel
-def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple, minima: Minima) -> None:
-    block, p9_work, roots = scratch
+def _fit_zones(
+    attributables: np.ndarray, pair: JudgedPair, zones: int, scratch: tuple, minima: Minima
+) -> None:
+    (block, p9_work, roots), a, b = scratch, attributables[pair.a], attributables[pair.b]
+    block.rows[0] = pair.b
     problem, minima.found = pair_problem(a, b), 0
     count = p9_ranges(problem.first, problem.second, p9_work, roots)
     for kind in range(ZONE_KINDS):
@@ -89,7 +80,7 @@ def _fit_zones(a: Attributable, b: Attributable, zones: int, scratch: tuple, min
             and kind != RECEDING
             and not (kind == APPROACHING and has_fit(minima, CHI2_LIMIT))
         ):
-            _fit_zone(a, b, zone_of(a, kind), block, roots[:count], minima)
+            _fit_zone(attributables, a, zone_of(a, kind), block, roots[:count], minima)
 
 
 @inlined
@@ -115,7 +106,7 @@ def _fit_pairs(
         elif are_the_same(a, b):
             set_verdict(pairs[k], Verdict.UNDECIDED, Reason.SAME_TRACKLET)
         else:
-            _fit_zones(a, b, zones, scratch, minima[k])
+            _fit_zones(attributables, pairs[k], zones, scratch, minima[k])
             densities[k] = write_verdict(a, b, minima[k], zones, pairs[k])
             pairs[k].perturbed = is_pulled(a, b, minima[k], pairs[k])
 
@@ -133,40 +124,8 @@ def fit_listed(
     return pairs, densities
 
 
-def _apply_paper_verdicts(pairs: np.ndarray, algebra: np.ndarray, settings: Settings) -> None:
-    """Replace the fit's verdicts where the user asked for p9's or the ε-gcd's."""
-    if settings.decide == "fit":
-        return
-    found, missing = {
-        "p9": (Reason.P9_BOUND_ORBIT, Reason.P9_NO_BOUND_ORBIT),
-        "gcd": (Reason.GCD_BOUND_ORBIT, Reason.GCD_NO_BOUND_ORBIT),
-    }[settings.decide]
-    cases = [
-        pairs["verdict"] == Verdict.UNDECIDED,
-        is_degenerate(algebra),
-        has_bound_orbit(algebra, settings.decide),
-        has_slow_hyperbola(algebra, settings.decide) & settings.unbound,
-    ]
-    pairs["reason"] = np.select(
-        cases, [pairs["reason"], Reason.DEGENERATE, found, Reason.UNBOUND_ROOT], missing
-    )
-    pairs["verdict"] = np.select(
-        cases, [Verdict.UNDECIDED, Verdict.UNDECIDED, Verdict.ACCEPT, Verdict.ACCEPT], Verdict.REJECT
-    )
-
-
-def algebra_task(settings: Settings, unit: Arrays) -> Arrays:
-    """The unit's attributables are the first tracklets of its pairs, then the second ones."""
-    first, second = np.split(np.arange(len(unit["attributables"])), 2)
-    return {
-        "algebra": solve_pairs(
-            unit["attributables"], first, second, settings.epsilon, settings.gcd_method, settings.unbound
-        )
-    }
-
-
 def listed_task(settings: Settings, unit: Arrays) -> Arrays:
-    """The unit's attributables are laid out as for `algebra_task`."""
+    """The unit's attributables are the first tracklets of its pairs, then the second ones."""
     first, second = np.split(np.arange(len(unit["attributables"])), 2)
     pairs, _ = fit_listed(unit["attributables"], first, second, zone_bits(settings.unbound))
     if not settings.unbound:
@@ -174,31 +133,13 @@ def listed_task(settings: Settings, unit: Arrays) -> Arrays:
         again, _ = fit_listed(unit["attributables"], first[rejected], second[rejected], 1 << HYPERBOLIC)
         fits = again["verdict"] == Verdict.ACCEPT
         pairs["unbound_chi2"][rejected[fits]] = again["minima"]["chi2"][fits, 0]
-    pairs["a"], pairs["b"] = np.split(unit["rows"], 2)
-    return {"pairs": pairs}
+    every_pair = replace(settings, keep_rejected=True, max_chance=1.0)
+    return with_algebra(unit["attributables"], pairs, every_pair) | {"rows": unit["rows"]}
 
 
 def _ends(tracklets: Tracklets, first: np.ndarray, second: np.ndarray) -> Arrays:
     rows = np.concatenate([first, second])
     return {"rows": rows, "attributables": tracklets.attributables[rows]}
-
-
-def with_algebra(
-    tracklets: Tracklets, results: Iterable[np.ndarray], settings: Settings, runner: Runner
-) -> Iterator[PairBlock]:
-    waiting: deque[np.ndarray] = deque()
-
-    def units() -> Iterator[Unit]:
-        for pairs in results:
-            for start in range(0, len(pairs), _PAIRS_A_BLOCK):
-                block = pairs[start : start + _PAIRS_A_BLOCK].copy()
-                waiting.append(block)
-                yield partial(_ends, tracklets, block["a"], block["b"])
-
-    for result in runner.map(None, partial(algebra_task, settings), units()):
-        block = PairBlock(waiting.popleft(), result["algebra"])
-        _apply_paper_verdicts(block.pairs, block.algebra, settings)
-        yield block
 
 
 def judge_pairs(
@@ -216,8 +157,8 @@ def judge_pairs(
         rows[start : start + _LISTED_PAIRS_A_UNIT] for start in range(0, len(rows), _LISTED_PAIRS_A_UNIT)
     )
     units = (partial(_ends, tracklets, chunk[:, 0], chunk[:, 1]) for chunk in chunks)
-    results = (result["pairs"] for result in runner.map("listed", partial(listed_task, settings), units))
-    for block in with_algebra(tracklets, results, settings, runner):
+    results = runner.map("listed", partial(listed_task, settings), units)
+    for block in (block for result in results for block in blocks_of(result, result["rows"])):
         tally.pairs_in_reach += len(block.pairs)
         tally.pairs_screened += len(block.pairs)
         tally.pairs_fitted += len(block.pairs)

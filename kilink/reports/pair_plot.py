@@ -14,7 +14,7 @@ from kilink.fitting.minima import chi2_map
 from kilink.integrals.pipeline import diagnose
 from kilink.integrals.results import Diagnostics
 from kilink.orbits.attributable import Attributable
-from kilink.pairing.pairs import PairBlock
+from kilink.pairing.blocks import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT
 from kilink.reports.pair_records import pair_records
 from kilink.reports.schema import PairRecord

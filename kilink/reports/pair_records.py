@@ -13,7 +13,7 @@ from kilink.astrometry.table import Tracklets
 from kilink.evidence.verdicts import REASON_TEXT, Reason, Verdict
 from kilink.integrals.results import Outcome
 from kilink.orbits.elements import Elements
-from kilink.pairing.pairs import PairBlock
+from kilink.pairing.blocks import PairBlock
 from kilink.reports.columns import leading, tracklet_cells
 from kilink.reports.schema import PairRecord
 from kilink.reports.templates import HOLE, filled, looked_up, members, numerals

@@ -12,7 +12,7 @@ from kilink.constants import ARCSEC_RAD
 from kilink.integrals.results import OUTCOME_TEXT, Outcome
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.classes import classes_of
-from kilink.pairing.pairs import PairBlock
+from kilink.pairing.blocks import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT, GCD_NEAREST_AU, POORLY_KNOWN_SHARE
 from kilink.reports.columns import dates, sky_degrees
 from kilink.reports.layout import Screen

@@ -8,7 +8,7 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.orbits.classes import classes_of
 from kilink.orbits.elements import Elements
-from kilink.pairing.pairs import PairBlock
+from kilink.pairing.blocks import PairBlock
 from kilink.parameters.pairs import CHI2_LIMIT, POORLY_KNOWN_SPREAD
 from kilink.reports import terminal
 from kilink.reports.columns import comma_separated, csv_list, dates, decoded, detection_ids, tracklet_fields

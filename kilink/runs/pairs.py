@@ -7,7 +7,8 @@ import numpy as np
 from kilink.astrometry.table import Tracklets
 from kilink.errors import KilinkError
 from kilink.execution.runner import Runner
-from kilink.pairing.pairs import PairBlock, judge_pairs
+from kilink.pairing.blocks import PairBlock
+from kilink.pairing.pairs import judge_pairs
 from kilink.progress import Progress
 from kilink.settings import Settings
 from kilink.tally import Tally

@@ -11,6 +11,14 @@ import numpy as np
 from kilink.compiling.kernels import allocating_kernel, kernel
 
 
+def leaf_places(count: int) -> list[int]:
+    """Where the leaves of a branch with so many are, from its own node."""
+    if count < 2:
+        return [0] * count
+    half = count // 2
+    return [1 + k for k in leaf_places(half)] + [2 * half + k for k in leaf_places(count - half)]
+
+
 class BoxTrees(NamedTuple):
     low: np.ndarray  # [node, dimension]
     high: np.ndarray

@@ -25,6 +25,7 @@ NIGHT = np.dtype(
         ("spread_days", "f8"),  # how far any tracklet's time and observer are from these
         ("spread_au", "f8"),
         ("spread_au_day", "f8"),
+        ("velocity_ellipsoid", "f8", (3, 3)),  # as a covariance. It holds every observer's, about the mean
         ("start", "i8"),  # rows of its tracklets
         ("stop", "i8"),
         ("fast_start", "i8"),  # its stretch of NightIndex.fast
@@ -48,6 +49,16 @@ def _mean_and_spread(vectors: np.ndarray, starts: np.ndarray) -> tuple[np.ndarra
     return mean, np.maximum.reduceat(lengths(vectors - np.repeat(mean, counts, axis=0)), starts[:-1])
 
 
+def _ellipsoids(offsets: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Each night's covariance, grown until it holds every offset. The Earth's spin makes them flat."""
+    counts = np.diff(starts)
+    products = (offsets[:, :, None] * offsets[:, None, :]).reshape(-1, 9)
+    shapes = np.add.reduceat(products, starts[:-1]).reshape(-1, 3, 3) / counts[:, None, None]
+    shapes += (1e-4 * np.einsum("nii->n", shapes) + 1e-30)[:, None, None] * np.eye(3)
+    squares = np.einsum("ij,ij->i", products, np.repeat(np.linalg.inv(shapes).reshape(-1, 9), counts, axis=0))
+    return shapes * np.maximum.reduceat(squares, starts[:-1])[:, None, None]
+
+
 def _describe_nights(attributables: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nights, and the days from each tracklet to its night's moment."""
     mjd, nights = attributables["mjd_tdb"], np.zeros(len(starts) - 1, NIGHT)
@@ -59,6 +70,8 @@ def _describe_nights(attributables: np.ndarray, starts: np.ndarray) -> tuple[np.
     kick = -GM * days * q / lengths(q)[:, None] ** 3
     nights["observer_au"], nights["spread_au"] = _mean_and_spread(q + days * (q_dot + 0.5 * kick), starts)
     nights["observer_au_day"], nights["spread_au_day"] = _mean_and_spread(q_dot + kick, starts)
+    offsets = q_dot + kick - np.repeat(nights["observer_au_day"], np.diff(starts), axis=0)
+    nights["velocity_ellipsoid"] = _ellipsoids(offsets, starts)
     return nights, days
 
 

@@ -11,23 +11,13 @@ from kilink.fitting.admissible import ZONE_KINDS, Zone, is_head_on, largest_sigm
 from kilink.fitting.encounters import any_could_be_mended
 from kilink.fitting.minima import MINIMA, Minima, fit_every_branch, has_fit
 from kilink.fitting.pair_model import in_zone, pair_problem
-from kilink.orbits.attributable import Attributable, sighting_of
+from kilink.orbits.attributable import sighting_of
 from kilink.orbits.rate_weights import rate_model_variance
-from kilink.orbits.vectors import norm
-from kilink.parameters.astrometry import SAME_NIGHT_DAYS
 from kilink.parameters.evidence import BAND_STARTS_DAYS
-from kilink.parameters.pairs import FAST_RAD_DAY, LONGEST_SCREENED_DAYS, REACH_SIGMAS
+from kilink.parameters.pairs import LONGEST_SCREENED_DAYS, REACH_SIGMAS
 from kilink.search.night_index import NightIndex
 from kilink.search.reach import reachable_rows
-from kilink.search.screen import (
-    LANES,
-    SCREEN,
-    allow_for_earth,
-    fit_from_screen,
-    load_pair,
-    may_fit_nearby,
-    screen_block,
-)
+from kilink.search.screen import BLOCK_PAIRS, SCREEN, fit_from_screen, is_fast, screen_block
 from kilink.search.virtual_asteroids import REACH, lay_rows
 
 _SCRATCH = np.dtype(
@@ -103,10 +93,8 @@ def _keep_eligible(search: Search, row: int, zone: Zone, found_count: int, count
         search.last_asked_by[other], b = asker, search.attributables[other]
         if search.shortest_days <= b.mjd_tdb - a.mjd_tdb <= search.longest_days:
             search.scratch[0].screened += 1
-            is_simple = not search.is_near and b.mjd_tdb - a.mjd_tdb >= SAME_NIGHT_DAYS
-            if not (is_simple and is_head_on(zone.kind)) or may_fit_nearby(a, b, zone, search.chi2_limit):
-                search.candidates[count] = other
-                count += 1
+            search.candidates[count] = other
+            count += 1
     return count
 
 
@@ -138,19 +126,12 @@ def _list_candidates(search: Search, row: int, zone: Zone) -> int:
 
 
 @inlined
-def _is_fast(a: Attributable, b: Attributable) -> bool:
-    return max(norm(sighting_of(a).e_dot), norm(sighting_of(b).e_dot)) > FAST_RAD_DAY
-
-
-@inlined
 def _fit(search: Search, row: int, other: int, lane: int, zone: Zone, minima: Minima) -> bool:
     """Whether the pair reached the fit."""
     a, b, block = search.attributables[row], search.attributables[other], search.scratch[0].screen
     if b.mjd_tdb - a.mjd_tdb > LONGEST_SCREENED_DAYS:
         fit_every_branch(in_zone(pair_problem(a, b), zone.kind), a, b, minima)
         return True
-    if search.is_near and _is_fast(a, b):
-        allow_for_earth(block, lane, sighting_of(a), zone)
     return fit_from_screen(a, b, block, lane, zone, search.chi2_limit, minima)
 
 
@@ -162,7 +143,7 @@ def _is_worth_keeping(search: Search, row: int, other: int, minima: Minima) -> b
     return (
         search.is_near
         and minima.found > 0
-        and _is_fast(a, b)
+        and is_fast(sighting_of(a), sighting_of(b))
         and any_could_be_mended(pair_problem(a, b), minima)
     )
 
@@ -170,17 +151,19 @@ def _is_worth_keeping(search: Search, row: int, other: int, minima: Minima) -> b
 @kernel
 def _search_zone(search: Search, row: int, zone: Zone, kept: int) -> int:
     """Add to the `kept` partners of earlier zones, and to their minima. Gives the new count."""
-    a, scratch = search.attributables[row], search.scratch[0]
+    a, scratch, block = search.attributables[row], search.scratch[0], search.scratch[0].screen
     candidates = _list_candidates(search, row, zone)
-    for start in range(0, candidates, LANES):
-        lanes = min(LANES, candidates - start)
+    for start in range(0, candidates, BLOCK_PAIRS):
+        lanes = min(BLOCK_PAIRS, candidates - start)
+        unscreened = 0
         for lane in range(lanes):
-            load_pair(
-                scratch.screen, lane, pair_problem(a, search.attributables[search.candidates[start + lane]])
-            )
-        screen_block(scratch.screen, lanes, sighting_of(a), zone)
-        for lane in range(lanes):
-            other = search.candidates[start + lane]
+            other = block.rows[lane] = search.candidates[start + lane]
+            unscreened |= (search.attributables[other].mjd_tdb - a.mjd_tdb > LONGEST_SCREENED_DAYS) << lane
+        passed = screen_block(block, lanes, search.attributables, a, zone, search.chi2_limit, search.is_near)
+        for lane in range(lanes if passed | unscreened else 0):
+            if not (passed | unscreened) >> lane & 1:
+                continue
+            other = block.rows[lane]
             slot = search.slots[other]
             if slot >= kept or search.partners[slot] != other:
                 slot, search.minima[kept].found = kept, 0

@@ -1,17 +1,15 @@
 """Divides a search into independent pieces: windows of time, cut into sky tiles where they are crowded.
 
-Every tracklet is in the core of exactly one tile, which answers for what starts from it. Its halo holds
-whatever the core could reach, so nothing is lost or found twice at a border. The division depends on the
-tracklets alone, never on the number of workers.
+Every tracklet is in the core of exactly one tile, which answers for what starts from it. The division depends
+on the tracklets alone, never on the number of workers.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from kilink.constants import GM_SUN_AU3_DAY2 as GM
 from kilink.orbits.vectors import lengths
-from kilink.parameters.pairs import EARTH_SPIN_AU_DAY, FAST_RAD_DAY, SLOWEST_HEAD_ON_AU_DAY
+from kilink.parameters.pairs import FAST_RAD_DAY
 
 _SHORTEST_WINDOW_DAYS = 30.0
 # More tiles would find more objects twice, at their borders. Only a search for pairs needs them.
@@ -52,30 +50,10 @@ def divide(
     cores: list[np.ndarray] = []
     for window in _windows(attributables["mjd_tdb"], max(_SHORTEST_WINDOW_DAYS, gap_days)):
         rows, total = window.start + np.flatnonzero(work[window]), work[window].sum()
-        # Fast movers reach the whole sky. Kept apart, they do not widen the halo of every tile.
-        # They cost the most, so they go first: at the end they would keep all other workers waiting.
+        # Fast movers cost the most, so they go first: at the end they would keep all other workers waiting.
         fast = lengths(attributables["rate_rad_day"][rows]) > 0.5 * FAST_RAD_DAY
         for group in [rows] if total <= most_work else [rows[fast], rows[~fast]]:
             if len(group):
                 places = np.array([axis[group] for axis in attributables["direction"].T])
                 cores.extend(_halves(group, places, work[group], max(most_work, least_share * total)))
     return cores
-
-
-def with_halo(
-    attributables: np.ndarray, core: np.ndarray, days_before: float, days_after: float, head_on: bool = False
-) -> np.ndarray:
-    """The rows of a core and of all that a body in it could be, so many days before or after."""
-    inside = attributables[core]
-    span = inside["mjd_tdb"][[0, -1]] + [-days_before, days_after]
-    start = np.searchsorted(attributables["mjd_tdb"], span[0], "left")
-    nearby = attributables[start : np.searchsorted(attributables["mjd_tdb"], span[1], "right")]
-    centre = inside["direction"][np.argmax(inside["direction"] @ inside["direction"].mean(axis=0))]
-    radius = np.arccos(np.clip(inside["direction"] @ centre, -1.0, 1.0)).max()
-    days = max(days_before, days_after)
-    speeds = np.maximum(lengths(nearby["rate_rad_day"]), lengths(inside["rate_rad_day"]).max())
-    # Steady motion at the faster rate, with a margin, and the most that the Sun's tide can add.
-    reach = radius + 1.2 * days * speeds + 0.75 * GM * days**2 + 0.01
-    if head_on:  # the Earth's spin can hide so much of such a body's drift
-        reach += EARTH_SPIN_AU_DAY / SLOWEST_HEAD_ON_AU_DAY
-    return start + np.flatnonzero(np.arccos(np.clip(nearby["direction"] @ centre, -1.0, 1.0)) <= reach)

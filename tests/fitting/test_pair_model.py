@@ -31,7 +31,7 @@ def _chi2_and_cost(a, b, kind, log_rho, log_ratio):
 @kernel
 def _lowest_cost(a, b, log_rho, log_ratio):
     problem = pair_problem(a, b)
-    return cost_of(descend(problem, SHORT_WAY, trial_at(problem, SHORT_WAY, log_rho, log_ratio), math.inf))
+    return cost_of(descend(problem, SHORT_WAY, log_rho, log_ratio, math.inf))
 
 
 def true_logs(truth):

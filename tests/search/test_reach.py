@@ -5,14 +5,15 @@ import pytest
 
 from benchmarks.simulation import simulate_survey
 from kilink.compiling.kernels import kernel
+from kilink.constants import GM_SUN_AU3_DAY2
 from kilink.fitting.admissible import APPROACHING, HYPERBOLIC, ORDINARY, RECEDING, zone_of
-from kilink.fitting.pair_model import in_zone, pair_problem
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.vectors import lengths
 from kilink.parameters.pairs import CHI2_LIMIT
+from kilink.search.box_tree import build_trees, leaf_places
 from kilink.search.night_index import index_nights
 from kilink.search.reach import reachable_rows
-from kilink.search.screen import RUNGS, SCREEN, load_pair, may_fit_nearby, passes, screen_block
+from kilink.search.screen import SCREEN, screen_block
 from kilink.search.virtual_asteroids import REACH, lay_rows
 from tests.surveys import simulated_pairs, table_of
 
@@ -36,13 +37,9 @@ def _reachable(a, kind, reach, index, found):
 
 
 @kernel
-def _passes_screen(a, b, kind, block):
-    load_pair(block, 0, in_zone(pair_problem(a, b), kind))
-    screen_block(block, 1, sighting_of(a), zone_of(a, kind))
-    passed = False
-    for rung in range(1, RUNGS):
-        passed |= passes(block, 0, rung, CHI2_LIMIT)
-    return passed
+def _passes_screen(attributables, first, second, kind, block):
+    a, block.rows[0] = attributables[first], second
+    return screen_block(block, 1, attributables, a, zone_of(a, kind), CHI2_LIMIT, False)
 
 
 @pytest.mark.parametrize("gap_days", [2.0, 20.0])
@@ -83,12 +80,15 @@ def test_a_slow_tracklet_is_not_offered_the_fast_movers_of_the_whole_sky(tmp_pat
 @pytest.mark.parametrize("kind", CLASSES)
 def test_the_screen_passes_true_pairs_and_stops_strangers(kind, gap_days, tmp_path):
     tracklets, rows = _pairs(tmp_path, kind, gap_days)
-    block, (firsts, seconds) = np.zeros(1, SCREEN)[0], tracklets.attributables[rows.T]
+    block, (firsts, seconds) = np.zeros(1, SCREEN)[0], rows.T
 
     def share_passed(partners):
         return np.mean(
             [
-                any(_passes_screen(a, b, zone, block) for zone in ZONES.get(kind, [ORDINARY]))
+                any(
+                    _passes_screen(tracklets.attributables, a, b, zone, block)
+                    for zone in ZONES.get(kind, [ORDINARY])
+                )
                 for a, b in zip(firsts, partners, strict=True)
             ]
         )
@@ -97,18 +97,22 @@ def test_the_screen_passes_true_pairs_and_stops_strangers(kind, gap_days, tmp_pa
     assert share_passed(np.roll(seconds, 1)) < (0.5 if kind in ("head-on", "close") else 0.1)
 
 
-@pytest.mark.parametrize("gap_days", [1.0, 4.0])
-def test_the_test_for_head_on_zones_keeps_what_the_ladder_would_and_stops_strangers(gap_days, tmp_path):
-    tracklets, rows = _pairs(tmp_path, "head-on", gap_days)
-    block, (firsts, seconds) = np.zeros(1, SCREEN)[0], tracklets.attributables[rows.T]
-    on_ladder = np.array(
-        [_passes_screen(a, b, RECEDING, block) for a, b in zip(firsts, seconds, strict=True)]
-    )
-    assert on_ladder.sum() > 50
+@pytest.mark.parametrize("stations", [("F51",), ("F51", "W84", "G96")], ids=["one station", "three"])
+def test_a_nights_ellipsoid_holds_every_observer_and_is_flat(stations, tmp_path):
+    field = simulate_survey(200, nights=(60570,), radius_deg=50.0, stations=stations)
+    attributables = table_of(field, tmp_path).attributables
+    for night in index_nights(attributables).nights:
+        own = attributables[night["start"] : night["stop"]]
+        pulls = GM_SUN_AU3_DAY2 * own["observer_au"] / lengths(own["observer_au"])[:, None] ** 3
+        velocities = own["observer_au_day"] - (night["mjd_tdb"] - own["mjd_tdb"])[:, None] * pulls
+        offsets = velocities - night["observer_au_day"]
+        squares = np.vecdot(offsets @ np.linalg.inv(night["velocity_ellipsoid"]), offsets)
+        assert squares.max() == pytest.approx(1.0, abs=1e-3)
+        assert np.sqrt(night["velocity_ellipsoid"][2, 2]) < 0.1 * night["spread_au_day"]
 
-    def share_kept(partners):
-        pairs = zip(firsts[on_ladder], partners[on_ladder], strict=True)
-        return np.mean([may_fit_nearby(a, b, zone_of(a, RECEDING), CHI2_LIMIT) for a, b in pairs])
 
-    assert share_kept(seconds) >= 0.99
-    assert share_kept(np.roll(seconds, 1)) < 0.5
+@pytest.mark.parametrize("count", [1, 2, 7, 16])
+def test_the_leaves_of_a_branch_are_where_the_walk_looks(count):
+    corners = np.random.default_rng(count).normal(size=(count, 3))
+    trees = build_trees(corners, corners, np.ones(3), np.array([0, count]))
+    assert leaf_places(count) == np.flatnonzero(trees.item >= 0).tolist()

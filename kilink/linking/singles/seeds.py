@@ -28,7 +28,6 @@ from kilink.fitting.arcs import (
 )
 from kilink.linking.growth import grow
 from kilink.linking.run import evidence_for, index_allowed, result_of
-from kilink.linking.stretches import column_in, index_among
 from kilink.orbits.attributable import Attributable
 from kilink.orbits.vectors import Vector, dot, norm, store, vector_at
 from kilink.parameters.astrometry import SAME_NIGHT_DAYS
@@ -49,6 +48,7 @@ from kilink.parameters.singles import (
 from kilink.search.attribution import CrossMatch, cross_match_on
 from kilink.search.box_tree import find_overlaps
 from kilink.search.night_index import Night, NightIndex
+from kilink.search.stretches import column_in, index_among
 from kilink.search.strips import LADDER, enclose_strips, lay_long_tracklet, lay_tracklet, weigh_place
 
 FROM_A_TRACKLET, FROM_NONE, DISTANT_FROM_NONE = range(3)

@@ -84,7 +84,7 @@ def _try_root(a: Attributable, b: Attributable, root: np.ndarray, edge: Edge) ->
     start, branch = _best_start(problem, first, root[0], root[1])
     if not cost_of(start) < HOPELESS_CHI2:
         return False
-    best = descend(problem, branch, start, CHI2_LIMIT)
+    best = descend(problem, branch, start.log_rho, start.log_ratio, CHI2_LIMIT)
     edge.log_ranges[0], edge.log_ranges[1], edge.mjd_tdb = (
         best.log_rho,
         best.log_rho + best.log_ratio,

@@ -1,7 +1,7 @@
 """Hands the table to workers in stretches of whole days, each of which a process gets and indexes once.
 
-A process lays its stretches side by side in arrays as long as the table, so rows keep their numbers and a
-unit needs no halo cut out. The system gives memory only to the parts that are written.
+A process lays its stretches side by side in arrays as long as the table, so rows keep their numbers and
+nothing is cut out for a unit. The system gives memory only to the parts that are written.
 """
 
 from collections.abc import Callable

@@ -9,10 +9,11 @@ import kilink
 from benchmarks.simulation import simulate_survey
 from kilink.execution.runner import Runner
 from kilink.execution.sharing import is_shared, shared
-from kilink.linking import seeding, stretches
-from kilink.linking.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
+from kilink.linking import seeding
 from kilink.progress import Progress
+from kilink.search import stretches
 from kilink.search.box_tree import find_overlaps
+from kilink.search.stretches import Latest, Stretches, column_in, index_among, index_in, table_in
 from kilink.search.table import search_table_of
 from tests.surveys import groups_of, table_of
 
