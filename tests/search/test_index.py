@@ -1,5 +1,7 @@
 """The search for pairs, against trying every pair."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,12 @@ import kilink
 from benchmarks.simulation import CLASSES, VISITORS, simulate_survey
 from benchmarks.simulation.observer import earth_positions
 from benchmarks.simulation.sky import ra_dec_deg, scattered, unit
-from kilink.pairing import batch
+from kilink.fitting.admissible import zone_bits
+from kilink.integrals.pipeline import solve_pairs
+from kilink.pairing import batch, blocks
+from kilink.pairing.pairs import fit_listed
 from kilink.search.box_tree import build_trees, find_overlaps
-from tests.surveys import names_of, owners_of, table_of
+from tests.surveys import names_of, owners_of, simulated_pairs, table_of
 
 EVERY_CLASS = {"mba": 0.4, "neo": 0.3, "trojan": 0.1, "tno": 0.1, "retrograde": 0.1}
 NIGHTS = (60570, 60570, 60571, 60578, 60598)
@@ -121,3 +126,42 @@ def test_chance_is_calibrated_in_a_pencil_beam(tmp_path):
     assert false[chance < 0.1].mean() < 0.1
     assert false[chance > 0.9].mean() > 0.9
     assert chance.sum() == pytest.approx(false.sum(), rel=0.15)
+
+
+def test_a_slow_body_that_closes_to_under_a_third_of_its_range_is_found(tmp_path):
+    """It starts in the ordinary zone, and ends too slow for the list of fast movers."""
+    simulation = simulate_survey(
+        400,
+        nights=(60570, 60584),
+        radius_deg=40.0,
+        mix={"head-on": 1.0},
+        min_elongation_deg=50.0,
+        planets=True,
+    )
+    tracklets, owners = table_of(simulation, tmp_path), owners_of(simulation)
+    names = tracklets.names.astype(str).tolist()
+    true = [(a, b) for a, b in combinations(names, 2) if owners[a] == owners[b]]
+    closing = {
+        names_of(pair)
+        for pair in kilink.batch(tracklets, pairs=true)
+        if pair["verdict"] == "accept" and 0.25 < pair["orbit"]["rho2_au"] / pair["orbit"]["rho1_au"] < 0.35
+    }
+    assert len(closing) > 10
+    assert closing <= set(map(names_of, kilink.batch(tracklets)))
+
+
+@pytest.mark.parametrize("exhaustive", [False, True])
+def test_a_table_with_nothing_to_search_gives_no_pair(exhaustive, tmp_path):
+    tracklets = table_of(simulate_survey(3, exposures=1), tmp_path)
+    assert list(kilink.batch(tracklets, kilink.Settings(exhaustive=exhaustive))) == []
+
+
+def test_the_polynomials_come_back_from_a_unit_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "_PAIRS_A_BLOCK", 7)
+    tracklets, rows, _ = simulated_pairs(tmp_path, 20)
+    pairs, _ = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))
+    result = blocks.with_algebra(tracklets.attributables, pairs, kilink.Settings(keep_rejected=True))
+    returned = b"".join(block.algebra.tobytes() for block in blocks.blocks_of(result, np.arange(40)))
+    whole = solve_pairs(tracklets.attributables, *rows.T).tobytes()
+    assert returned == whole
+    assert sum(array.nbytes for array in result.values()) < 0.5 * len(whole)
