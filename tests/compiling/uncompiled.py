@@ -14,7 +14,7 @@ def called_from_python(path):
     names = vars(importlib.import_module(name))
     for statement in ast.parse(path.read_text()).body:
         is_function = isinstance(statement, ast.FunctionDef | ast.ClassDef)
-        if is_function and not isinstance(names[statement.name], Kernel):
+        if is_function and not hasattr(names[statement.name], "py_func"):  # a kernel, or one run in lanes
             used = (names.get(node.id) for node in ast.walk(statement) if isinstance(node, ast.Name))
             yield from (value for value in used if isinstance(value, Kernel))
 
