@@ -99,6 +99,7 @@ NEAR_BODY_AU = (
 )
 LEAST_LEAD_LOG_ODDS = math.log(1e-4)  # listed, since it could be that further tracklet
 RECOVERY_ROUNDS = 4  # each thins the sky for the next
+SHARPER_LOG_ODDS = math.log(3.0)  # what a second apparition may gain once the judge has measured the errors
 WORTH_REPEATING_LOG_ODDS = math.log(2.0)  # if the measured shares raise a lead so much, arcs are tried again
 
 # Pairs of distant objects across years, which single detections confirm.
@@ -108,6 +109,9 @@ DISTANT_RATE_SLACK_RAD_DAY = 5e-5  # what the distances tried, and eccentricity,
 
 # Chains. Noise moves a root of p9, and so two edges' estimates of one orbit differ by these shares.
 RANGE_TOLERANCE, ENERGY_TOLERANCE, MOMENTUM_TOLERANCE = 0.3, 0.15, 0.1
+# With no third edge, two must agree as fitted edges do. Their rates, good to about 1 %, leave so much open:
+# ln a, the angular momentum over its size, the Laplace-Lenz vector, and ln ρ.
+OPEN_CHAIN_SIGMAS, OPEN_CHAIN_CHI2 = (0.008, 0.007, 0.03, 0.02), 14.0
 CYCLE_LOG_ODDS = math.log(5e-4)  # to seek a fourth tracklet
 NEAREST_ROOT_AU = 0.05  # nearer roots are the observer's own orbit
 ROOT_MAGNITUDE_GAP = 2.25  # in H: a light curve, and the error of the root's ranges

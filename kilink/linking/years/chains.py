@@ -20,6 +20,7 @@ from kilink.fitting.descent import cost_of, descend
 from kilink.fitting.pair_model import PairProblem, Trial, chi2_of, is_bound, pair_problem, trial_at
 from kilink.integrals.p9 import p9_ranges, p9_workspace
 from kilink.linking.run import collect_arcs, evidence_for
+from kilink.linking.years.open_chains import open_chains
 from kilink.linking.years.recovery import Recovery, follow_up, is_free, recovery_for
 from kilink.orbits.attributable import Attributable, State, sighting_of, state_at_range
 from kilink.orbits.elements import ECLIPTIC_POLE, inverse_axis
@@ -177,16 +178,17 @@ def _cycles(edges: np.ndarray, starts: np.ndarray) -> list[tuple[int, int]]:
     ]
 
 
-def cycles_of(edges: np.ndarray, tracklets: int) -> ArcSet:
-    """Unfitted arcs of three tracklets. The edges are sorted by their ends."""
-    starts = np.searchsorted(edges["first"], np.arange(tracklets + 1))
-    near, far = edges[np.array(_cycles(edges, starts), np.int64).reshape(-1, 2).T]
-    rows, kept = np.unique(
-        np.column_stack([near["first"], near["second"], far["second"]]), axis=0, return_index=True
-    )
+def cycles_of(edges: np.ndarray, mjd_tdb: np.ndarray) -> ArcSet:
+    """Unfitted arcs of three tracklets, closed or open. The edges are sorted by their ends."""
+    starts = np.searchsorted(edges["first"], np.arange(len(mjd_tdb) + 1))
+    near, far = np.array(_cycles(edges, starts), np.int64).reshape(-1, 2).T
+    rows = np.column_stack([edges["first"][near], edges["second"][near], edges["second"][far]])
+    rows, far = map(np.concatenate, zip((rows, far), open_chains(edges, mjd_tdb), strict=True))
+    rows, kept = np.unique(rows, axis=0, return_index=True)
+    guides = edges.take(far[kept])
     orbits = np.zeros(len(rows), ORBIT)
-    orbits["epoch_mjd_tdb"], orbits["state"] = far["mjd_tdb"][kept], far["state"][kept]
-    orbits["nearest_au"] = np.exp(far["log_ranges"][kept].min(axis=1))
+    orbits["epoch_mjd_tdb"], orbits["state"] = guides["mjd_tdb"], guides["state"]
+    orbits["nearest_au"] = np.exp(guides["log_ranges"].min(axis=1))
     return ArcSet(orbits, np.full(len(rows), 3), rows.ravel())
 
 

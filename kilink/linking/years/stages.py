@@ -29,6 +29,7 @@ from kilink.parameters.links import (
     LIKELY_MOMENTUM_CHI2,
     P9_PAIR_SECONDS,
     RECOVERY_ROUNDS,
+    SHARPER_LOG_ODDS,
     WORTH_REPEATING_LOG_ODDS,
 )
 from kilink.settings import Settings
@@ -92,7 +93,7 @@ def _chain(run: LinkRun, links: ArcSet, settings: Settings) -> ArcSet:
         "edges", partial(edges_task, gap_days, math.inf if is_cheap else LIKELY_MOMENTUM_CHI2), units
     )
     edges = np.concatenate([np.empty(0, EDGE), *(result["edges"] for result in results)])
-    cycles = cycles_of(edges, len(run.table.rows))
+    cycles = cycles_of(edges, run.table.attributables["mjd_tdb"])
     run.progress.begin("fitting cycles of three", len(cycles), "cycles")
     cycle_units = pool_units(
         run, cycles, np.full(len(cycles), 0.1 * FOLLOW_UP_SECONDS), _pool(run, links, True)
@@ -108,7 +109,7 @@ def _lead_log_share(run: LinkRun) -> float:
 def _for_searching(run: LinkRun) -> LinkRun:
     """A search keeps an apparition at long odds. So it is told odds that let it propose all at even ones."""
     shares = run.shares.copy()
-    shares["returns"] += BRIDGE_LOG_ODDS
+    shares["returns"] += BRIDGE_LOG_ODDS + np.array([SHARPER_LOG_ODDS, 0.0, 0.0])
     return replace(run, shares=shares)
 
 
@@ -132,8 +133,9 @@ def link_across_years(
         run, links = again, corrected(links, again.odds)
         pool = _pool(run, links, True)
         links = _recover(run, links, arcs.within(pool), pool, gap_days, "bridges-again")
-    found = link_by_agreement(again, corrected(links, again.odds), corrected(free, again.odds), settings)
-    links = corrected(found, run.odds)
+    if np.sum(arcs.sizes == 2) < len(free):
+        found = link_by_agreement(again, corrected(links, again.odds), corrected(free, again.odds), settings)
+        links = corrected(found, run.odds)
     if not have_rates(run.table.attributables).all():
         links = link_distant_pairs(run, links, settings)
     if settings.chains != "never":
