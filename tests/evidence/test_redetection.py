@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.simulation import simulate_survey
 from kilink.evidence.arc_odds import Evidence
-from kilink.evidence.redetection import Odds, corrected, measure_returns
+from kilink.evidence.redetection import Odds, classes_of, corrected, measure_returns
 from kilink.fitting.arcs import ArcSet
 from kilink.linking.calibration import calibrated
 from tests.arcs import evidence_of, fitted_arcs, rows_by_object, run_of, truth_by_row
@@ -66,3 +66,26 @@ def test_corrected_odds_are_those_of_a_fit_under_the_new_shares(years):
     after = fitted_arcs(Evidence(evidence.fitter, new.background, new.shares), truth, groups)
     assert corrected(before, new).log_odds == pytest.approx(after.log_odds, abs=1e-6)
     assert np.abs(after.log_odds - before.log_odds).mean() > 1.0
+
+
+def test_a_class_whose_bodies_never_return_loses_its_odds(years):
+    truth, evidence, odds, rows = years
+    background = odds.background.copy()
+    background["density"] = 1e6
+    background["density"][rows[100:]] = 1e8
+    crowded = odds._replace(background=background)
+    links = fitted_arcs(evidence, truth, [*rows[:100], *rows[100:].reshape(-1, 3)])
+    factors = np.exp(measure_returns(crowded, links, ArcSet.joined([])).shares["returning"][0])
+    returning, not_returning = (np.median(factors[classes_of(crowded)[own]]) for own in np.split(rows, 2))
+    assert returning == pytest.approx(2.0, rel=0.1) and not_returning < 0.1
+
+
+def test_the_odds_of_a_return_add_up_to_the_apparitions_that_have_one(years):
+    """The shares of the classes give all tracklets together odds of 1."""
+    truth, evidence, odds, rows = years
+    links = fitted_arcs(evidence, truth, [*rows[:100], *rows[100:].reshape(-1, 3)])
+    shares = measure_returns(odds, links, ArcSet.joined([])).shares[0]
+    unjoined_share = 200 / rows.size  # of the tracklets, those that start an apparition with no partner
+    assert np.exp(shares["returns"][0] + 2.0 * shares["returners"][2]) * unjoined_share == pytest.approx(
+        1.0, rel=0.1
+    )
