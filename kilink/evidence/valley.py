@@ -285,6 +285,11 @@ def _polished_peak(problem: PairProblem, branch: Branch, peak: Vector, step: flo
 @shared_kernel
 def survey_valley(problem: PairProblem, branch: Branch, best: Trial, sigmas: np.ndarray) -> Valley:
     """From a minimum of χ². Fills `sigmas` of the OrbitNumbers. A misfit's likeliest orbit is its best."""
+    # A descent that starts under the floor may end there.
+    first, second, whiten1, whiten2, coupling, log_floor, kind, magnitude = problem
+    problem = PairProblem(
+        first, second, whiten1, whiten2, coupling, min(log_floor, best.log_rho), kind, magnitude
+    )
     cost, rows = shape_at(problem, branch, best.log_rho, best.log_ratio)[1], _new_rows()
     is_long = problem.second.t - problem.first.t > LONGEST_SCREENED_DAYS
     sigma = 1.0 / math.sqrt(max(1e-9, cost.uu - cost.us**2 / cost.ss))

@@ -6,9 +6,10 @@ import pytest
 from kilink.compiling.kernels import kernel
 from kilink.evidence.expectation import attributable_density
 from kilink.evidence.population import phase_space_density
+from kilink.evidence.valley import survey_valley
 from kilink.evidence.verdicts import Reason, Verdict
 from kilink.fitting.admissible import zone_bits
-from kilink.fitting.pair_model import chi2_of, is_bound, pair_problem, trial_at
+from kilink.fitting.pair_model import PairProblem, chi2_of, is_bound, pair_problem, trial_at
 from kilink.orbits.appearance import dimming
 from kilink.orbits.attributable import sighting_of
 from kilink.orbits.lambert import SHORT_WAY, lambert
@@ -78,6 +79,24 @@ def test_the_valley_walk_is_the_sum_over_a_fine_grid(gap_days, tolerance, tmp_pa
         errors.append(np.log(density * np.prod(noise) / total))
     assert abs(np.median(errors)) < 0.15
     assert np.median(np.abs(errors)) < tolerance
+
+
+@kernel
+def _valley_density(a, b, log_rho, log_ratio, log_floor, sigmas):
+    first, second, whiten1, whiten2, coupling, _, kind, magnitude = pair_problem(a, b)
+    problem = PairProblem(first, second, whiten1, whiten2, coupling, log_floor, kind, magnitude)
+    return survey_valley(problem, SHORT_WAY, trial_at(problem, SHORT_WAY, log_rho, log_ratio), sigmas).density
+
+
+def test_a_valley_whose_best_orbit_is_under_the_floor_keeps_its_outer_half(tmp_path):
+    tracklets, rows, _ = simulated_pairs(tmp_path, 1, gap_days=25.0)
+    best = fit_listed(tracklets.attributables, *rows.T, zone_bits(False))[0]["minima"][0, 0]
+    u, s = np.log([best["rho1_au"], best["rho2_au"] / best["rho1_au"]])
+    whole, cut = (
+        _valley_density(*tracklets.attributables[rows[0]], u, s, floor, np.zeros(8))
+        for floor in (-5.0, u + 0.3)
+    )
+    assert 0.2 * whole < cut < whole
 
 
 @kernel
