@@ -116,7 +116,7 @@ def descend_with_planets(
     """From a two-body minimum. Each trial is costly and the valley is short, so steps only go downhill."""
     best, fraction = shoot(problem, branch, start.log_rho, start.log_ratio, start, planets, path), 1.0
     gain = math.inf
-    for step in range(_DESCENT_STEPS):
+    for _ in range(_DESCENT_STEPS):
         u, s = best.log_rho, best.log_ratio
         if gain > 0.0:
             cost, escape = shape_between(
@@ -127,7 +127,8 @@ def descend_with_planets(
         du, ds = bound_step(cost, escape, -0.3 * fraction, 0.3 * fraction)
         if not cost.ss > 0.0 or fraction < 0.02:
             break
-        if is_done(cost, escape, value_at(cost, du, ds), CHI2_LIMIT if step > 0 else math.inf):
+        # It never gives up: across a flyby, the orbit that fits can be far from the two-body minimum.
+        if is_done(cost, escape, value_at(cost, du, ds), math.inf):
             break
         share = min(1.0, 0.3 * fraction / abs(ds))
         moved = shoot(problem, branch, u + share * du, s + share * ds, best, planets, path)
