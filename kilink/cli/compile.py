@@ -15,6 +15,8 @@ from kilink.errors import KilinkError
 if TYPE_CHECKING:
     import numpy as np
 
+    from kilink.astrometry.table import Tracklets
+
 
 @click.command(short_help="Compile all numerical code now, for containers and cluster nodes.")
 @click.option(
@@ -53,6 +55,7 @@ def _try_everything(sample: str) -> None:
     list(kilink.batch(tracklets, kilink.Settings(exhaustive=True, gcd_method="paper")))
     links = list(kilink.link(tracklets, kilink.Settings(max_gap_days=3000.0)))
     list(kilink.link(tracklets))
+    _try_agreement(tracklets)
     list(kilink.link(formed, kilink.Settings(chains="always")))
     fits = list(kilink.fit(tracklets, samples=1))
     with TemporaryDirectory() as folder:
@@ -63,6 +66,27 @@ def _try_everything(sample: str) -> None:
         orbits.write_text("name,q,e,i,node,peri,tp,epoch\nA,2.0,0.5,1.0,1.0,1.0,60000.0,60000.0\n")
         list(kilink.ephem(orbits, "500", [60000.0]))
     list(kilink.identify(tracklets, known=without(tracklets, np.arange(len(tracklets) - 1))))
+
+
+def _try_agreement(tracklets: "Tracklets") -> None:
+    """Only a large file needs this search. The first two nights of the sample's links serve as its pairs."""
+    import numpy as np
+
+    from kilink.execution.runner import Runner
+    from kilink.fitting.arcs import ArcSet
+    from kilink.linking.links import link_run_of, proposed
+    from kilink.linking.resuming import Proposals
+    from kilink.linking.years.agreeing import link_by_agreement
+    from kilink.progress import Progress
+    from kilink.search.table import search_table_of
+    from kilink.settings import Settings
+    from kilink.tally import Tally
+
+    runner, progress, years = Runner(1), Progress(), Settings(max_gap_days=3000.0)
+    run = link_run_of(search_table_of(tracklets, runner, progress), years, runner, progress, Tally())
+    links = proposed(run, Proposals(), Settings())[1].links
+    places = np.arange(len(links.rows)) - np.repeat(links.columns.starts[:-1], links.sizes)
+    link_by_agreement(run, ArcSet.joined([]), links.only(places < 2), years)
 
 
 def _try_rare_paths(attributables: "np.ndarray") -> None:
