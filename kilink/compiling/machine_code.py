@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
@@ -33,8 +33,6 @@ Kinds = tuple[numba.types.Type, ...]
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "nsz"}, "no_cfunc_wrapper": True}
 # A callee inherits an unset option from its first caller, and would round by the order of compiling.
 _OPTIONS |= {"forceinline": False}
-# In a kernel that makes no arrays and no closures, these take a tenth of the time to find nothing to do.
-_IDLE_PASSES = {"nopython_rewrites", "inline_closure_likes", "inline_overloads"}
 _FIELD_TYPES = re.compile(r"\[type=.*;(?:True|False)")
 _DAMAGED = (OSError, EOFError, pickle.UnpicklingError)
 
@@ -104,20 +102,11 @@ def _load_machine_code(callee: Callee) -> bool:
 class _CalleeLibrary(codegen.JITCodeLibrary):
     """Holds one kernel and numba's own functions that it uses, unoptimised."""
 
-    symbol: str | None = None  # the name by which other kernels call it
+    _linking_libraries: list[Any]
     calls: tuple[str, ...]
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-
-    def add_ir_module(self, module: Any) -> None:
-        unit = llvm.parse_assembly(str(module))  # numba would verify it here, and again once it is linked
-        if self.symbol:
-            (function,) = (f for f in unit.functions if not f.is_declaration and f.linkage.name == "external")
-            function.name = self.symbol
-        self.add_llvm_module(unit)
-        if self.symbol:
-            self.finalize()
 
     def _optimize_final_module(self) -> None:
         module = self._final_module
@@ -127,12 +116,31 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
             if function.linkage.name == "linkonce_odr" and not function.is_declaration:
                 function.linkage = "internal"
 
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
+    def finalize(self) -> None:
+        for library in dict.fromkeys(self._linking_libraries):
+            self._final_module.link_in(_for_linking(library), preserve=True)
+        self._optimize_final_module()
+
+    def rename(self, symbol: str, name: str) -> None:
+        self._final_module.get_function(symbol).name = name
+
+    @property
+    def holds_addresses(self) -> bool:
+        """Those are good only in this process."""
+        return any(own.name.startswith("numba.dynamic") for own in self._final_module.global_variables)
 
     def code(self) -> Any:
         return self._final_module.as_bitcode()
+
+
+@cache
+def _for_linking(library: Any) -> Any:
+    """The functions of one of numba's own libraries, such that a module takes only those that it calls."""
+    module = llvm.parse_assembly(library.get_llvm_str())
+    for function in module.functions:
+        if function.linkage.name == "external" and not function.is_declaration:
+            function.linkage = "linkonce_odr"
+    return module
 
 
 class _FinishedLibrary(_CalleeLibrary):
@@ -158,28 +166,14 @@ class _FinishedLibrary(_CalleeLibrary):
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
 
-    def _finalize_final_module(self) -> None:
-        codegen.JITCodeLibrary._finalize_final_module(self)
+    def finalize(self) -> None:
+        codegen.JITCodeLibrary.finalize(self)
 
     def code(self) -> Any:
         return self.shared, self.serialize_using_object_code()
 
 
-class _Compiler(compiler.Compiler):
-    def define_pipelines(self) -> list[Any]:
-        (pipeline,) = super().define_pipelines()
-        if self._is_plain:
-            pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _IDLE_PASSES]
-            pipeline.finalize()
-        return [pipeline]
-
-    def compile_extra(self, function: Callable[..., Any]) -> object:
-        has_closures = any(isinstance(constant, CodeType) for constant in function.__code__.co_consts)
-        self._is_plain = not (has_closures or self.state.flags.nrt)
-        return super().compile_extra(function)
-
-
-class _EntryCompiler(_Compiler):
+class _EntryCompiler(compiler.Compiler):
     def compile_extra(self, function: Callable[..., Any]) -> object:
         self.state.library = _FinishedLibrary(self.state.targetctx.codegen(), function.__name__)
         # numba tells symbols apart by counters, which two processes can share.
@@ -228,7 +222,7 @@ class _DiskCache:
 
     def save_overload(self, signature: object, result: Any) -> None:
         library = result.library
-        if _is_portable(self._function, library.calls) and not library.has_dynamic_globals:
+        if _is_portable(self._function, library.calls) and not library.holds_addresses:
             store(self._name(signature), serialize.dumps((library.calls, library.shared, result._reduce())))
 
 
@@ -263,13 +257,14 @@ def compile_callee(
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **_OPTIONS, **options})
     flags.no_compile = flags.no_cpython_wrapper = True
     library = (_FinishedLibrary if shared else _CalleeLibrary)(target.codegen(), function.__name__)
-    library.symbol = name
     try:
-        result = compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library, _Compiler)
+        result = compiler.compile_extra(typing, target, function, kinds, None, flags, {}, library)
     except (errors.TypingError, KeyError) as error:
         # numba would repeat it, with every field's type, in each caller
         raise TypeError(f"in kernel {function.__name__}: {_FIELD_TYPES.sub('…', str(error))}") from None
-    is_portable = _is_portable(function, library.calls) and not library.has_dynamic_globals
+    library.rename(result.fndesc.llvm_func_name, name)  # by which other kernels call it
+    library.finalize()
+    is_portable = _is_portable(function, library.calls) and not library.holds_addresses
     takes, returns = serialize.dumps(kinds), serialize.dumps(result.signature.return_type)
     callee = _callees[name] = Callee(name, takes, returns, library.calls, shared, is_portable, library.code())
     if shared:

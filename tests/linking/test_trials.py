@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.simulation import simulate_survey
-from kilink.linking import stretches
 from kilink.linking.trials import count_trials
 from kilink.orbits.vectors import lengths
 from kilink.parameters.evidence import ALIKE_RAD_DAY, ALIKE_SPEED_SHARE, COVERED_RAD
+from kilink.search import stretches
 from tests.arcs import evidence_of, fitted_arcs, rows_by_object, run_of, truth_by_row
 from tests.surveys import table_of
 
