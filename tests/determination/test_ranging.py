@@ -169,6 +169,6 @@ def test_samples_fill_the_intervals_and_fit_the_observations(tmp_path):
     rows = csv_rows("fit", "-", "--samples", 3, stdin=text)
     assert [(row["name"], row["sample"]) for row in rows] == [("one", "1"), ("one", "2"), ("one", "3")]
     assert run("fit", A, "--samples", 3).stdout.count("sample ") == 3
-    assert "no room" in error_of("fit", A, "--samples", 3, "--format", "mpcorb")
+    assert "has room only in" in error_of("fit", A, "--samples", 3, "--format", "mpcorb")
     with pytest.raises(kilink.KilinkError, match="samples must be"):
         kilink.fit(A, samples=-1)

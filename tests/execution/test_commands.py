@@ -112,5 +112,6 @@ def test_a_store_on_a_cluster(survey, cluster, tmp_path):
         ("--store", tmp_path / "here"),
         ("--store", tmp_path / "there", "--scheduler", cluster.address),
     ):
-        outputs.append([output(["link"], path, *options) for path in (early, survey)])
+        outputs.append([invoke(["link"], path, *options).stdout for path in (early, survey)])
     assert outputs[0] == outputs[1]
+    assert '"grown"' in outputs[0][1]

@@ -8,7 +8,7 @@ import numpy as np
 from kilink.astrometry.tracklets.nights import day_starts, nights_in_reach
 from kilink.evidence.redetection import corrected
 from kilink.execution.units import Arrays
-from kilink.fitting.arcs import ArcSet
+from kilink.fitting.arcs import ArcSet, nights_of_groups
 from kilink.linking.conflicts import without_copies
 from kilink.linking.growth import extend_links, grown_arcs
 from kilink.linking.run import UNIT_SECONDS, LinkRun, budget_seconds, report_left_out
@@ -158,7 +158,8 @@ def link_single_detections(
         if kind == FROM_NONE and seconds.sum() > TRIFLING_SHARE * budget:
             allowed = _worth_pairing(assumed, run, links)
         found = _seeded(run, pool, plan, _affordable(run, allowed * seconds, budget, kind))
-        is_link = (found.sizes > 2) & (found.sizes + found.only(rated[found.rows]).sizes > 3)
+        nights = nights_of_groups(run.table.attributables["mjd_tdb"][found.rows], found.columns.starts)
+        is_link = (nights > 2) & (found.sizes + found.only(rated[found.rows]).sizes > 3)
         seeds.append(found.select(~is_link))
         if is_link.any():
             links = _with_links(run, links, found.select(is_link), gap_days, f"singles-{kind}-extend")
