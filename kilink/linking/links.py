@@ -58,6 +58,8 @@ def _within_apparitions(
     attributables = assumed.table.attributables
     has_singles = not have_rates(attributables).all()  # they have no part in the seeds
     budget = budget_seconds(settings) if settings.max_gap_days > APPARITION_DAYS else math.inf
+    if assumed.fresh is not None:  # so that an update goes as far as one run on everything would
+        budget *= max(1.0 / len(attributables), 1.0 - (1.0 - assumed.fresh.mean()) ** 2)
     links = extend_links(assumed, earlier.links, earlier.links, gap_days, "extend-earlier")
     links, pairs = link_within_apparitions(assumed, links, gap_days, settings.unbound, budget)
     pairs = ArcSet.joined([earlier.pairs, pairs])

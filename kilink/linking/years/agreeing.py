@@ -22,6 +22,7 @@ from kilink.linking.run import (
 )
 from kilink.linking.years.recovery import Recovery, follow_up, is_free, pool_units, recovery_for
 from kilink.orbits.attributable import have_rates
+from kilink.parameters.links import CHEAP_SHARE
 from kilink.parameters.manifolds import MANIFOLD_SECONDS, MANIFOLD_SECONDS_A_TRACKLET
 from kilink.search.agreement import agreements_among, sharpened
 from kilink.search.manifold import manifolds_of
@@ -88,21 +89,31 @@ def _seconds_a_pair(tracklets: int) -> float:
     return MANIFOLD_SECONDS + MANIFOLD_SECONDS_A_TRACKLET * tracklets
 
 
-def _worth_seeking(run: LinkRun, pairs: ArcSet, rows: np.ndarray, gap_days: float) -> ArcSet:
-    """The pairs that no search has seen, and those of which a fresh one of the rows is a lead."""
+def _likeliest(run: LinkRun, pairs: ArcSet, seconds_a_pair: float, budget: float, kind: str) -> ArcSet:
+    """As many as the budget allows."""
+    count = int(min(len(pairs), budget / seconds_a_pair))
+    if left := len(pairs) - count:
+        what = f"the search for two tracklets in other years, for {left:,} of {len(pairs):,} {kind}"
+        report_left_out(run.progress, what, left * seconds_a_pair)
+    return pairs.select(np.argsort(-pairs.log_odds, kind="stable")[:count])
+
+
+def _worth_seeking(run: LinkRun, pairs: ArcSet, rows: np.ndarray, settings: Settings) -> ArcSet:
+    """The pairs that no search has seen, and the likeliest old ones of which a fresh row is a lead.
+
+    In a large file nearly every pair has such a lead, so the old ones get only a share of the budget.
+    """
     is_new = run.hold_fresh(pairs)
     if run.fresh is None or is_new.all() or not len(fresh := rows[run.fresh[rows]]):
         return pairs.select(is_new)
-    old, index = pairs.select(~is_new), _indexed(run, fresh)
+    budget, index = CHEAP_SHARE * budget_seconds(settings), _indexed(run, fresh)
+    old = _likeliest(run, pairs.select(~is_new), _seconds_a_pair(len(rows)), budget, "old pairs")
     run.progress.begin("seeking pairs among the new tracklets", len(old), "pairs")
     parts = arcs_in_parts(old, np.full(len(old), _seconds_a_pair(len(fresh))), UNIT_SECONDS)
-    results = run.gather(
-        "meetings",
-        partial(meeting_task, gap_days),
-        (partial(dict, index, **part.to_arrays()) for part in parts),
-    )
-    is_new[~is_new] = np.concatenate([result["met"] for result in results])
-    return pairs.select(is_new)
+    units = (partial(dict, index, **part.to_arrays()) for part in parts)
+    results = run.gather("meetings", partial(meeting_task, settings.max_gap_days), units)
+    are_met = np.concatenate([np.empty(0, bool), *(result["met"] for result in results)])
+    return ArcSet.joined([pairs.select(is_new), old.select(are_met)])
 
 
 def _with_index(unit: Unit, index: Arrays) -> Arrays:
@@ -113,16 +124,11 @@ def link_by_agreement(run: LinkRun, links: ArcSet, pairs: ArcSet, settings: Sett
     """The likeliest pairs go first. All odds must be the run's."""
     pool = run.unexplained(links)
     rows = np.flatnonzero(pool & have_rates(run.table.attributables))
-    pairs = _worth_seeking(run, pairs.within(pool), rows, settings.max_gap_days)
-    seconds = _seconds_a_pair(len(rows))
-    count = int(min(len(pairs), budget_seconds(settings) / seconds))
-    if left := len(pairs) - count:
-        what = f"the search for two tracklets in other years, for {left:,} of {len(pairs):,} pairs"
-        report_left_out(run.progress, what, left * seconds)
-    if not count:
+    pairs, seconds = _worth_seeking(run, pairs.within(pool), rows, settings), _seconds_a_pair(len(rows))
+    pairs = _likeliest(run, pairs, seconds, budget_seconds(settings), "pairs")
+    if not (count := len(pairs)):
         return links
     run.progress.begin("seeking two tracklets of other years", count, "pairs")
-    pairs = pairs.select(np.argsort(-pairs.log_odds, kind="stable")[:count])
     index = _indexed(run, rows)
     units = (
         partial(_with_index, unit, index) for unit in pool_units(run, pairs, np.full(count, seconds), pool)
