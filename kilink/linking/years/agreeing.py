@@ -110,7 +110,7 @@ def _worth_seeking(run: LinkRun, pairs: ArcSet, rows: np.ndarray, settings: Sett
     old = _likeliest(run, pairs.select(~is_new), _seconds_a_pair(len(rows)), budget, "old pairs")
     run.progress.begin("seeking pairs among the new tracklets", len(old), "pairs")
     parts = arcs_in_parts(old, np.full(len(old), _seconds_a_pair(len(fresh))), UNIT_SECONDS)
-    units = (partial(dict, index, **part.to_arrays()) for part in parts)
+    units: list[Unit] = [partial(dict, index, **part.to_arrays()) for part in parts]
     results = run.gather("meetings", partial(meeting_task, settings.max_gap_days), units)
     are_met = np.concatenate([np.empty(0, bool), *(result["met"] for result in results)])
     return ArcSet.joined([pairs.select(is_new), old.select(are_met)])
