@@ -24,6 +24,7 @@ from kilink.search.stretches import Latest, Stretches, column_in, index_among, i
 from kilink.search.table import SearchTable
 from kilink.settings import Settings
 from kilink.tally import Tally
+from kilink.text import counted
 
 UNIT_SECONDS = 2.0
 _CONTESTED_A_UNIT = 2000
@@ -226,9 +227,8 @@ def budget_seconds(settings: Settings) -> float:
 
 
 def report_left_out(progress: Progress, what: str, seconds: float) -> None:
-    progress.note(
-        f"left out {what}, estimated at {seconds / 60:,.0f} minutes of one core; --chains always runs it"
-    )
+    minutes = counted(math.ceil(seconds / 60), "minute")
+    progress.note(f"left out {what}, estimated at {minutes} of one core; --chains always runs it")
 
 
 def arcs_in_parts(arcs: ArcSet, seconds: np.ndarray, seconds_a_part: float) -> Iterator[ArcSet]:
