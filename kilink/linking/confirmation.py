@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from kilink.evidence.redetection import count_pauses
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import ArcSet
 from kilink.fitting.observation_fit import Observed, are_consistent, fit_observations
-from kilink.linking.conflicts import refitted
+from kilink.linking.conflicts import each_refitted
 from kilink.linking.judging import Rivals, judged
 from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for
 from kilink.orbits.forces import Perturbers
@@ -75,15 +74,8 @@ def _remains(run: LinkRun, arcs: ArcSet, sound: np.ndarray, standing: np.ndarray
 
 def _reweighed(run: LinkRun, arcs: ArcSet) -> tuple[ArcSet, Rivals]:
     """Arcs that have changed, if they still make links. The rivals of the whole keep their odds."""
-    evidence, (orbits, starts, rows) = run.evidence(), arcs.columns
-    fits = (
-        refitted(evidence, orbit, rows[start:stop])
-        for orbit, (start, stop) in zip(orbits, pairwise(starts), strict=True)
-    )
-    links, rivals = judged(
-        run, ArcSet.joined(ArcSet.of(*fit) for fit in fits if fit), ArcSet.joined([]), "judged-again"
-    )
-    earlier = orbits["rival"][arcs.owners(len(run.table.rows))[links.ends[0]]]
+    links, rivals = judged(run, each_refitted(run.evidence(), arcs), ArcSet.joined([]), "judged-again")
+    earlier = arcs.orbits["rival"][arcs.owners(len(run.table.rows))[links.ends[0]]]
     links.orbits["rival"] = np.maximum(links.orbits["rival"], earlier)
     return links, rivals
 

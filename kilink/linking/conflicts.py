@@ -1,6 +1,7 @@
 """A search's quick choice among overlapping arcs, so that no detection is in two. The judge reviews it."""
 
 import heapq
+from itertools import pairwise
 
 import numpy as np
 
@@ -43,6 +44,15 @@ def refitted(evidence: Evidence, start: np.void, rows: np.ndarray) -> Candidate 
     arc = arcs[0]
     arc["orbit"], arc["size"], arc["rows"][: len(rows)] = start, len(rows), rows
     return (arcs["orbit"].copy()[0], arc["rows"][: arc["size"]].copy()) if _refit(evidence, arc) else None
+
+
+def each_refitted(evidence: Evidence, arcs: ArcSet) -> ArcSet:
+    """Those that still make links."""
+    orbits, starts, rows = arcs.columns
+    fits = (
+        refitted(evidence, orbit, rows[a:b]) for orbit, (a, b) in zip(orbits, pairwise(starts), strict=True)
+    )
+    return ArcSet.joined(ArcSet.of(*fit) for fit in fits if fit)
 
 
 class _Assignment:

@@ -6,7 +6,6 @@ try only what `LinkRun.fresh` marks.
 
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from kilink.evidence.redetection import corrected
 from kilink.execution.units import Arrays
 from kilink.fitting.arcs import ArcSet
-from kilink.linking.conflicts import refitted, without_copies
+from kilink.linking.conflicts import each_refitted, without_copies
 from kilink.linking.run import LinkRun, arcs_in_parts, evidence_for, result_of
 
 _LINKS_A_UNIT = 500
@@ -29,11 +28,8 @@ class Proposals(NamedTuple):
 
 
 def refitting_task(unit: Arrays) -> Arrays:
-    evidence, (orbits, starts, rows) = evidence_for(unit), ArcSet.from_arrays(unit).columns
-    fits = (
-        refitted(evidence, orbit, rows[a:b]) for orbit, (a, b) in zip(orbits, pairwise(starts), strict=True)
-    )
-    return result_of(unit, evidence, [ArcSet.of(*fit) for fit in fits if fit], len(orbits))
+    evidence, arcs = evidence_for(unit), ArcSet.from_arrays(unit)
+    return result_of(unit, evidence, [each_refitted(evidence, arcs)], len(arcs))
 
 
 def _refitted(run: LinkRun, arcs: ArcSet) -> ArcSet:
@@ -53,9 +49,7 @@ def resumed(run: LinkRun, earlier: Proposals) -> tuple[LinkRun, Proposals]:
     is_there = np.append(np.ones(len(run.fresh), bool), False)
     links, pairs, losers = (corrected(arcs.within(is_there), run.odds) for arcs in earlier)
     left, fresh = earlier.links.only(earlier.links.rows >= 0), run.fresh.copy()
-    broken = replace(left, rows=earlier.links.rows[earlier.links.rows >= 0]).select(
-        left.sizes < earlier.links.sizes
-    )
+    broken = left.select(left.sizes < earlier.links.sizes)
     fresh[broken.rows] = True
     run.losers.append(losers)
     run = replace(run, fresh=fresh)

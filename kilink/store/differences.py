@@ -30,15 +30,6 @@ def days_in_parts(days: np.ndarray, given: np.ndarray) -> Iterator[np.ndarray]:
     )
 
 
-def _are_among(keys: np.ndarray, others: np.ndarray) -> np.ndarray:
-    others = np.sort(others)
-    return (
-        others[np.minimum(np.searchsorted(others, keys), len(others) - 1)] == keys
-        if len(others)
-        else keys != keys
-    )
-
-
 def _contents(sheet: Sheet, keys: np.ndarray) -> np.ndarray:
     """A number that is the same for the same observations under the same name."""
     names = np.frombuffer(sheet.groups["names"].astype("S64").tobytes(), np.uint64).reshape(-1, 8)
@@ -56,12 +47,12 @@ def _compare(given: Sheet, stored: Sheet, snapshot: bool) -> tuple[np.ndarray, n
     given_keys, stored_keys, is_formed = keys_in(given), keys_in(stored), are_formed(stored)
     gone = np.zeros(len(stored), bool)
     if snapshot:
-        is_restated = _are_among(_contents(stored, stored_keys), _contents(given, given_keys))
-        gone = np.where(is_formed, stored.any_item(~_are_among(stored_keys, given_keys)), ~is_restated)
-    added = given.any_item(~_are_among(given_keys, stored_keys[np.repeat(~gone, stored.groups["size"])]))
+        is_restated = np.isin(_contents(stored, stored_keys), _contents(given, given_keys))
+        gone = np.where(is_formed, stored.any_item(~np.isin(stored_keys, given_keys)), ~is_restated)
+    added = given.any_item(~np.isin(given_keys, stored_keys[np.repeat(~gone, stored.groups["size"])]))
     restated = given_keys[np.repeat(added & ~are_formed(given), given.groups["size"])]
     if not snapshot:
-        gone = stored.any_item(_are_among(stored_keys, restated)) & ~is_formed
+        gone = stored.any_item(np.isin(stored_keys, restated)) & ~is_formed
     return added, gone
 
 

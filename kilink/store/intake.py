@@ -94,10 +94,10 @@ def _after_the_exposures_of(stored: Sheet, new: Sheet) -> None:
 
 
 def _store(
-    database: Database, tracklets: Tracklets, difference: Difference, known_as: np.ndarray, update: int
+    database: Database, tracklets: Tracklets, difference: Difference, known_as: np.ndarray, intake: Intake
 ) -> None:
     """`known_as` names the known object of each row of the input, or is empty."""
-    added, first = difference.added, _next_number(database)
+    added, first = difference.added, intake.first_number
     given_days = days_of(tracklets.attributables["mjd_tdb"][added])
     database.executemany("DELETE FROM tracklets WHERE number = ?", zip(difference.withdrawn.tolist()))
     for part in days_in_parts(difference.days, given_days):
@@ -111,7 +111,7 @@ def _store(
             new.groups["known_as"] = known_as[added[own]]
             _label(new, first + own)
             _after_the_exposures_of(stored, new)
-            _list(database, new, update)
+            _list(database, new, intake.update)
         whole = Sheet.joined(parts)
         if len(parts) > 1:
             whole = whole.select(np.argsort(whole.groups["attributables"]["mjd_tdb"], kind="stable"))
@@ -137,7 +137,7 @@ def take_input(
     )
     known_as = _known_objects(tracklets, difference.added, recognise)
     progress.begin("storing tracklets", None, "tracklets")
-    _store(database, tracklets, difference, known_as, intake.update)
+    _store(database, tracklets, difference, known_as, intake)
     row = intake.update, orjson.dumps(list(map(printable, files))).decode(), added, intake.withdrawn
     database.execute("INSERT INTO updates VALUES (?, ?, ?, ?, ?)", (*row, version("kilink")))
     return intake

@@ -110,7 +110,7 @@ def _relink(database: Database, intake: Intake, search: Search) -> None:
     numbers, days = labels.groups["number"], labels.groups["day"]
     earlier, later_arcs = read_arcs(database, *span, numbers)
     places = places_of(old.arcs.rows, numbers)
-    old = old._replace(arcs=replace(old.arcs.only(places >= 0), rows=places[places >= 0]))
+    old = old._replace(arcs=old.arcs.renumbered(places).only(places >= 0))
     run = link_run_of(table, search.settings, search.runner, search.progress, search.tally)
     fresh = numbers >= intake.first_number
     run, proposals = proposed(replace(run, fresh=None if fresh.all() else fresh), earlier, search.settings)

@@ -12,12 +12,12 @@ from benchmarks.simulation import simulate_survey
 from kilink.fitting.arcs import ArcSet
 from kilink.linking import run as link_run
 from kilink.linking.years import agreeing, chains, stages
-from kilink.progress import Progress
 from kilink.search.agreement import agreements_among, sharpened
 from kilink.search.manifold import manifolds_of
 from kilink.search.manifold_leads import leads_on
 from kilink.search.momentum_index import index_momenta
 from tests.arcs import fitted_arcs, rows_by_object, run_of, truth_by_row
+from tests.linking.notes import Notes
 from tests.surveys import groups_of, objects_of, table_of
 
 OBJECTS, GAP_DAYS = 40, 3000.0
@@ -25,14 +25,6 @@ NO_CHAINS = kilink.Settings(max_gap_days=GAP_DAYS, chains="never")
 NOTHING = ArcSet.joined([])
 
 pytestmark = pytest.mark.filterwarnings("ignore:dropped")
-
-
-class Notes(Progress):
-    def __init__(self):
-        self.messages = []
-
-    def note(self, message):
-        self.messages.append(message)
 
 
 def survey(nights):

@@ -13,7 +13,7 @@ from kilink.errors import KilinkError
 from kilink.linking import run, seeding
 from kilink.orbits.elements import Elements
 from kilink.orbits.ephemeris import tabulate_planets
-from kilink.progress import Progress
+from tests.linking.notes import Notes
 from tests.surveys import groups_of, objects_of, owners_of, table_of
 
 MONTH = (60560, 60563, 60567, 60574, 60585, 60589)
@@ -21,14 +21,6 @@ YEARS = kilink.Settings(max_gap_days=2500.0)
 
 
 pytestmark = pytest.mark.filterwarnings("ignore:dropped")
-
-
-class Notes(Progress):
-    def __init__(self):
-        self.messages = []
-
-    def note(self, message):
-        self.messages.append(message)
 
 
 @pytest.fixture(scope="module")
